@@ -1,0 +1,21 @@
+package identity
+
+// Peers must agree on which records are valid, so these bounds are part of the
+// protocol.
+const (
+	// MaxAgentID is the longest agent id in bytes: room for a dotted
+	// hierarchy that ends in a UUID.
+	MaxAgentID = 128
+
+	// MaxDepth is the deepest nesting of JSON that is signed or verified.
+	// Real payloads nest three or four deep.
+	MaxDepth = 64
+
+	// maxStatement bounds the signed JSON of a rotation or revocation, which
+	// anyone holding a key can make every member store.
+	maxStatement = 2048
+
+	// maxKeyText bounds the input to Base58, whose cost is quadratic. The
+	// longest spelling of a key, prefixed uncompressed hex, is 142 bytes.
+	maxKeyText = 160
+)

@@ -1,0 +1,129 @@
+package identity
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/mr-tron/base58"
+)
+
+const (
+	ed25519Prefix   = "ed25519:"
+	secp256k1Prefix = "secp256k1:"
+)
+
+// ParsePublicKey reads a key as a did:key, "ed25519:<base64url>",
+// "secp256k1:<hex>", multibase, hex or Base58. Space around it is ignored.
+func ParsePublicKey(s string) (PublicKey, error) {
+	s = strings.TrimSpace(s)
+	switch {
+	case s == "":
+		return PublicKey{}, errors.New("the key is empty")
+	case len(s) > maxKeyText:
+		return PublicKey{}, fmt.Errorf("the key is %d characters long, more than any key", len(s))
+	case strings.HasPrefix(s, "did:"):
+		return parseDIDKey(s)
+	case strings.HasPrefix(s, ed25519Prefix):
+		b, err := DecodeBase64URL(s[len(ed25519Prefix):])
+		if err != nil {
+			return PublicKey{}, fmt.Errorf("the key is %w", err)
+		}
+		return newKeyOf(Ed25519, b)
+	case strings.HasPrefix(s, secp256k1Prefix):
+		b, err := decodeHex(s[len(secp256k1Prefix):])
+		if err != nil {
+			return PublicKey{}, errors.New("the key is not hex")
+		}
+		return newKeyOf(Secp256k1, b)
+	case isMultibase(s):
+		return parseMultibase(s)
+	}
+	if b, err := decodeHex(s); err == nil && (isKeySize(len(b)) || hasHexPrefix(s)) {
+		return NewPublicKey(b)
+	}
+	b, err := base58.Decode(s)
+	if err != nil {
+		return PublicKey{}, errors.New("the key is none of did:key, ed25519:<base64url>, Base58, hex and multibase")
+	}
+	return NewPublicKey(b)
+}
+
+// newKeyOf is NewPublicKey for a spelling that names its algorithm.
+func newKeyOf(algorithm Algorithm, b []byte) (PublicKey, error) {
+	if !isKeySize(len(b)) || (len(b) == 32) != (algorithm == Ed25519) {
+		return PublicKey{}, fmt.Errorf("the key is %d bytes, the wrong size for %s", len(b), algorithm)
+	}
+	return NewPublicKey(b)
+}
+
+func isKeySize(n int) bool { return n == 32 || n == 33 || n == 65 }
+
+// isMultibase tells a multibase key from a bare Base58 one, which may begin
+// with the same letters but is at most 45 characters when compressed.
+func isMultibase(s string) bool {
+	return len(s) > 45 && (strings.HasPrefix(s, "z6Mk") || strings.HasPrefix(s, "zQ3s"))
+}
+
+// isKeyShaped reports whether a word has the shape of a key, valid or not.
+func isKeyShaped(s string) bool {
+	if b, err := decodeHex(s); err == nil && isKeySize(len(b)) {
+		return true
+	}
+	if len(s) < 32 || len(s) > maxKeyText {
+		return false
+	}
+	b, err := base58.Decode(s)
+	return err == nil && (isKeySize(len(b)) || isMultibase(s))
+}
+
+func hasHexPrefix(s string) bool { return strings.HasPrefix(s, "0x") || strings.HasPrefix(s, "0X") }
+
+func decodeHex(s string) ([]byte, error) {
+	if hasHexPrefix(s) {
+		s = s[2:]
+	}
+	return hex.DecodeString(s)
+}
+
+// DecodeBase64URL decodes base64url with or without padding.
+func DecodeBase64URL(s string) ([]byte, error) {
+	b, err := base64.RawURLEncoding.Strict().DecodeString(strings.TrimRight(s, "="))
+	if err != nil {
+		return nil, errors.New("not base64url")
+	}
+	return b, nil
+}
+
+// ParseSignature reads a signature as clients send it: 64 bytes of base64url
+// for Ed25519, or 65 of hex or base64url for secp256k1. Every spelling of one
+// signature gives the same bytes.
+func ParseSignature(s string) ([]byte, error) {
+	s = strings.TrimSpace(s)
+	b, err := decodeHex(s)
+	if err != nil || len(b) != walletSignatureSize {
+		if b, err = DecodeBase64URL(s); err != nil {
+			return nil, fmt.Errorf("the signature is %w", err)
+		}
+	}
+	switch len(b) {
+	case 64:
+	case walletSignatureSize:
+		if b[64] <= 1 {
+			b[64] += recoveryOffset
+		}
+	default:
+		return nil, fmt.Errorf("the signature is %d bytes; Ed25519 needs 64 and secp256k1 65", len(b))
+	}
+	return b, nil
+}
+
+// FormatSignature is the inverse of [ParseSignature].
+func FormatSignature(signature []byte) string {
+	if len(signature) == walletSignatureSize {
+		return "0x" + hex.EncodeToString(signature)
+	}
+	return base64.RawURLEncoding.EncodeToString(signature)
+}

@@ -1,0 +1,162 @@
+// Package client calls a node's HTTP API.
+//
+// Make a [Client] with [New], or with [Local] for the node of a home on this
+// machine. An agent then calls [Client.Register] once and [Client.Resolve] to
+// check whom it is talking to. Private keys never leave the process.
+//
+// A refusal by the node is an [*Error]. Any other error means that the answer
+// is unknown: a write may or may not have happened, and can be repeated.
+package client
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+const (
+	// timeout is far above the second that a node may spend asking the mesh.
+	timeout = 30 * time.Second
+	// maxAnswer is above the largest page that a node sends.
+	maxAnswer = 128 << 20
+)
+
+// ErrNotRunning is wrapped by the error of [Local] if the home has no running node.
+var ErrNotRunning = runfile.ErrNotRunning
+
+// Client talks to one node. It is safe for concurrent use.
+type Client struct {
+	// HTTP sends the requests. It may be replaced before first use.
+	HTTP *http.Client
+
+	base   string
+	apiKey string
+}
+
+// New returns a client of the node at nodeURL. Reads need no apiKey unless the
+// node is configured otherwise.
+func New(nodeURL, apiKey string) (*Client, error) {
+	u, err := url.Parse(strings.TrimSpace(nodeURL))
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" || u.RawQuery != "" {
+		return nil, fmt.Errorf("%q is not a node's URL, such as http://127.0.0.1:7420", nodeURL)
+	}
+	return &Client{
+		HTTP: &http.Client{
+			Timeout: timeout,
+			// A redirect would carry the API key to wherever it points.
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+		base:   strings.TrimRight(u.String(), "/"),
+		apiKey: strings.TrimSpace(apiKey),
+	}, nil
+}
+
+// Local returns an admin client of the node that is running in home.
+func Local(home string) (*Client, error) {
+	file, err := runfile.Read(home)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", home, err)
+	}
+	c, err := New(file.URL, file.APIKey)
+	if err != nil {
+		return nil, err
+	}
+	c.HTTP.Transport = &http.Transport{TLSClientConfig: &tls.Config{
+		InsecureSkipVerify: true, // the pin below is stricter
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if !bytes.Equal(state.PeerCertificates[0].Raw, file.Certificate) {
+				return errors.New("the certificate is not that of this home's node")
+			}
+			return nil
+		},
+	}}
+	return c, nil
+}
+
+// URL returns the node's base URL.
+func (c *Client) URL() string { return c.base }
+
+// WithAPIKey returns a client of the same node that sends another key.
+func (c *Client) WithAPIKey(apiKey string) *Client {
+	return &Client{HTTP: c.HTTP, base: c.base, apiKey: strings.TrimSpace(apiKey)}
+}
+
+// Error is a node's refusal. Its text comes from the node and may hold anything.
+type Error struct {
+	StatusCode int
+	Code       string // as in [wire.Error]
+	Message    string
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// call sends body, unless it is nil, and decodes the answer as a T.
+func call[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
+	var answer T
+	data, err := c.send(ctx, method, path, body)
+	if err != nil {
+		return answer, err
+	}
+	if err := json.Unmarshal(data, &answer); err != nil {
+		return answer, fmt.Errorf("%s does not answer as an idmesh node: %w", c.base, err)
+	}
+	return answer, nil
+}
+
+func (c *Client) send(ctx context.Context, method, path string, body any) ([]byte, error) {
+	var payload bytes.Buffer
+	if body != nil {
+		if err := json.MarshalWrite(&payload, body); err != nil {
+			return nil, err
+		}
+	}
+	req, err := http.NewRequestWithContext(ctx, method, c.base+path, &payload)
+	if err != nil {
+		return nil, err
+	}
+	if body != nil {
+		req.Header.Set("Content-Type", "application/json")
+	}
+	if c.apiKey != "" {
+		req.Header.Set("X-API-Key", c.apiKey)
+	}
+	resp, err := c.HTTP.Do(req)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = resp.Body.Close() }()
+	data, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer))
+	if err != nil {
+		return nil, fmt.Errorf("reading the answer of %s: %w", c.base, err)
+	}
+	if resp.StatusCode/100 == 2 {
+		return data, nil
+	}
+	var refusal wire.Error
+	if json.Unmarshal(data, &refusal) != nil || refusal.Error == "" {
+		// A proxy's or another program's answer says nothing about the request's fate.
+		return nil, fmt.Errorf("%s answered %d %s, and not as an idmesh node", c.base, resp.StatusCode, http.StatusText(resp.StatusCode))
+	}
+	return nil, &Error{resp.StatusCode, refusal.Code, refusal.Error}
+}
+
+// segment escapes user text for a path. Dots are escaped too, or "." and ".."
+// would be taken as moves within the path.
+func segment(s string) string {
+	if s = strings.TrimSpace(s); s == "." || s == ".." {
+		return strings.Repeat("%2E", len(s))
+	}
+	return url.PathEscape(s)
+}

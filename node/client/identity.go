@@ -1,0 +1,116 @@
+package client
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// Resolve looks up a DID, key, address, "agent_id@node" or local agent id. If
+// maxAge is positive the node refuses, with code "stale", rather than answer
+// from a copy older than that. Only [identity.Active] means yes.
+func (c *Client) Resolve(ctx context.Context, query string, maxAge time.Duration) (wire.Resolution, error) {
+	path := "/v1/resolve/" + segment(query)
+	if maxAge > 0 {
+		path += "?max_age=" + url.QueryEscape(maxAge.String())
+	}
+	return call[wire.Resolution](ctx, c, http.MethodGet, path, nil)
+}
+
+func identityPath(agent identity.AgentID) string {
+	return "/api/v1/agents/" + agent.String() + "/identity"
+}
+
+// Register makes key the agent's key, until expires unless that is zero. It
+// also proves a key that the agent claimed by a rotation without proof.
+func (c *Client) Register(ctx context.Context, agent identity.AgentID, key *identity.PrivateKey, expires time.Time) (wire.Identity, error) {
+	offer, err := call[wire.Challenge](ctx, c, http.MethodPost, identityPath(agent), wire.RegisterRequest{
+		PublicKey:    key.Public().String(),
+		KeyAlgorithm: string(key.Public().Algorithm()),
+		KeyExpiresAt: formatExpiry(expires),
+	})
+	if err != nil {
+		return wire.Identity{}, err
+	}
+	binding := identity.Binding{Mesh: offer.MeshID, Home: offer.Home, Agent: agent, Key: key.Public()}
+	nonce, err := hex.DecodeString(offer.Nonce)
+	if err != nil || len(nonce) != len(identity.Nonce{}) || binding.Challenge(identity.Nonce(nonce)).String() != offer.Challenge {
+		return wire.Identity{}, errors.New("the node's challenge is not bound to this agent and key, so it was not signed")
+	}
+	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/challenge", wire.ChallengeResponse{
+		Challenge: offer.Challenge,
+		Signature: identity.FormatSignature(binding.Prove(key, identity.Nonce(nonce)).Signature),
+	})
+}
+
+// Rotate makes next the successor of old, with proof by both keys. Store next
+// durably first, and after an unknown outcome call again with the same keys:
+// a key that signs two successors is in conflict for good.
+func (c *Client) Rotate(ctx context.Context, agent identity.AgentID, old, next *identity.PrivateKey, expires time.Time) (wire.Identity, error) {
+	home, err := c.Status(ctx)
+	if err != nil {
+		return wire.Identity{}, err
+	}
+	binding := identity.Binding{Mesh: home.MeshID, Home: home.PeerID, Agent: agent, Key: next.Public()}
+	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/rotate", wire.RotateRequest{
+		Action:          "rotate",
+		NewPublicKey:    next.Public().String(),
+		OldPublicKey:    old.Public().String(),
+		Signature:       identity.FormatSignature(identity.SignRotation(old, next.Public()).Signature),
+		NewKeySignature: identity.FormatSignature(binding.Prove(next, identity.RotationNonce(old.Public())).Signature),
+		KeyExpiresAt:    formatExpiry(expires),
+	})
+}
+
+// RevokeKey ends key everywhere and for good. Any node takes it, with no API key.
+func (c *Client) RevokeKey(ctx context.Context, key *identity.PrivateKey) (wire.RevokedKey, error) {
+	return call[wire.RevokedKey](ctx, c, http.MethodPost, "/v1/keys/revoke", wire.RevokeKeyRequest{
+		Action:    "revoke",
+		PublicKey: key.Public().String(),
+		Signature: identity.FormatSignature(identity.SignRevocation(key).Signature),
+	})
+}
+
+// ForceRevoke ends an agent's key without its signature. It needs an admin of
+// the agent's home, and reason becomes public to the mesh.
+func (c *Client) ForceRevoke(ctx context.Context, agent identity.AgentID, reason string) (wire.Identity, error) {
+	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/revoke", wire.ForceRevokeRequest{Reason: reason})
+}
+
+// Verify asks whether signature is the agent's, over the canonical form of the
+// JSON payload, and whether its key is still good. The agent is a local id or
+// "agent_id@node".
+func (c *Client) Verify(ctx context.Context, agent string, payload, signature []byte) (wire.Verdict, error) {
+	return call[wire.Verdict](ctx, c, http.MethodPost, "/api/v1/agents/"+segment(agent)+"/identity/verify",
+		wire.VerifyRequest{Payload: payload, Signature: identity.FormatSignature(signature)})
+}
+
+// Agents returns all the node's own agents, in order of id.
+func (c *Client) Agents(ctx context.Context) ([]wire.AgentRecord, error) {
+	const pageSize = 1000
+	all := []wire.AgentRecord{}
+	for after := ""; ; after = all[len(all)-1].AgentID {
+		page, err := call[[]wire.AgentRecord](ctx, c, http.MethodGet,
+			fmt.Sprintf("/api/v1/agents?limit=%d&after=%s", pageSize, url.QueryEscape(after)), nil)
+		if err != nil {
+			return nil, err
+		}
+		if all = append(all, page...); len(page) < pageSize {
+			return all, nil
+		}
+	}
+}
+
+func formatExpiry(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339Nano)
+}

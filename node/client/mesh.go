@@ -1,0 +1,75 @@
+package client
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// Status describes the node and its copy of the mesh.
+func (c *Client) Status(ctx context.Context) (wire.Status, error) {
+	return call[wire.Status](ctx, c, http.MethodGet, "/v1/status", nil)
+}
+
+// Peers returns the present and former members, the node itself included.
+func (c *Client) Peers(ctx context.Context) ([]wire.Peer, error) {
+	answer, err := call[wire.Peers](ctx, c, http.MethodGet, "/v1/peers", nil)
+	return answer.Peers, err
+}
+
+// Invite makes a single-use invite. The node must be the founder or a steward.
+func (c *Client) Invite(ctx context.Context, r wire.InviteRequest) (wire.Invite, error) {
+	return call[wire.Invite](ctx, c, http.MethodPost, "/v1/invites", r)
+}
+
+func (c *Client) changePeer(ctx context.Context, node, verb string, body any) (wire.Peer, error) {
+	return call[wire.Peer](ctx, c, http.MethodPost, "/v1/peers/"+segment(node)+"/"+verb, body)
+}
+
+// Eject removes a member, given by name or peer id, for good.
+func (c *Client) Eject(ctx context.Context, node string, cut wire.Cut) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "eject", cut)
+}
+
+// Promote makes a member a steward. The node must be the founder.
+func (c *Client) Promote(ctx context.Context, node string) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "promote", nil)
+}
+
+// Demote dismisses a steward. The node must be the founder.
+func (c *Client) Demote(ctx context.Context, node string, cut wire.Cut) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "demote", cut)
+}
+
+// Rename changes a member's name or public URL.
+func (c *Client) Rename(ctx context.Context, node string, r wire.Rename) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "rename", r)
+}
+
+// Block stops this node's connections to a peer, whose records still arrive
+// through others.
+func (c *Client) Block(ctx context.Context, node string) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "block", nil)
+}
+
+// Unblock undoes [Client.Block].
+func (c *Client) Unblock(ctx context.Context, node string) (wire.Peer, error) {
+	return c.changePeer(ctx, node, "unblock", nil)
+}
+
+// CreateAPIKey returns a new key. The node keeps only its hash.
+func (c *Client) CreateAPIKey(ctx context.Context, r wire.APIKeyRequest) (wire.APIKey, error) {
+	return call[wire.APIKey](ctx, c, http.MethodPost, "/v1/apikeys", r)
+}
+
+// APIKeys lists the node's keys, without their secrets.
+func (c *Client) APIKeys(ctx context.Context) ([]wire.APIKey, error) {
+	answer, err := call[wire.APIKeys](ctx, c, http.MethodGet, "/v1/apikeys", nil)
+	return answer.Keys, err
+}
+
+// RevokeAPIKey deletes the key with the given id.
+func (c *Client) RevokeAPIKey(ctx context.Context, id string) (wire.APIKey, error) {
+	return call[wire.APIKey](ctx, c, http.MethodDelete, "/v1/apikeys/"+segment(id), nil)
+}

@@ -1,0 +1,156 @@
+package wire
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+)
+
+// Resolution answers GET /v1/resolve/{query}.
+type Resolution struct {
+	Status identity.Status `json:"status"`
+	// DID is the key that Status is about.
+	DID string `json:"did,omitempty"`
+	// Successor is the DID of the next key, if Status is "rotated".
+	Successor string `json:"successor,omitempty"`
+	// Agents hold or have held the key. Each entry shows its agent as it is
+	// now, so an entry may be active when the key asked about is not.
+	Agents  []Agent  `json:"agents"`
+	Anchors []Anchor `json:"anchors"`
+}
+
+// Agent is an entry of [Resolution].
+type Agent struct {
+	AgentID      string            `json:"agent_id"`
+	Handle       string            `json:"handle"`
+	Home         Home              `json:"home"`
+	Status       identity.Status   `json:"status"`
+	Proven       bool              `json:"proven"`
+	PublicKey    string            `json:"public_key"`
+	DID          string            `json:"did"`
+	PreviousKeys []string          `json:"previous_keys"`
+	RegisteredAt time.Time         `json:"registered_at"`
+	KeyExpiresAt *time.Time        `json:"key_expires_at"`
+	Address      *string           `json:"address"`
+	Operator     *string           `json:"operator"`
+	Tokens       []Token           `json:"tokens"`
+	DIDDocument  identity.Document `json:"did_document"`
+	AsOf         *time.Time        `json:"as_of"`
+}
+
+// Home names the member that an agent is registered at.
+type Home struct {
+	Name   string `json:"name"`
+	PeerID string `json:"peer_id"`
+}
+
+// Token is an agent's identity token on one chain.
+type Token struct {
+	Chain   string `json:"chain"`
+	Status  string `json:"status"`
+	TokenID string `json:"token_id,omitempty"`
+	TxHash  string `json:"tx_hash,omitempty"`
+}
+
+// RegisterRequest is the body of POST /api/v1/agents/{id}/identity.
+type RegisterRequest struct {
+	PublicKey    string `json:"public_key"`
+	KeyAlgorithm string `json:"key_algorithm,omitempty"`
+	KeyExpiresAt string `json:"key_expires_at,omitempty"` // ISO 8601
+	// Metadata is an opaque object. It stays on the home.
+	Metadata json.RawMessage `json:"metadata,omitzero"`
+}
+
+// Challenge answers a [RegisterRequest]. MeshID, Home and Nonce let a client
+// recompute the challenge with [identity.Binding] before it signs.
+type Challenge struct {
+	Challenge string    `json:"challenge"`
+	ExpiresAt time.Time `json:"challenge_expires_at"`
+	MeshID    string    `json:"mesh_id"`
+	Home      string    `json:"home"`
+	Nonce     string    `json:"nonce"` // hex
+}
+
+// ChallengeResponse is the body of POST /api/v1/agents/{id}/identity/challenge.
+type ChallengeResponse struct {
+	Challenge string `json:"challenge"`
+	Signature string `json:"signature"`
+}
+
+// Identity is RFC-0018's identity object.
+type Identity struct {
+	AgentID      string          `json:"agent_id"`
+	PublicKey    string          `json:"public_key"`
+	DID          string          `json:"did"`
+	KeyAlgorithm string          `json:"key_algorithm"`
+	RegisteredAt time.Time       `json:"registered_at"`
+	KeyExpiresAt *time.Time      `json:"key_expires_at"`
+	PreviousKeys []string        `json:"previous_keys"`
+	Metadata     json.RawMessage `json:"metadata"`
+	KeyStatus    identity.Status `json:"key_status"`
+	Proven       bool            `json:"proven"`
+	Handle       string          `json:"handle"`
+	Home         Home            `json:"home"`
+}
+
+// AgentRecord is an entry of GET /api/v1/agents.
+type AgentRecord struct {
+	Identity
+	// Status is the agent's lifecycle state. Its key's is in KeyStatus.
+	Status       string   `json:"status"`
+	Capabilities []string `json:"capabilities"`
+}
+
+// AgentMatches answers GET /api/v1/agents with did or public_key.
+type AgentMatches struct {
+	Agents []AgentRecord `json:"agents"`
+	Total  int           `json:"total"`
+}
+
+// RotateRequest is the body of POST /api/v1/agents/{id}/identity/rotate.
+type RotateRequest struct {
+	Action       string `json:"action"`
+	NewPublicKey string `json:"new_public_key"`
+	OldPublicKey string `json:"old_public_key"`
+	Signature    string `json:"signature"`
+	// NewKeySignature is the new key's proof under [identity.RotationNonce].
+	// Without it the agent's claim on the new key is unproven.
+	NewKeySignature string `json:"new_key_signature,omitempty"`
+	KeyExpiresAt    string `json:"key_expires_at,omitempty"` // ISO 8601
+}
+
+// VerifyRequest is the body of POST /api/v1/agents/{id}/identity/verify.
+type VerifyRequest struct {
+	Payload   json.RawMessage `json:"payload"`
+	Signature string          `json:"signature"`
+}
+
+// Verdict answers a [VerifyRequest].
+type Verdict struct {
+	Valid      bool            `json:"valid"`
+	Reason     string          `json:"reason,omitempty"`
+	AgentID    string          `json:"agent_id"`
+	DID        string          `json:"did"`
+	KeyStatus  identity.Status `json:"key_status"`
+	VerifiedAt time.Time       `json:"verified_at"`
+}
+
+// ForceRevokeRequest is the body of POST /api/v1/agents/{id}/identity/revoke.
+type ForceRevokeRequest struct {
+	Reason string `json:"reason,omitempty"`
+}
+
+// RevokeKeyRequest is the body of POST /v1/keys/revoke.
+type RevokeKeyRequest struct {
+	Action    string `json:"action"`
+	PublicKey string `json:"public_key"`
+	Signature string `json:"signature"`
+}
+
+// RevokedKey answers a [RevokeKeyRequest].
+type RevokedKey struct {
+	Status    identity.Status `json:"status"`
+	PublicKey string          `json:"public_key"`
+	DID       string          `json:"did"`
+}

@@ -1,0 +1,108 @@
+package wire
+
+import "time"
+
+// Status answers GET /v1/status.
+type Status struct {
+	Name    string `json:"name"`
+	PeerID  string `json:"peer_id"`
+	MeshID  string `json:"mesh_id"`
+	Role    string `json:"role"` // as in [Peer], or "joining"
+	Version string `json:"version"`
+	// IssuerPublicKey is the key that signs this node's anchors.
+	IssuerPublicKey string `json:"issuer_public_key_b58"`
+	Members         int    `json:"members"` // this node included
+	Peers           int    `json:"peers"`   // members connected now
+	// Records is the number of replicated records that count.
+	Records uint64 `json:"records"`
+	// Digest is equal on two nodes exactly when they hold the same counting blocks.
+	Digest string `json:"digest"`
+	// CatchingUp is true while the node fetches blocks that it knows it lacks.
+	CatchingUp bool     `json:"catching_up"`
+	Origins    []Origin `json:"origins"`
+}
+
+// Origin describes this node's copy of one member's log.
+type Origin struct {
+	Name    string     `json:"name"`
+	PeerID  string     `json:"peer_id"`
+	Height  uint64     `json:"height"`
+	Heads   []string   `json:"heads"` // CIDs
+	Records uint64     `json:"records"`
+	Skipped uint64     `json:"skipped"` // bad records in good blocks
+	Forks   int        `json:"forks"`   // times that the log has ever split
+	AsOf    *time.Time `json:"as_of"`
+}
+
+// Peer is a present or former member.
+type Peer struct {
+	Name      string     `json:"name"`
+	PeerID    string     `json:"peer_id"`
+	Role      string     `json:"role"` // "founder", "steward", "member" or "ejected"
+	URL       string     `json:"url,omitempty"`
+	Self      bool       `json:"self"`
+	Connected bool       `json:"connected"`
+	Blocked   bool       `json:"blocked"`
+	AsOf      *time.Time `json:"as_of"`
+	// Addresses are shown to admins only.
+	Addresses []string `json:"addresses,omitempty"`
+}
+
+// Peers answers GET /v1/peers.
+type Peers struct {
+	Peers []Peer `json:"peers"`
+}
+
+// InviteRequest is the body of POST /v1/invites.
+type InviteRequest struct {
+	// TTL is how long the invite is good, such as "1h". The default is 24h.
+	TTL string `json:"ttl,omitempty"`
+	// Name and URL, if given, replace those that the joiner asks for.
+	Name string `json:"name,omitempty"`
+	URL  string `json:"url,omitempty"`
+}
+
+// Invite answers POST /v1/invites.
+type Invite struct {
+	Invite    string    `json:"invite"`
+	ExpiresAt time.Time `json:"expires_at"`
+	Addresses []string  `json:"addresses"`
+	// LoopbackOnly is true if no other machine can use the invite.
+	LoopbackOnly bool `json:"loopback_only"`
+}
+
+// Cut is the body of POST /v1/peers/{node}/eject and /demote. It picks the
+// target's last good blocks; the zero value keeps all that the node holds.
+type Cut struct {
+	// Height keeps the blocks up to this height.
+	Height *uint64 `json:"height,omitzero"`
+	// Before keeps the blocks that had reached this node by then.
+	Before time.Time `json:"before,omitzero"`
+}
+
+// Rename is the body of POST /v1/peers/{node}/rename. Absent fields stay.
+type Rename struct {
+	Name *string `json:"name,omitzero"`
+	URL  *string `json:"url,omitzero"`
+}
+
+// APIKeyRequest is the body of POST /v1/apikeys.
+type APIKeyRequest struct {
+	Scope string `json:"scope"` // "admin", "issuer" or "agent:ID"
+	Note  string `json:"note,omitempty"`
+}
+
+// APIKey describes an API key.
+type APIKey struct {
+	ID        string    `json:"id"`
+	Scope     string    `json:"scope"`
+	Note      string    `json:"note,omitempty"`
+	CreatedAt time.Time `json:"created_at"`
+	// Key is the secret. It is shown once, when the key is created.
+	Key string `json:"api_key,omitempty"`
+}
+
+// APIKeys answers GET /v1/apikeys.
+type APIKeys struct {
+	Keys []APIKey `json:"api_keys"`
+}

@@ -1,0 +1,91 @@
+package keyring
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/internal/disk"
+)
+
+// record is identity.json. People edit it, so the fields that are not the
+// keyring's own stay raw: they keep their order and every digit.
+type record struct {
+	User         string         `json:"user"`
+	Pubkey       string         `json:"pubkey"`
+	KeyCreatedAt string         `json:"key_created_at"`
+	Others       jsontext.Value `json:",embed"`
+}
+
+const blankFields = `{"kyc":null,"git_emails":[],"git_names":[],"linkedin":null,"license":null}`
+
+func readRecord(path string, user identity.AgentID) (record, error) {
+	text, err := disk.ReadText(path)
+	if err != nil {
+		return record{}, err
+	}
+	var r record
+	if err := json.Unmarshal(text, &r); err != nil {
+		return record{}, fmt.Errorf("%s, %w", path, locate(text, err))
+	}
+	if name := strings.TrimSpace(r.User); name != "" && name != user.String() {
+		return record{}, fmt.Errorf("%s is the record of %.140q, not of %q", path, r.User, user)
+	}
+	return r, nil
+}
+
+// locate restates an error of package json by line, and without Go's types.
+func locate(text []byte, err error) error {
+	line := func(offset int64) int { return 1 + bytes.Count(text[:min(offset, int64(len(text)))], []byte("\n")) }
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fmt.Errorf("line %d: invalid JSON: %w", line(syntax.ByteOffset), syntax.Err)
+	}
+	if wrong, ok := errors.AsType[*json.SemanticError](err); ok && wrong.JSONPointer != "" {
+		return fmt.Errorf("line %d: %.40q must be a string", line(wrong.ByteOffset), wrong.JSONPointer.LastToken())
+	}
+	return errors.New("line 1: the file must hold a JSON object")
+}
+
+// createdAt returns the record's time, if the record is about key.
+func (r record) createdAt(key identity.PublicKey) (time.Time, error) {
+	named, err := parseKey(r.Pubkey)
+	if err != nil {
+		return time.Time{}, fmt.Errorf(`"pubkey": %w`, err)
+	}
+	if named != key {
+		return time.Time{}, fmt.Errorf(`"pubkey" is not the key in %s, %s`, publicFile, hexKey(key))
+	}
+	for _, layout := range []string{time.RFC3339, time.DateOnly} {
+		if t, err := time.Parse(layout, strings.TrimSpace(r.KeyCreatedAt)); err == nil {
+			return t.UTC().Truncate(time.Second), nil
+		}
+	}
+	return time.Time{}, fmt.Errorf(`"key_created_at" is %.40q; write it like "2026-03-01T12:00:00Z"`, r.KeyCreatedAt)
+}
+
+// recordWithKey returns the text of the record at path, or of a new one, with
+// key in force.
+func recordWithKey(path string, user identity.AgentID, key identity.PublicKey, createdAt time.Time) ([]byte, error) {
+	r, err := readRecord(path, user)
+	if errors.Is(err, fs.ErrNotExist) {
+		r.Others = jsontext.Value(blankFields)
+	} else if err != nil {
+		return nil, err
+	}
+	r.User, r.Pubkey, r.KeyCreatedAt = user.String(), hexKey(key), createdAt.UTC().Format(time.RFC3339)
+	text, err := json.Marshal(r, jsontext.WithIndent("  "))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if text = append(text, '\n'); len(text) > disk.MaxFile {
+		return nil, fmt.Errorf("%s would grow to %d bytes; the limit is %d", path, len(text), disk.MaxFile)
+	}
+	return text, nil
+}

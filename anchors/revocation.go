@@ -1,0 +1,90 @@
+package anchors
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+	"unicode/utf8"
+
+	"github.com/idmesh/idmesh/identity"
+)
+
+// Revocation is an issuer's word that an anchor no longer holds. Anyone can
+// sign one for any id, so it counts only against an anchor of the same issuer.
+type Revocation struct {
+	Anchor    ID
+	Issuer    identity.PublicKey
+	At        time.Time // signed to the millisecond
+	Reason    string
+	Signature []byte
+}
+
+// Revoke signs a revocation. The reason may be empty.
+func Revoke(issuer *identity.PrivateKey, id ID, at time.Time, reason string) (Revocation, error) {
+	r := Revocation{Anchor: id, Issuer: issuer.Public(), At: wholeMillis(at), Reason: reason}
+	text, err := r.signedText()
+	if err != nil {
+		return Revocation{}, err
+	}
+	r.Signature = issuer.Sign(text)
+	return r, nil
+}
+
+// Verify checks that [Revoke] could have made r. If only the signature is
+// wrong, the error wraps [identity.ErrSignature].
+func (r Revocation) Verify() error {
+	text, err := r.signedText()
+	if err != nil {
+		return err
+	}
+	if !r.Issuer.Verify(text, r.Signature) {
+		return fmt.Errorf("%w: %s did not sign the revocation of %s", identity.ErrSignature, r.Issuer.Base58(), r.Anchor)
+	}
+	return nil
+}
+
+func (r Revocation) signedText() ([]byte, error) {
+	if err := checkEd25519(fieldIssuer, r.Issuer); err != nil {
+		return nil, err
+	}
+	if len(r.Reason) > maxReason {
+		return nil, fmt.Errorf("reason is %d bytes long; the limit is %d", len(r.Reason), maxReason)
+	}
+	if !utf8.ValidString(r.Reason) {
+		return nil, errors.New("reason is not valid UTF-8")
+	}
+	at, err := encodeMillis("revoked_at_ms", r.At)
+	if err != nil {
+		return nil, err
+	}
+	return object{
+		{name: "action", value: quote("revoke_anchor")},
+		{name: fieldID, value: quote(r.Anchor.String())},
+		{name: fieldIssuer, value: quote(r.Issuer.Base58())},
+		{name: "reason", value: quote(r.Reason)},
+		{name: "revoked_at_ms", value: at},
+	}.encode(), nil
+}
+
+// Earliest returns the revocation that stands among the verified revocations of
+// one anchor: the earliest by the anchor's issuer. The order of rs never matters.
+func Earliest(issuer identity.PublicKey, rs []Revocation) (Revocation, bool) {
+	var first Revocation
+	found := false
+	for _, r := range rs {
+		if r.Issuer == issuer && (!found || r.compare(first) < 0) {
+			first, found = r, true
+		}
+	}
+	return first, found
+}
+
+func (r Revocation) compare(other Revocation) int {
+	return cmp.Or(
+		cmp.Compare(r.At.UnixMilli(), other.At.UnixMilli()),
+		cmp.Compare(r.Reason, other.Reason),
+		bytes.Compare(r.Signature, other.Signature),
+	)
+}

@@ -46,8 +46,9 @@
 //	}
 //
 // The keyring sets the first three fields, and keeps every other as it finds it,
-// unknown ones too. The file may exist before the key does. The time is RFC 3339;
-// a bare date is read as midnight in UTC. Files may be saved in UTF-8 or UTF-16,
+// unknown ones too. The file may exist before the key does. The time is RFC 3339,
+// and is also read with a space for the "T", with no colon in the offset, or as a
+// bare date, which means midnight in UTC. Files may be saved in UTF-8 or UTF-16,
 // with a byte-order mark and any line ends.
 //
 // # Crashes

@@ -25,7 +25,8 @@ type Keyring struct {
 // New returns the keyring of home, which need not exist yet.
 //
 // passphrase may be nil. It is called at most once, and only when a key that a
-// passphrase protects is made or decrypted.
+// passphrase protects is made or decrypted. The keyring keeps the result, right
+// or wrong, and does not change it.
 func New(home string, passphrase func() ([]byte, error)) *Keyring {
 	k := &Keyring{
 		users:  filepath.Join(home, "VAULT", "USERS"),

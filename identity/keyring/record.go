@@ -1,7 +1,6 @@
 package keyring
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/internal/disk"
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 // record is identity.json. People edit it, so the fields that are not the
@@ -41,16 +41,19 @@ func readRecord(path string, user identity.AgentID) (record, error) {
 	return r, nil
 }
 
-// locate restates an error of package json by line, and without Go's types.
+// locate restates an error of package json by its place, and without Go's types.
 func locate(text []byte, err error) error {
-	line := func(offset int64) int { return 1 + bytes.Count(text[:min(offset, int64(len(text)))], []byte("\n")) }
+	at := func(offset int64, fault error) error {
+		line, column := usertext.Position(text, int(offset))
+		return fmt.Errorf("line %d, column %d: %w", line, column, fault)
+	}
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return fmt.Errorf("line %d: invalid JSON: %w", line(syntax.ByteOffset), syntax.Err)
+		return at(syntax.ByteOffset, fmt.Errorf("invalid JSON: %w", syntax.Err))
 	}
 	if wrong, ok := errors.AsType[*json.SemanticError](err); ok && wrong.JSONPointer != "" {
-		return fmt.Errorf("line %d: %.40q must be a string", line(wrong.ByteOffset), wrong.JSONPointer.LastToken())
+		return at(wrong.ByteOffset, fmt.Errorf("%.40q must be a string", wrong.JSONPointer.LastToken()))
 	}
-	return errors.New("line 1: the file must hold a JSON object")
+	return at(0, errors.New("the file must hold a JSON object"))
 }
 
 // createdAt returns the record's time, if the record is about key.
@@ -62,8 +65,9 @@ func (r record) createdAt(key identity.PublicKey) (time.Time, error) {
 	if named != key {
 		return time.Time{}, fmt.Errorf(`"pubkey" is not the key in %s, %s`, publicFile, hexKey(key))
 	}
-	for _, layout := range []string{time.RFC3339, time.DateOnly} {
-		if t, err := time.Parse(layout, strings.TrimSpace(r.KeyCreatedAt)); err == nil {
+	written := strings.Replace(strings.TrimSpace(r.KeyCreatedAt), " ", "T", 1)
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", time.DateOnly} {
+		if t, err := time.Parse(layout, written); err == nil {
 			return t.UTC().Truncate(time.Second), nil
 		}
 	}

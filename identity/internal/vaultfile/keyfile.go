@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"syscall"
 
 	"github.com/idmesh/idmesh/identity/internal/disk"
 )
@@ -19,10 +20,17 @@ func ensureKeyFile(path string) error {
 	if path == "" {
 		return errNoKeyFile
 	}
-	if found, err := disk.Exists(path); found || err != nil {
-		// Its maker may have died before syncing. A failure is no reason to
-		// stop, as the file may be a secret mounted read-only.
-		_ = disk.SyncDir(filepath.Dir(path))
+	found, err := disk.Exists(path)
+	if err != nil {
+		return err
+	}
+	if found {
+		// Its maker may have died before syncing. A folder that cannot be synced
+		// is one that somebody else fills, such as a read-only mount of secrets.
+		err := disk.SyncDir(filepath.Dir(path))
+		if errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL) || errors.Is(err, fs.ErrPermission) {
+			return nil
+		}
 		return err
 	}
 	if err := disk.MakeDir(filepath.Dir(path)); err != nil {

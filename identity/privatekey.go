@@ -16,7 +16,14 @@ const secretSize = 32
 // stray log line cannot leak it.
 type PrivateKey struct {
 	public PublicKey
-	secret []byte // seed then public key for Ed25519; the scalar for secp256k1
+	// secret gives seed then public key for Ed25519, the scalar for secp256k1.
+	// It is a function since fmt skips Format in an unexported field or under a
+	// wrong verb, and then prints all that reflection can reach.
+	secret func() []byte
+}
+
+func holdSecret(public, secret []byte) *PrivateKey {
+	return &PrivateKey{PublicKey{string(public)}, func() []byte { return secret }}
 }
 
 // GenerateKey returns a new random key. It panics on an unknown algorithm.
@@ -45,14 +52,14 @@ func NewPrivateKey(algorithm Algorithm, secret []byte) (*PrivateKey, error) {
 	switch algorithm {
 	case Ed25519:
 		pair := ed25519.NewKeyFromSeed(secret)
-		return &PrivateKey{PublicKey{string(pair[secretSize:])}, pair}, nil
+		return holdSecret(pair[secretSize:], pair), nil
 	case Secp256k1:
 		var key secp256k1.PrivateKey
 		defer key.Zero()
 		if overflow := key.Key.SetByteSlice(secret); overflow || key.Key.IsZero() {
 			return nil, errScalarRange
 		}
-		return &PrivateKey{PublicKey{string(key.PubKey().SerializeCompressed())}, bytes.Clone(secret)}, nil
+		return holdSecret(key.PubKey().SerializeCompressed(), bytes.Clone(secret)), nil
 	}
 	return nil, fmt.Errorf("unknown key algorithm %q", algorithm)
 }
@@ -62,20 +69,22 @@ func (k *PrivateKey) Public() PublicKey { return k.public }
 
 // Secret returns a copy of the 32 bytes that [NewPrivateKey] takes. The caller
 // should clear it after use.
-func (k *PrivateKey) Secret() []byte { return bytes.Clone(k.secret[:secretSize]) }
+func (k *PrivateKey) Secret() []byte { return bytes.Clone(k.secret()[:secretSize]) }
 
 // Sign returns the signature of message that [PublicKey.Verify] accepts.
 func (k *PrivateKey) Sign(message []byte) []byte {
 	if k.public.Algorithm() == Secp256k1 {
-		return signPersonal(k.secret, message)
+		return signPersonal(k.secret(), message)
 	}
-	return ed25519.Sign(k.secret, message)
+	return ed25519.Sign(k.secret(), message)
 }
 
 // Wipe overwrites the secret. Signing afterwards panics.
 func (k *PrivateKey) Wipe() {
-	clear(k.secret)
-	k.secret = nil
+	if k.secret != nil {
+		clear(k.secret())
+		k.secret = nil
+	}
 }
 
 // Format prints the public key under every verb.

@@ -128,9 +128,9 @@ func (r replay) fits(s Step) bool {
 
 	switch s.Action {
 	case Register:
-		return len(s.After) <= 1 && len(live) == 0 && !r.returns(s)
+		return len(s.After) <= 1 && len(live) == 0 && r.bringsNewKey(s)
 	case Rotate:
-		return len(s.After) == 1 && len(live) == 1 && slices.Equal(live, s.Ends) && !r.returns(s)
+		return len(s.After) == 1 && len(live) == 1 && slices.Equal(live, s.Ends) && r.bringsNewKey(s)
 	case Prove:
 		return len(s.After) == 1 && slices.Equal(live, []PublicKey{s.Key})
 	case ForceRevoke:
@@ -139,22 +139,25 @@ func (r replay) fits(s Step) bool {
 	return false
 }
 
-// returns reports whether a step before s had s's key.
-func (r replay) returns(s Step) bool {
-	if !r.seen[s.Key] {
+// bringsNewKey reports whether s has a key that no step before it had.
+func (r replay) bringsNewKey(s Step) bool {
+	if s.Key.IsZero() {
 		return false
+	}
+	if !r.seen[s.Key] {
+		return true
 	}
 	visited := map[StepID]bool{}
 	for queue := slices.Clone(s.After); len(queue) > 0; queue = queue[1:] {
 		if id := queue[0]; !visited[id] {
 			visited[id] = true
 			if r.kept[id].Key == s.Key {
-				return true
+				return false
 			}
 			queue = append(queue, r.kept[id].After...)
 		}
 	}
-	return false
+	return true
 }
 
 // inOrder returns each step once, after those it follows, in an order that

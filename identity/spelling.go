@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
@@ -97,19 +98,19 @@ func DecodeBase64URL(s string) ([]byte, error) {
 	return b, nil
 }
 
-// ParseSignature reads a signature as clients send it: 64 bytes of base64url
-// for Ed25519, or 65 of hex or base64url for secp256k1. Every spelling of one
-// signature gives the same bytes.
+// ParseSignature reads a signature in hex or base64url: 64 bytes for Ed25519, or
+// 65 for secp256k1. Every spelling of one signature gives the same bytes.
 func ParseSignature(s string) ([]byte, error) {
 	s = strings.TrimSpace(s)
 	b, err := decodeHex(s)
-	if err != nil || len(b) != walletSignatureSize {
+	// Hex is also base64url, but a signature in hex is half as long again.
+	if err != nil || len(s) == base64.RawURLEncoding.EncodedLen(ed25519.SignatureSize) {
 		if b, err = DecodeBase64URL(s); err != nil {
 			return nil, fmt.Errorf("the signature is %w", err)
 		}
 	}
 	switch len(b) {
-	case 64:
+	case ed25519.SignatureSize:
 	case walletSignatureSize:
 		if b[64] <= 1 {
 			b[64] += recoveryOffset

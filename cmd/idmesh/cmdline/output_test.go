@@ -1,0 +1,48 @@
+package cmdline
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/go-json-experiment/json"
+	"github.com/urfave/cli/v2"
+)
+
+const hostile = "é\x1b\t\n\x7f\u009b\u202e\u2028😀"
+
+func printed(t *testing.T, value any, text func(*Page)) string {
+	t.Helper()
+	var out strings.Builder
+	if err := Print(cli.NewContext(&cli.App{Writer: &out}, nil, nil), value, text); err != nil {
+		t.Fatal(err)
+	}
+	return out.String()
+}
+
+func TestJSONIsSafeAndUnchanged(t *testing.T) {
+	got := printed(t, hostile, nil)
+	if want := `"é\u001b\t\n\u007f\u009b\u202e\u2028😀"` + "\n"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	var back string
+	if err := json.Unmarshal([]byte(got), &back); err != nil || back != hostile {
+		t.Errorf("read back %q, %v", back, err)
+	}
+}
+
+func TestPage(t *testing.T) {
+	got := printed(t, nil, func(p *Page) {
+		p.Field("name", "acme")
+		p.Field("left out", "")
+		p.Table("N", "NOTE", "TEXT")
+		p.Row(1000, "", hostile)
+	})
+	want := `name  acme
+
+N     NOTE  TEXT
+1000  -     é\x1b\t\n\x7f\u009b\u202e\u2028😀
+`
+	if got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}

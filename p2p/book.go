@@ -1,0 +1,168 @@
+package p2p
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const bookTable journal.Table = "statements"
+
+// book keeps each member's latest statement, and from those its addresses and
+// how fresh this node's copy of its log is. It is saved when addresses change
+// and at Close. A crash can only make the copy seem staler than it is.
+type book struct {
+	journal  *journal.Journal
+	contacts map[peer.ID]bool // the members that this node's inviter named
+
+	mu    sync.RWMutex
+	pages map[peer.ID]*page
+}
+
+type page struct {
+	latest statement
+	addrs  []ma.Multiaddr
+	// asOf is the time of the newest statement whose heads are held. pending
+	// is what it becomes once those of latest are, or 0.
+	asOf, pending int64
+}
+
+type savedPage struct {
+	Statement []byte `cbor:"1,keyasint"`
+	AsOf      int64  `cbor:"2,keyasint"`
+}
+
+func openBook(j *journal.Journal, contacts [][]byte) (*book, error) {
+	b := &book{journal: j, contacts: map[peer.ID]bool{}, pages: map[peer.ID]*page{}}
+	load := func(saved savedPage) (peer.ID, error) {
+		s, err := parseStatement(j.Genesis().MeshID(), saved.Statement)
+		if err != nil {
+			return "", fmt.Errorf("a stored statement: %w", err)
+		}
+		b.pages[s.Origin] = &page{latest: s, addrs: s.addresses(), asOf: saved.AsOf}
+		return s.Origin, nil
+	}
+	for _, raw := range contacts {
+		id, err := load(savedPage{Statement: raw})
+		if err != nil {
+			return nil, err
+		}
+		b.contacts[id] = true
+	}
+	return b, j.Read(func(s *journal.Snapshot) error {
+		for _, saved := range journal.Each[savedPage](s, bookTable, "") {
+			if _, err := load(saved); err != nil {
+				s.Fail(err)
+			}
+		}
+		return nil
+	})
+}
+
+// note takes a verified statement, and reports whether it was the newest and
+// whether it changed the origin's addresses.
+//
+// A statement counts as of its own time or its arrival, whichever is earlier,
+// so that a fast clock cannot vouch for the future. If it is second-hand it may
+// have lain at a peer for long, and an early arrival time would prove nothing.
+func (b *book) note(s statement, secondHand bool) (newest, moved bool) {
+	now := time.Now()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.pages[s.Origin]
+	if p == nil {
+		p = &page{}
+		b.pages[s.Origin] = p
+	}
+	if s.Sequence <= p.latest.Sequence {
+		return false, false
+	}
+	if !bytes.Equal(s.PeerRecord, p.latest.PeerRecord) {
+		addrs := s.addresses()
+		moved = !slices.EqualFunc(addrs, p.addrs, ma.Multiaddr.Equal)
+		p.addrs = addrs
+	}
+	p.latest, p.pending = s, min(s.Time, now.UnixMilli())
+	if secondHand && s.Time > now.Add(maxSkew).UnixMilli() {
+		p.pending = 0
+	}
+	return true, moved
+}
+
+// settle advances the freshness of origins whose stated heads have arrived.
+func (b *book) settle() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	// If the journal cannot be read, nothing is held and nothing advances.
+	_ = b.journal.Read(func(s *journal.Snapshot) error {
+		for origin, p := range b.pages {
+			lacks := func(h journal.Head) bool { return !s.Holds(origin, h.ID) }
+			if p.pending != 0 && !slices.ContainsFunc(p.latest.Heads, lacks) {
+				p.asOf, p.pending = max(p.asOf, p.pending), 0
+			}
+		}
+		return nil
+	})
+}
+
+func (b *book) page(id peer.ID) page {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+	if p := b.pages[id]; p != nil {
+		return *p
+	}
+	return page{}
+}
+
+func (b *book) addresses(id peer.ID) []ma.Multiaddr { return b.page(id).addrs }
+
+func (b *book) origins() []peer.ID {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+	ids := make([]peer.ID, 0, len(b.pages))
+	for id := range b.pages {
+		ids = append(ids, id)
+	}
+	return ids
+}
+
+// statements returns the latest of each present member.
+func (b *book) statements() [][]byte {
+	v := b.journal.View()
+	var all [][]byte
+	for _, id := range b.origins() {
+		if p := b.page(id); v.IsMember(id) && p.latest.raw != nil {
+			all = append(all, p.latest.raw)
+		}
+	}
+	return all
+}
+
+func (b *book) save(ids ...peer.ID) error {
+	var err error
+	for chunk := range slices.Chunk(ids, 64) { // 64 statements always fit a transaction
+		var changes []journal.Change
+		for _, id := range chunk {
+			if p := b.page(id); p.latest.raw != nil {
+				changes = append(changes, bookTable.Put(string(id), savedPage{p.latest.raw, p.asOf}))
+			}
+		}
+		err = errors.Join(err, b.journal.Append(nil, changes...))
+	}
+	return err
+}
+
+func (b *book) saveAll() error {
+	if b.journal.Err() != nil {
+		return nil // the journal reports its own failure
+	}
+	return b.save(b.origins()...)
+}

@@ -1,0 +1,126 @@
+package p2p
+
+import (
+	"context"
+	"errors"
+	"io"
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// checking is a block that is being verified.
+type checking struct {
+	done  chan struct{}
+	block *journal.Block
+	err   error
+}
+
+// fetch asks the lease's peer for all that leads to want. Reading, verifying
+// and storing overlap: blocks are verified on every core, and stored in order,
+// as many at a time as are ready.
+func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err error) {
+	req := blocksRequest{Origin: l.origin}
+	for _, head := range want {
+		req.Want = append(req.Want, head.ID)
+	}
+	if err := m.journal.Read(func(s *journal.Snapshot) error {
+		req.Have = s.Landmarks(l.origin)
+		return nil
+	}); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	s, err := request(ctx, m.host, l.from, blocksProtocol, req)
+	if err != nil {
+		return err
+	}
+	defer func() { s.finish(err) }()
+
+	queue := make(chan *checking, fetchWindow)
+	var readErr error
+	go func() {
+		defer close(queue)
+		readErr = m.readBlocks(s, queue)
+	}()
+	// What arrived before a failure of the stream is still stored.
+	if err := m.storeBlocks(ctx, l, queue); err != nil {
+		cancel()
+		for range queue { //nolint:revive // the reader must be let out
+		}
+		return err
+	}
+	return readErr
+}
+
+func (m *Mesh) readBlocks(s *stream, queue chan<- *checking) error {
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	for {
+		raw, err := s.readFrame(journal.MaxBlockSize)
+		if err != nil {
+			if errors.Is(err, io.EOF) {
+				err = nil
+			}
+			return errors.Join(err, workers.Wait())
+		}
+		m.metrics.fetchedBytes.Add(float64(len(raw)))
+		c := &checking{done: make(chan struct{})}
+		workers.Go(func() error {
+			c.block, c.err = m.journal.Check(raw)
+			close(c.done)
+			return nil
+		})
+		queue <- c
+	}
+}
+
+func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking) error {
+	lastNews := time.Now()
+	for first := range queue {
+		blocks, size, bad := m.gather(l, first, queue)
+		added, err := m.journal.Add(ctx, blocks...)
+		if added > 0 {
+			m.metrics.blocks.WithLabelValues("fetch").Add(float64(added))
+			m.leases.extend(l, size*added/len(blocks))
+			lastNews = time.Now()
+		}
+		if err := errors.Join(bad, err); err != nil {
+			if errors.Is(err, journal.ErrInvalid) {
+				m.metrics.invalid.Inc()
+			}
+			return err
+		}
+		if time.Since(lastNews) > idleTimeout {
+			return errors.New("the peer sends only blocks that are already held")
+		}
+	}
+	return nil
+}
+
+// gather returns first and the blocks queued behind it, up to a bad one or a
+// size that keeps the lease's credit flowing.
+func (m *Mesh) gather(l *lease, first *checking, queue <-chan *checking) (blocks []*journal.Block, size int, err error) {
+	for c := first; c != nil; {
+		if <-c.done; c.err != nil {
+			return blocks, size, c.err
+		}
+		if c.block.Origin() != l.origin || !m.journal.View().Wants(l.origin, c.block.Head().Height) {
+			return blocks, size, errors.New("the peer sent a block that was not asked for")
+		}
+		blocks, size = append(blocks, c.block), size+len(c.block.Bytes())
+		if size >= 2*journal.MaxBlockSize {
+			break
+		}
+		select {
+		case c = <-queue:
+		default:
+			c = nil
+		}
+	}
+	return blocks, size, nil
+}

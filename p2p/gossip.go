@@ -1,0 +1,184 @@
+package p2p
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+func blocksTopic(mesh journal.MeshID) string { return "/idmesh/" + mesh.String() + "/blocks/1" }
+func headsTopic(mesh journal.MeshID) string  { return "/idmesh/" + mesh.String() + "/heads/1" }
+
+// gossipOptions leave out GossipSub's own signatures, since blocks and
+// statements carry theirs.
+func gossipOptions(topics ...string) []pubsub.Option {
+	// Only invalid messages cost a peer its score. Quiet members, and many
+	// members behind one address, are normal here.
+	scores := &pubsub.PeerScoreParams{
+		SkipAtomicValidation: true,
+		Topics:               map[string]*pubsub.TopicScoreParams{},
+		AppSpecificScore:     func(peer.ID) float64 { return 0 },
+		DecayInterval:        time.Second,
+		DecayToZero:          0.01,
+		RetainScore:          doubtPeriod,
+	}
+	for _, topic := range topics {
+		scores.Topics[topic] = &pubsub.TopicScoreParams{
+			SkipAtomicValidation:           true,
+			TopicWeight:                    1,
+			TimeInMeshQuantum:              time.Second,
+			InvalidMessageDeliveriesWeight: -10, // times their number squared
+			InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(doubtPeriod),
+		}
+	}
+	return []pubsub.Option{
+		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign),
+		pubsub.WithNoAuthor(),
+		pubsub.WithMessageIdFn(func(message *pb.Message) string {
+			h := sha256.New()
+			h.Write([]byte(message.GetTopic()))
+			h.Write(message.GetData())
+			return string(h.Sum(nil)[:20])
+		}),
+		pubsub.WithFloodPublish(true),
+		pubsub.WithMaxMessageSize(2 * journal.MaxBlockSize),
+		pubsub.WithPeerOutboundQueueSize(gossipQueue),
+		pubsub.WithValidateQueueSize(gossipQueue),
+		pubsub.WithSubscriptionFilter(pubsub.NewAllowlistSubscriptionFilter(topics...)),
+		pubsub.WithPeerScore(scores, &pubsub.PeerScoreThresholds{
+			GossipThreshold: -100, PublishThreshold: -200, GraylistThreshold: -400,
+		}),
+	}
+}
+
+func (m *Mesh) startGossip() error {
+	mesh := m.journal.Genesis().MeshID()
+	members := membersHost{m.host, m.gate, func() { signal(m.links.review) }}
+	router, err := pubsub.NewGossipSub(m.ctx, members, gossipOptions(blocksTopic(mesh), headsTopic(mesh))...)
+	if err != nil {
+		return err
+	}
+	blocks, err := m.joinTopic(router, blocksTopic(mesh), m.takeBlock)
+	if err != nil {
+		return err
+	}
+	heads, err := m.joinTopic(router, headsTopic(mesh), m.takeStatement)
+	if err != nil {
+		return err
+	}
+	m.work.Go(func() { m.announce(blocks, heads) })
+	return nil
+}
+
+// joinTopic does a topic's work in its validator. A message is so passed on
+// only once it is stored, and whoever hears of it here can fetch it from here.
+func (m *Mesh) joinTopic(router *pubsub.PubSub, name string, take func(context.Context, peer.ID, []byte) pubsub.ValidationResult) (*pubsub.Topic, error) {
+	validate := func(ctx context.Context, from peer.ID, message *pubsub.Message) pubsub.ValidationResult {
+		switch {
+		case from == m.journal.Self():
+			return pubsub.ValidationAccept
+		case !m.gate.admits(from):
+			return pubsub.ValidationIgnore
+		}
+		result := take(ctx, from, message.GetData())
+		if result == pubsub.ValidationReject {
+			m.metrics.invalid.Inc()
+		}
+		return result
+	}
+	if err := router.RegisterTopicValidator(name, validate, pubsub.WithValidatorConcurrency(gossipQueue)); err != nil {
+		return nil, err
+	}
+	topic, err := router.Join(name)
+	if err != nil {
+		return nil, err
+	}
+	_, err = topic.Relay()
+	return topic, err
+}
+
+// announce publishes without waiting for peers: what nobody hears is fetched.
+func (m *Mesh) announce(blocks, heads *pubsub.Topic) {
+	timer := time.NewTimer(statementInterval(0))
+	defer timer.Stop()
+	for {
+		var err error
+		select {
+		case block := <-m.journal.Appended():
+			err = blocks.Publish(m.ctx, block.Bytes())
+		case <-timer.C:
+			var own []byte
+			if own, _, err = m.herald.state(); err == nil {
+				err = heads.Publish(m.ctx, own)
+			}
+			timer.Reset(statementInterval(len(m.journal.View().Members())))
+		case <-m.ctx.Done():
+			return
+		}
+		if err != nil && m.ctx.Err() == nil {
+			m.log.Warn("gossiping", "error", err)
+		}
+	}
+}
+
+func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
+	block, err := m.journal.Check(raw)
+	if err != nil {
+		m.log.Warn("a peer gossiped a bad block", "peer", m.journal.View().Handle(from), "error", err)
+		return pubsub.ValidationReject
+	}
+	patience := time.NewTimer(parentWait)
+	defer patience.Stop()
+	for {
+		v := m.journal.View()
+		added, err := 0, journal.ErrGap // if its origin's admission is what is lacking
+		if v.Wants(block.Origin(), block.Head().Height) {
+			added, err = m.journal.Add(ctx, block)
+		}
+		switch {
+		case added > 0:
+			m.metrics.blocks.WithLabelValues("gossip").Inc()
+			return pubsub.ValidationAccept
+		case errors.Is(err, journal.ErrInvalid):
+			return pubsub.ValidationReject
+		case !errors.Is(err, journal.ErrGap):
+			return pubsub.ValidationIgnore // held already, so a replay goes no further
+		}
+		select {
+		case <-v.Superseded():
+		case <-patience.C:
+			m.links.swap(from, false)
+			return pubsub.ValidationIgnore
+		}
+	}
+}
+
+func (m *Mesh) takeStatement(_ context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
+	s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
+	if err != nil {
+		return pubsub.ValidationReject
+	}
+	v := m.journal.View()
+	if !v.IsMember(s.Origin) {
+		m.links.swap(from, true) // the sender may hold its admission
+		return pubsub.ValidationIgnore
+	}
+	if !m.hear(s, false) {
+		return pubsub.ValidationIgnore
+	}
+	m.book.settle()
+	switch {
+	case m.links.get(s.Origin) != nil && s.Digest != v.Digest():
+		m.links.swap(s.Origin, false)
+	case m.book.page(s.Origin).pending != 0:
+		m.links.swap(from, false)
+	}
+	return pubsub.ValidationAccept
+}

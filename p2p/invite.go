@@ -1,0 +1,142 @@
+package p2p
+
+import (
+	"bytes"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+	"golang.org/x/time/rate"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const (
+	invitePrefix               = "idmesh1_"
+	checksumSize               = 4
+	inviteTable  journal.Table = "invites"
+)
+
+// ErrUnreachable is the error of [Mesh.Invite] on a node that does not listen.
+var ErrUnreachable = errors.New("this node listens for no peers, so nobody could use its invite")
+
+// Invite lets one node join. Whoever holds its text can use it.
+type Invite struct {
+	Mesh      journal.MeshID
+	Inviter   peer.AddrInfo
+	ExpiresAt time.Time
+	secret    [32]byte
+}
+
+type inviteBody struct {
+	Mesh    journal.MeshID `cbor:"1,keyasint"`
+	Inviter peer.ID        `cbor:"2,keyasint"`
+	Addrs   [][]byte       `cbor:"3,keyasint"`
+	Secret  [32]byte       `cbor:"4,keyasint"`
+	Expires int64          `cbor:"5,keyasint"` // Unix milliseconds
+}
+
+// Text returns the invite as one word.
+func (i Invite) Text() string {
+	body := inviteBody{Mesh: i.Mesh, Inviter: i.Inviter.ID, Secret: i.secret, Expires: i.ExpiresAt.UnixMilli()}
+	for _, addr := range i.Inviter.Addrs {
+		body.Addrs = append(body.Addrs, addr.Bytes())
+	}
+	encoded := journal.Encode(body)
+	sum := sha256.Sum256(encoded)
+	return invitePrefix + base64.RawURLEncoding.EncodeToString(append(encoded, sum[:checksumSize]...))
+}
+
+// ParseInvite reads [Invite.Text], even if a mail program has wrapped it.
+func ParseInvite(text string) (Invite, error) {
+	digits, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), invitePrefix)
+	if !ok {
+		return Invite{}, fmt.Errorf("that is not an invite: one begins with %q", invitePrefix)
+	}
+	damaged := errors.New("the invite is cut short or mistyped; copy the whole line again")
+	raw, err := base64.RawURLEncoding.DecodeString(digits)
+	if err != nil || len(raw) < checksumSize {
+		return Invite{}, damaged
+	}
+	encoded, checksum := raw[:len(raw)-checksumSize], raw[len(raw)-checksumSize:]
+	var body inviteBody
+	if sum := sha256.Sum256(encoded); !bytes.Equal(sum[:checksumSize], checksum) || cbor.Unmarshal(encoded, &body) != nil {
+		return Invite{}, damaged
+	}
+	invite := Invite{body.Mesh, peer.AddrInfo{ID: body.Inviter}, time.UnixMilli(body.Expires).UTC(), body.Secret}
+	for _, b := range body.Addrs[:min(len(body.Addrs), maxAddresses)] {
+		addr, err := ma.NewMultiaddrBytes(b)
+		if err != nil {
+			return Invite{}, damaged
+		}
+		invite.Inviter.Addrs = append(invite.Inviter.Addrs, addr)
+	}
+	return invite, nil
+}
+
+// invites guards inviteTable, whose keys are the hashes of secrets.
+type invites struct {
+	mu       sync.Mutex
+	attempts *rate.Limiter
+}
+
+func (i *invites) init() { i.attempts = rate.NewLimiter(joinRate, maxOutsiders) }
+
+type savedInvite struct {
+	Expires int64  `cbor:"1,keyasint"`
+	Name    string `cbor:"2,keyasint,omitempty"`
+	URL     string `cbor:"3,keyasint,omitempty"`
+	UsedBy  []byte `cbor:"4,keyasint,omitempty"`
+}
+
+func (i savedInvite) expired() bool { return time.Now().UnixMilli() >= i.Expires }
+
+func inviteKey(secret [32]byte) string {
+	sum := sha256.Sum256(secret[:])
+	return string(sum[:])
+}
+
+// Invite makes an invite that is good for ttl. A name or URL, if given,
+// replaces the one that the joiner asks for.
+func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
+	v := m.journal.View()
+	if err := v.CheckGovernor(m.journal.Self()); err != nil {
+		return Invite{}, err
+	}
+	err := journal.CheckLabel("unnamed", url)
+	if name != "" {
+		err = v.CheckFree("", name, url)
+	}
+	if err != nil {
+		return Invite{}, err
+	}
+	invite := Invite{
+		Mesh:      m.journal.Genesis().MeshID(),
+		Inviter:   peer.AddrInfo{ID: m.journal.Self(), Addrs: m.Addresses()},
+		ExpiresAt: time.Now().Add(ttl).UTC().Truncate(time.Millisecond),
+	}
+	if len(invite.Inviter.Addrs) == 0 {
+		return Invite{}, ErrUnreachable
+	}
+	_, _ = rand.Read(invite.secret[:]) // never fails
+	changes := []journal.Change{inviteTable.Put(inviteKey(invite.secret), savedInvite{invite.ExpiresAt.UnixMilli(), name, url, nil})}
+	if err := m.journal.Read(func(s *journal.Snapshot) error {
+		for key, saved := range journal.Each[savedInvite](s, inviteTable, "") {
+			if saved.expired() && len(changes) < journal.MaxRecords {
+				changes = append(changes, inviteTable.Delete(key))
+			}
+		}
+		return nil
+	}); err != nil {
+		return Invite{}, err
+	}
+	return invite, m.journal.Append(nil, changes...)
+}

@@ -1,0 +1,161 @@
+package journal
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// Errors of [Journal.Add] that are not the block's fault.
+var (
+	ErrGap  = errors.New("the block follows one that is not held yet")
+	errHeld = errors.New("the block is already held")
+)
+
+// batch is one transaction in the making, with the view that it leads to.
+type batch struct {
+	Snapshot // its View is not yet published, and changes as blocks are put
+
+	base        *View
+	dirty       map[[2]int]bool // branches, by log and number
+	cloned      map[int]bool    // logs
+	needsCensus bool
+}
+
+func (j *Journal) newBatch() *batch {
+	base := j.View()
+	next := &View{
+		sequence: base.sequence, logs: slices.Clone(base.logs), numbers: base.numbers,
+		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
+	}
+	return &batch{
+		Snapshot: Snapshot{View: next, txn: j.db.NewTransaction(true)},
+		base:     base, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
+	}
+}
+
+func (b *batch) set(key, value []byte) {
+	if b.err == nil {
+		b.err = b.txn.Set(key, value)
+	}
+}
+
+func (b *batch) change(c Change) {
+	if c.value != nil {
+		b.set(c.key, c.value)
+	} else if b.err == nil {
+		b.err = b.txn.Delete(c.key)
+	}
+}
+
+// ownLog returns a copy of origin's log that this batch may alter.
+func (b *batch) ownLog(origin peer.ID) *originLog {
+	n, ok := b.numbers[origin]
+	switch {
+	case !ok:
+		n = len(b.logs)
+		b.numbers = maps.Clone(b.numbers)
+		b.numbers[origin] = n
+		b.logs = append(b.logs, &originLog{number: n, origin: origin})
+	case !b.cloned[n]:
+		b.logs[n] = &originLog{n, origin, slices.Clone(b.logs[n].branches)}
+	}
+	b.cloned[n] = true
+	return b.logs[n]
+}
+
+// parents finds the blocks that block follows, and checks its height.
+func (b *batch) parents(block *Block) ([]position, error) {
+	l := b.log(block.Origin())
+	if _, held := b.locate(l, block.id); held {
+		return nil, errHeld
+	}
+	var parents []position
+	var highest uint64
+	for _, id := range block.header.Prev {
+		at, held := b.locate(l, id)
+		if !held {
+			return nil, ErrGap
+		}
+		parents = append(parents, at)
+		highest = max(highest, at.Height)
+	}
+	if block.header.Height != highest+1 {
+		return nil, fmt.Errorf("%w: it has height %d and follows height %d", ErrInvalid, block.header.Height, highest)
+	}
+	return parents, nil
+}
+
+// put stores a block and its index entries.
+func (b *batch) put(block *Block, arrived int64) error {
+	if err := b.link(block, arrived); err != nil {
+		return err
+	}
+	b.set(blockKey(b.sequence), storedBlock(arrived, block.raw))
+	return nil
+}
+
+// link gives a block the next sequence number and writes all that is derived
+// from it. If it returns an error, the batch is as it was.
+func (b *batch) link(block *Block, arrived int64) error {
+	parents, err := b.parents(block)
+	if err != nil {
+		return err
+	}
+	b.sequence++
+	l := b.ownLog(block.Origin())
+	at := position{Branch: l.place(parents, block.header.Height), Height: block.header.Height}
+	br := &l.branches[at.Branch]
+	br.Tip = block.Head()
+	br.Tally = br.Tally.plus(block.tally())
+	br.AsOf = max(br.AsOf, min(block.header.Time, arrived))
+	b.dirty[[2]int{l.number, at.Branch}] = true
+	b.hasUnknown = b.hasUnknown || br.Tally.Unknown > 0
+	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)
+
+	where := location{Log: l.number, At: at}
+	b.set(whereKey(block.id), Encode(where))
+	b.set(infoKey(l.number, at), Encode(blockInfo{ID: block.id, Sequence: b.sequence, Arrived: arrived, Tally: br.Tally}))
+	for i, r := range block.records {
+		for k, e := range r.entries {
+			b.set(factKey(r.space, e.Topic, cursorOf(b.sequence, i, k)), factValue(where, e.Value))
+		}
+	}
+	return nil
+}
+
+// commit syncs the batch, and only then lets readers see it.
+func (j *Journal) commit(b *batch) error {
+	defer b.txn.Discard()
+	for id := range b.dirty {
+		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
+	}
+	if b.err != nil {
+		return b.err
+	}
+	if err := b.txn.Commit(); err != nil {
+		return err
+	}
+	if b.sequence == b.base.sequence {
+		return nil
+	}
+	if b.needsCensus {
+		if err := j.recount(b.View); err != nil {
+			return err
+		}
+	}
+	j.view.Store(b.View)
+	close(b.base.superseded)
+	return nil
+}
+
+// recount gives a view that is not yet published its roster.
+func (j *Journal) recount(v *View) error {
+	return j.readAt(v, func(s *Snapshot) error {
+		v.roster = takeCensus(s, j.genesis)
+		return nil
+	})
+}

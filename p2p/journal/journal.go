@@ -1,0 +1,169 @@
+package journal
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/gofrs/flock"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/identity"
+)
+
+// Errors of [Open] and of a journal that has stopped.
+var (
+	ErrTooNew = errors.New("the journal was written by a later version")
+	ErrClosed = errors.New("the journal is closed")
+)
+
+// Options are the arguments of [Open].
+type Options struct {
+	Dir     string
+	Genesis Genesis
+	Key     *identity.PrivateKey // the node's Ed25519 key
+	Indexer Indexer
+	Logger  *slog.Logger     // nil discards
+	Now     func() time.Time // nil is time.Now
+}
+
+// Journal is one node's copy of every log. It is safe for concurrent use.
+type Journal struct {
+	genesis Genesis
+	mesh    MeshID
+	key     *identity.PrivateKey
+	self    peer.ID
+	indexer Indexer
+	log     *slog.Logger
+	now     func() time.Time
+
+	lock *flock.Flock
+	db   *badger.DB
+	view atomic.Pointer[View]
+
+	own, foreign chan *request
+	appended     chan *Block
+	governing    sync.Mutex
+
+	open      sync.RWMutex // held by readers, and for good by Close
+	closing   chan struct{}
+	closeOnce func() error
+	stopped   chan struct{}
+	stopErr   error
+}
+
+// Open opens or creates the journal in a directory, rebuilding its index if
+// that was made by another version.
+func Open(o Options) (*Journal, error) {
+	j := &Journal{
+		genesis: o.Genesis, mesh: o.Genesis.MeshID(), key: o.Key, self: PeerID(o.Key.Public()), indexer: o.Indexer,
+		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
+		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
+		appended: make(chan *Block, appendedLength),
+		closing:  make(chan struct{}), stopped: make(chan struct{}),
+	}
+	if j.now == nil {
+		j.now = time.Now
+	}
+	if err := j.openDir(o.Dir); err != nil {
+		return nil, fmt.Errorf("opening the journal in %s: %w", o.Dir, err)
+	}
+	j.closeOnce = sync.OnceValue(func() error {
+		close(j.closing)
+		<-j.stopped
+		j.open.Lock()
+		return errors.Join(j.db.Close(), j.lock.Unlock())
+	})
+	go func() {
+		j.stopErr = j.write()
+		close(j.stopped)
+	}()
+	return j, nil
+}
+
+func (j *Journal) openDir(dir string) (err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	// Badger has a lock too, but files are tidied before it is taken.
+	j.lock = flock.New(filepath.Join(dir, "journal.lock"))
+	if ok, err := j.lock.TryLock(); !ok {
+		return cmp.Or(err, errors.New("another process has it open"))
+	}
+	if j.db, err = openStore(dir, j.log); err != nil {
+		return errors.Join(err, j.lock.Unlock())
+	}
+	if err = j.claim(); err == nil {
+		err = j.load()
+	}
+	if err != nil {
+		return errors.Join(err, j.db.Close(), j.lock.Unlock())
+	}
+	return nil
+}
+
+// claim refuses a store that belongs to another mesh or node.
+func (j *Journal) claim() error {
+	owner := slices.Concat(j.mesh[:], []byte(j.self))
+	stored, err := j.raw(spaceOwner)
+	switch {
+	case err != nil:
+		return err
+	case stored == nil:
+		return j.setRaw(spaceOwner, owner)
+	case !bytes.Equal(stored, owner):
+		return errors.New("it belongs to another node or mesh")
+	}
+	return nil
+}
+
+func (j *Journal) raw(key string) (value []byte, err error) {
+	err = j.readAt(nil, func(s *Snapshot) error {
+		value, _ = s.get([]byte(key))
+		return nil
+	})
+	return value, err
+}
+
+func (j *Journal) setRaw(key string, value []byte) error {
+	return j.db.Update(func(txn *badger.Txn) error { return txn.Set([]byte(key), value) })
+}
+
+// Close waits for readers and the current commit, and releases the directory.
+func (j *Journal) Close() error { return j.closeOnce() }
+
+// Stopped returns a channel that is closed once the journal takes no more
+// writes, because it was closed or its disk failed.
+func (j *Journal) Stopped() <-chan struct{} { return j.stopped }
+
+// Err returns why the journal has stopped, or nil.
+func (j *Journal) Err() error {
+	select {
+	case <-j.stopped:
+		return j.stopErr
+	default:
+		return nil
+	}
+}
+
+// View returns the state after the latest commit.
+func (j *Journal) View() *View { return j.view.Load() }
+
+// Appended returns this node's new blocks as they are committed, for one
+// receiver. Blocks are dropped if it does not keep up.
+func (j *Journal) Appended() <-chan *Block { return j.appended }
+
+// Self returns this node's peer id.
+func (j *Journal) Self() peer.ID { return j.self }
+
+// Genesis returns that of the journal's mesh.
+func (j *Journal) Genesis() Genesis { return j.genesis }

@@ -1,0 +1,48 @@
+package journal
+
+// These bounds decide which blocks and records are valid, so they are part of
+// the protocol.
+const (
+	// MaxBlockSize keeps a block within one gossip message, and with its
+	// index entries within one Badger transaction.
+	MaxBlockSize = 256 << 10
+	// MaxRecords is the most records in a block. Group commit gains nothing
+	// beyond it.
+	MaxRecords = 1024
+	// MaxSubjects is the most subjects of a record. With MaxRecords it bounds
+	// a block's index entries.
+	MaxSubjects = 8
+	// MaxHeads is the most blocks that a block follows or a cut names. An
+	// honest log gains one head each time it is restored from a backup.
+	MaxHeads = 64
+	// MaxLandmarks is the most held blocks that a node names when it asks
+	// for the rest of a log.
+	MaxLandmarks = 256
+
+	maxSubjectSize = 192 // a type byte and the longest agent id, with room to spare
+	maxKindSize    = 64
+	maxNameSize    = 63 // a DNS label
+	maxURLSize     = 256
+)
+
+// These bounds are local.
+const (
+	// maxPayload is the room for records in a block, after the largest header.
+	maxPayload = MaxBlockSize - 8<<10
+	// queueLength is how many writes, and how many foreign blocks, may wait
+	// for the writer. It is several commits' worth.
+	queueLength = 4096
+	// appendedLength is how many new blocks may wait to be gossiped.
+	appendedLength = 64
+
+	// memTableSize and blockCacheSize keep Badger near 100 MiB under load;
+	// its defaults take 576 MiB.
+	memTableSize   = 16 << 20
+	blockCacheSize = 32 << 20
+	// txnBudget is the estimated size at which a batch is closed. Badger
+	// refuses a transaction beyond 15% of memTableSize.
+	txnBudget = 2 << 20
+	// entryOverhead is what Badger reserves for each entry of a transaction,
+	// plus this package's own additions to a key and value.
+	entryOverhead = 128
+)

@@ -1,0 +1,43 @@
+package journal
+
+import "iter"
+
+// Table names a set of entries that stay on this node. They share the blocks'
+// store so that both can change in one transaction.
+type Table string
+
+// Change is a write to a [Table].
+type Change struct {
+	key   []byte
+	value []byte // nil deletes
+}
+
+func (t Table) prefix() string { return spaceLocal + string(t) + "\x00" }
+
+// Put sets key to the CBOR of value, which [Stored] reads back.
+func (t Table) Put(key string, value any) Change {
+	return Change{[]byte(t.prefix() + key), Encode(value)}
+}
+
+// Delete removes key.
+func (t Table) Delete(key string) Change { return Change{key: []byte(t.prefix() + key)} }
+
+// Get returns the entry of a table at key.
+func Get[T any](s *Snapshot, t Table, key string) (T, bool) {
+	value, ok := s.get([]byte(t.prefix() + key))
+	if !ok {
+		return *new(T), false
+	}
+	return Stored[T](s, value), s.err == nil
+}
+
+// Each yields, in order, the entries of a table whose keys begin with prefix.
+func Each[T any](s *Snapshot, t Table, prefix string) iter.Seq2[string, T] {
+	return func(yield func(string, T) bool) {
+		for key, value := range s.scan(t.prefix(), []byte(prefix), nil) {
+			if v := Stored[T](s, value); s.err != nil || !yield(string(key), v) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,156 @@
+package journal
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+	"github.com/google/renameio/v2"
+)
+
+// formatVersion is that of the directory. It is kept in a plain file, so that
+// a program too old for the rest can still say so.
+const (
+	formatVersion = 1
+	formatFile    = "FORMAT"
+)
+
+// The first byte of a key. Blocks and local entries are the data; all that
+// begins with spaceIndex is derived from the blocks and can be rebuilt.
+const (
+	spaceBlocks = "b" // sequence → arrival time, block
+	spaceLocal  = "l" // table, 0, key → value
+	spaceOwner  = "o" // → mesh id, peer id
+	spaceIndex  = "i"
+
+	spaceVersion  = spaceIndex + "v" // → versions; written last by a rebuild
+	spaceBranches = spaceIndex + "b" // log, branch → branch
+	spaceInfo     = spaceIndex + "h" // log, branch, height → blockInfo
+	spaceWhere    = spaceIndex + "w" // block id → location
+	spaceFacts    = spaceIndex + "f" // topic, cursor → location, value
+	spaceDecrees  = spaceIndex + "m" // the same, for membership records, by origin
+	spaceUnknown  = spaceIndex + "u" // the same, for critical records of unknown kinds, by subject
+)
+
+// layoutVersion changes with the layout of spaceIndex or the membership kinds.
+const layoutVersion = 1
+
+// location is a position in a numbered log.
+type location struct {
+	_   struct{} `cbor:",toarray"`
+	Log int
+	At  position
+}
+
+// blockInfo is what is known of a block without reading it.
+type blockInfo struct {
+	_        struct{} `cbor:",toarray"`
+	ID       BlockID
+	Sequence uint64
+	Arrived  int64
+	Tally    tally // of its branch, up to and including it
+}
+
+func blockKey(sequence uint64) []byte {
+	return binary.BigEndian.AppendUint64([]byte(spaceBlocks), sequence)
+}
+
+func whereKey(id BlockID) []byte { return append([]byte(spaceWhere), id[:]...) }
+
+func branchKey(space string, log, branch int) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32([]byte(space), uint32(log)), uint32(branch))
+}
+
+func infoKey(log int, at position) []byte {
+	return binary.BigEndian.AppendUint64(branchKey(spaceInfo, log, at.Branch), at.Height)
+}
+
+func storeOptions(dir string, log *slog.Logger) badger.Options {
+	return badger.DefaultOptions(dir).
+		WithSyncWrites(true).
+		WithDetectConflicts(false). // there is one writer
+		WithMemTableSize(memTableSize).
+		WithNumMemtables(3).
+		WithNumCompactors(2).
+		WithBlockCacheSize(blockCacheSize).
+		// Every value is under the threshold, so the value log stays empty:
+		// a commit syncs one file, and there is no garbage to collect.
+		WithValueThreshold(1 << 20).
+		WithValueLogFileSize(1 << 20).
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithMetricsEnabled(false).
+		WithLogger(badgerLog{log})
+}
+
+func openStore(dir string, log *slog.Logger) (*badger.DB, error) {
+	if err := checkFormat(dir); err != nil {
+		return nil, err
+	}
+	if err := removeEmptyLogs(dir); err != nil {
+		return nil, err
+	}
+	return badger.Open(storeOptions(dir, log))
+}
+
+func checkFormat(dir string) error {
+	path := filepath.Join(dir, formatFile)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return renameio.WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	switch {
+	case err != nil || version < 1:
+		return fmt.Errorf("%s does not hold a format version", path)
+	case version > formatVersion:
+		return fmt.Errorf("%w: it has format %d and this program reads up to %d; upgrade idmesh", ErrTooNew, version, formatVersion)
+	}
+	return nil
+}
+
+// removeEmptyLogs deletes what a kill leaves when it lands between Badger's
+// creating a log file and sizing it, or between its truncating and removing
+// one. Such a file holds nothing, yet Badger refuses to start on it.
+func removeEmptyLogs(dir string) error {
+	files, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
+	for _, f := range files {
+		if ext := filepath.Ext(f.Name()); ext != ".mem" && ext != ".vlog" {
+			continue
+		}
+		info, err := f.Info()
+		if err == nil && info.Size() == 0 {
+			err = os.Remove(filepath.Join(dir, f.Name()))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type badgerLog struct{ log *slog.Logger }
+
+func (l badgerLog) Errorf(format string, args ...any) {
+	l.log.Error("badger", "message", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l badgerLog) Warningf(format string, args ...any) {
+	l.log.Warn("badger", "message", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (badgerLog) Infof(string, ...any)  {}
+func (badgerLog) Debugf(string, ...any) {}

@@ -1,0 +1,204 @@
+package journal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+)
+
+// Errors of [Journal.Append] after which nothing was written.
+var (
+	ErrBusy      = errors.New("too many writes are waiting")
+	ErrNotMember = errors.New("this node is not a member of the mesh")
+	ErrTooLarge  = errors.New("the write is too large for one block")
+)
+
+// request is one Append, or one block of an Add.
+type request struct {
+	block *Block
+
+	records [][]byte
+	indexed []indexed
+	size    int // of the records within a block
+	changes []Change
+
+	cost int
+	err  error // set by the writer before it closes done
+	done chan struct{}
+}
+
+// Append adds records to this node's log and applies changes to its tables,
+// all or nothing, and returns once that is on disk. It takes no context: a
+// caller that gave up could not know whether to release its locks.
+//
+// [ErrBusy] means try again. After a failure of the disk, the write may or may
+// not be found at the next start, and the journal takes no more.
+func (j *Journal) Append(records []Record, changes ...Change) error {
+	r := &request{changes: changes, done: make(chan struct{})}
+	for _, record := range records {
+		raw := Encode(record)
+		judged := j.index(j.self, raw)
+		if judged.bad != nil {
+			return fmt.Errorf("peers would skip this %s record: %w", record.Kind, judged.bad)
+		}
+		r.records, r.indexed = append(r.records, raw), append(r.indexed, judged)
+		r.size += len(raw) + 5 // a byte string's longest head
+		r.cost += len(raw) + 5 + judged.cost()
+	}
+	for _, c := range changes {
+		r.cost += len(c.key) + len(c.value) + entryOverhead
+	}
+	switch {
+	case r.cost == 0:
+		return nil
+	case r.size > maxPayload || len(records) > MaxRecords || r.cost > txnBudget:
+		return ErrTooLarge
+	}
+	select {
+	case j.own <- r:
+		return j.wait(r)
+	default:
+		return cmp.Or(j.Err(), ErrBusy)
+	}
+}
+
+// Check verifies a block and judges its records. That is nearly all the work
+// of taking in a block, and any number of goroutines may do it at once. Its
+// errors wrap [ErrInvalid].
+func (j *Journal) Check(raw []byte) (*Block, error) {
+	block, records, err := parseBlock(j.mesh, raw)
+	if err != nil {
+		return nil, err
+	}
+	block.records = make([]indexed, len(records))
+	for i, r := range records {
+		block.records[i] = j.index(block.Origin(), r)
+	}
+	return block, nil
+}
+
+// Add stores checked blocks in the order given, and returns once they are on
+// disk. It returns how many were new, and the first error: [ErrGap] means that
+// the block can be added after those it follows; [ErrInvalid], never.
+func (j *Journal) Add(ctx context.Context, blocks ...*Block) (added int, err error) {
+	var queued []*request
+	for _, block := range blocks {
+		r := &request{block: block, cost: block.cost(), done: make(chan struct{})}
+		select {
+		case j.foreign <- r:
+			queued = append(queued, r)
+		case <-ctx.Done():
+			return 0, ctx.Err()
+		case <-j.stopped:
+			return 0, j.Err()
+		}
+	}
+	for _, r := range queued {
+		if result := j.wait(r); result == nil {
+			added++
+		} else if !errors.Is(result, errHeld) {
+			err = cmp.Or(err, result)
+		}
+	}
+	return added, err
+}
+
+func (j *Journal) wait(r *request) error {
+	select {
+	case <-r.done:
+	case <-j.stopped:
+	}
+	select {
+	case <-r.done: // answered before the writer stopped
+		return r.err
+	default:
+		return j.Err()
+	}
+}
+
+// group is the requests of one commit.
+type group struct {
+	requests            []*request
+	cost, size, records int
+}
+
+func (g *group) add(r *request) bool {
+	fits := g.cost+r.cost <= txnBudget && g.size+r.size <= maxPayload && g.records+len(r.records) <= MaxRecords
+	if !fits && len(g.requests) > 0 {
+		return false
+	}
+	g.requests = append(g.requests, r)
+	g.cost, g.size, g.records = g.cost+r.cost, g.size+r.size, g.records+len(r.records)
+	return true
+}
+
+// write is the only goroutine that writes. It commits whatever has gathered
+// during the previous commit, so a lone write waits for nothing and a crowd
+// shares one sync.
+func (j *Journal) write() error {
+	var next *request
+	for {
+		if next == nil {
+			select {
+			case next = <-j.own:
+			case next = <-j.foreign:
+			case <-j.closing:
+				return ErrClosed
+			}
+		}
+		var g group
+		for next != nil && g.add(next) {
+			select {
+			case next = <-j.own:
+			case next = <-j.foreign:
+			default:
+				next = nil
+			}
+		}
+		if err := j.commitGroup(g.requests); err != nil {
+			// The disk may hold this commit or not, so no later one can build on it.
+			return fmt.Errorf("writing the journal: %w", err)
+		}
+	}
+}
+
+func (j *Journal) commitGroup(requests []*request) error {
+	b := j.newBatch()
+	now := j.now().UnixMilli()
+	var records [][]byte
+	var judged []indexed
+	for _, r := range requests {
+		switch {
+		case r.block != nil:
+			r.err = b.put(r.block, now)
+		case len(r.records) > 0 && !b.IsMember(j.self):
+			r.err = ErrNotMember
+		default:
+			records, judged = append(records, r.records...), append(judged, r.indexed...)
+			for _, c := range r.changes {
+				b.change(c)
+			}
+		}
+	}
+	var own *Block
+	if len(records) > 0 {
+		heads := b.log(j.self).measureWhole().heads
+		own = seal(j.key, j.mesh, heads[:min(len(heads), MaxHeads)], now, records)
+		own.records = judged
+		b.err = cmp.Or(b.err, b.put(own, now))
+	}
+	if err := j.commit(b); err != nil {
+		return err
+	}
+	if own != nil {
+		select {
+		case j.appended <- own:
+		default: // peers fetch it when they next see this node's heads
+		}
+	}
+	for _, r := range requests {
+		close(r.done)
+	}
+	return nil
+}

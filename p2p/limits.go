@@ -1,0 +1,90 @@
+package p2p
+
+import "time"
+
+// Sizes of what peers send. Blocks are bounded by journal.MaxBlockSize.
+const (
+	// maxRequest fits a request for blocks with all its landmarks.
+	maxRequest = 16 << 10
+	// maxAnswer fits the heads and statements of several thousand members.
+	maxAnswer = 8 << 20
+	// maxStatement fits 64 heads and maxAddresses addresses.
+	maxStatement = 16 << 10
+	// maxAddresses is the most addresses that a node gives or dials for a member.
+	maxAddresses = 32
+)
+
+// Connections.
+const (
+	// dialTarget is how many members a node dials. Up to that size a mesh is
+	// fully connected, and every block arrives in one hop.
+	dialTarget = 32
+	// maxConnections bounds all connections, and maxPerAddress those from one
+	// IP address, behind which an organisation may run many members.
+	maxConnections = 2048
+	maxPerAddress  = 256
+	// An outsider has outsiderGrace to join, and only maxOutsiders wait at once.
+	outsiderGrace = 15 * time.Second
+	maxOutsiders  = 64
+	// relayTarget is how many members a node asks to relay for it.
+	relayTarget = 2
+
+	dialTimeout = 10 * time.Second
+	minRedial   = 100 * time.Millisecond
+	maxRedial   = 10 * time.Second
+)
+
+// Exchanges.
+const (
+	// startWait bounds a starting node's wait for its own log. Half of it goes
+	// to dialling, so that one dead address cannot use it all.
+	startWait = 5 * time.Second
+	// askWait leaves a tenth of the promised second for the answer itself.
+	askWait = 900 * time.Millisecond
+	// stallTimeout is the longest wait for one message.
+	stallTimeout = 10 * time.Second
+	// idleTimeout ends a fetch that brings only blocks already held.
+	idleTimeout = time.Minute
+	// swapInterval is the mean time between unprompted swaps with one peer.
+	swapInterval = 30 * time.Second
+	// parentWait is how long a gossiped block waits for one that it overtook.
+	parentWait = 50 * time.Millisecond
+	// maxSkew is how far ahead a second-hand statement may be dated and still
+	// say anything about freshness.
+	maxSkew = time.Minute
+
+	// Each peer may start peerRate exchanges a second and run peerStreams at
+	// once. That is several times what its own pacing lets it ask.
+	peerRate    = 500
+	peerStreams = 8
+	// joinRate is how many attempts to join are read a second, from all outsiders.
+	joinRate = 20
+	// fetchWindow is how many blocks of one fetch may wait to be stored.
+	fetchWindow = 64
+	// gossipQueue bounds each of GossipSub's queues. What they drop is fetched.
+	gossipQueue = 128
+)
+
+// Leases; see lease.
+const (
+	// leaseGrace is how long a peer is believed before it has sent anything.
+	leaseGrace = 2 * time.Second
+	// leaseRate is the bytes of new blocks that buy a second more, up to
+	// leaseAhead from now.
+	leaseRate  = 16 << 10
+	leaseAhead = 5 * time.Second
+	// doubtPeriod is how long a peer that failed to deliver gets no grace.
+	doubtPeriod = 10 * time.Minute
+)
+
+// statementInterval keeps the statements that a node receives near eight a
+// second, however large the mesh.
+func statementInterval(members int) time.Duration {
+	return 2 * time.Second * time.Duration(max(16, members)) / 16
+}
+
+// swapGap is the least time between swaps with one peer. It keeps a node's
+// swaps with all its peers under 500 a second, however many misses it has.
+func swapGap(links int) time.Duration {
+	return 10*time.Millisecond + 2*time.Millisecond*time.Duration(links)
+}

@@ -1,0 +1,177 @@
+// Package p2p keeps a node's journal in step with those of the other members.
+// It moves blocks and knows nothing of what their records mean.
+//
+// A new node calls [Join] once, and then [Start] each time it runs.
+//
+// Gossip gives speed and may lose anything. Correctness comes from the logs:
+// peers swap heads, and each fetches what it lacks from whoever has it.
+// docs/protocol.md gives the messages, which later versions keep speaking.
+package p2p
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Options are the arguments of [Start].
+type Options struct {
+	Journal *journal.Journal
+	Key     *identity.PrivateKey // the one that the journal was opened with
+	// Listen holds TCP and QUIC addresses. With none, the node dials out and
+	// is reached through relays.
+	Listen []ma.Multiaddr
+	// Announce, if set, is given to peers in place of Listen.
+	Announce []ma.Multiaddr
+	// Contacts is [Welcome.Contacts]. It is used until the node has seen its
+	// own admission.
+	Contacts [][]byte
+	// Offline makes a mesh that neither listens nor dials.
+	Offline bool
+
+	Logger  *slog.Logger          // nil discards
+	Metrics prometheus.Registerer // nil discards
+}
+
+// Mesh is a node's presence in its mesh. It is safe for concurrent use.
+type Mesh struct {
+	journal *journal.Journal
+	key     *identity.PrivateKey
+	host    host.Host
+	log     *slog.Logger
+	metrics *metrics
+
+	gate    *gate
+	book    *book
+	herald  *herald
+	links   links
+	leases  leases
+	quotas  quotas
+	invites invites
+	relay   io.Closer
+
+	ctx  context.Context // ends at Close
+	stop context.CancelFunc
+	work sync.WaitGroup
+}
+
+// Start connects to the members that it can reach, and returns when it has
+// caught up with them or five seconds have passed. A node restored from a
+// backup so learns of its own later blocks before it writes, and does not fork.
+func Start(ctx context.Context, o Options) (*Mesh, error) {
+	m := &Mesh{journal: o.Journal, key: o.Key, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	m.metrics = newMetrics(o.Metrics)
+	m.links.init()
+	m.invites.init()
+	var err error
+	if m.book, err = openBook(o.Journal, o.Contacts); err != nil {
+		return nil, err
+	}
+	if m.gate, err = openGate(o.Journal, m.book.contacts, o.Offline); err != nil {
+		return nil, err
+	}
+	if m.host, err = newHost(o.Key, m.gate, o.Announce); err != nil {
+		return nil, err
+	}
+	m.herald = &herald{key: o.Key, journal: o.Journal, host: m.host}
+	m.ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if o.Offline {
+		return m, nil
+	}
+	if err := m.serve(o.Listen); err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	m.catchUp(ctx)
+	return m, nil
+}
+
+// serve sets every handler before it listens, so no peer finds one missing.
+func (m *Mesh) serve(addrs []ma.Multiaddr) (err error) {
+	m.handle(headsProtocol, m.serveHeads)
+	m.handle(blocksProtocol, m.serveBlocks)
+	m.host.SetStreamHandler(joinProtocol, m.serveJoin)
+	if m.relay, err = newRelay(m.host, m.gate); err != nil {
+		return err
+	}
+	if err := m.startGossip(); err != nil {
+		return err
+	}
+	m.host.Network().Notify(m.links.notifiee())
+	return listen(m.host, addrs)
+}
+
+func (m *Mesh) catchUp(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, startWait)
+	defer cancel()
+	dialled := make(chan struct{})
+	m.work.Go(func() { m.tend(dialled) })
+	select {
+	case <-dialled:
+	case <-time.After(startWait / 2):
+	case <-ctx.Done():
+	}
+	for _, round := range m.links.swapAll() {
+		select {
+		case <-round:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Close leaves the mesh. The journal stays open.
+func (m *Mesh) Close() error {
+	m.stop()
+	var err error
+	if m.relay != nil {
+		err = m.relay.Close()
+	}
+	err = errors.Join(err, m.host.Close())
+	m.work.Wait()
+	return errors.Join(err, m.book.saveAll())
+}
+
+// Addresses returns where other nodes can dial this one directly.
+func (m *Mesh) Addresses() []ma.Multiaddr { return directAddresses(m.host) }
+
+// Peer is what this node knows of its connection to a member.
+type Peer struct {
+	Connected bool
+	Blocked   bool
+	Addresses []ma.Multiaddr
+}
+
+// Peer describes the connection to id.
+func (m *Mesh) Peer(id peer.ID) Peer {
+	if id == m.journal.Self() {
+		return Peer{Addresses: m.Addresses()}
+	}
+	return Peer{m.links.get(id) != nil, m.gate.isBlocked(id), m.book.addresses(id)}
+}
+
+// Connected returns the number of members that this node is connected to.
+func (m *Mesh) Connected() int { return m.links.count() }
+
+// SetBlocked stops or allows connections to id, across restarts. Its blocks
+// still count, and still arrive through other members.
+func (m *Mesh) SetBlocked(id peer.ID, blocked bool) error {
+	if err := m.gate.setBlocked(id, blocked); err != nil {
+		return err
+	}
+	if blocked {
+		_ = m.host.Network().ClosePeer(id) // the connections are gone either way
+	}
+	m.links.redial(id)
+	return nil
+}

@@ -1,0 +1,31 @@
+package p2p
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+type metrics struct {
+	blocks                    *prometheus.CounterVec
+	fetchedBytes, servedBytes prometheus.Counter
+	invalid, refusals         prometheus.Counter
+	failures, asks            prometheus.Counter
+}
+
+func newMetrics(registry prometheus.Registerer) *metrics {
+	with := promauto.With(registry)
+	counter := func(name, help string) prometheus.Counter {
+		return with.NewCounter(prometheus.CounterOpts{Name: "idmesh_p2p_" + name, Help: help})
+	}
+	return &metrics{
+		blocks: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "idmesh_p2p_blocks_total", Help: "New blocks taken from peers, by gossip or by fetch.",
+		}, []string{"via"}),
+		fetchedBytes: counter("fetched_bytes_total", "Bytes of blocks fetched from peers."),
+		servedBytes:  counter("served_bytes_total", "Bytes of blocks that peers fetched."),
+		invalid:      counter("invalid_messages_total", "Invalid blocks and statements sent by members."),
+		refusals:     counter("refusals_total", "Requests refused because the peer is not a member."),
+		failures:     counter("failed_swaps_total", "Swaps of heads that ended in an error."),
+		asks:         counter("asks_total", "Look-ups that had to ask the mesh."),
+	}
+}

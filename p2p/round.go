@@ -1,0 +1,115 @@
+package p2p
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+var errUndelivered = errors.New("announced blocks were not delivered")
+
+// round asks a peer for its heads and fetches all that they show is lacking.
+func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
+	s, err := request(ctx, m.host, from, headsProtocol, headsRequest{m.journal.View().Digest(), all})
+	if err != nil {
+		return err
+	}
+	answer, err := receive[headsAnswer](s, maxAnswer)
+	s.finish(err)
+	if err != nil {
+		return err
+	}
+	if len(answer.Statements) == 0 {
+		return errors.New("the answer holds no statement")
+	}
+	// The peer's own statement is heard on arrival, since that time caps its
+	// freshness. The others may be of members that only the fetch makes known.
+	if err := m.hearAll(answer.Statements[:1], from); err != nil {
+		return err
+	}
+	err = m.fetchOffers(ctx, from, answer.Offers)
+	err = cmp.Or(err, m.hearAll(answer.Statements[1:], from))
+	m.book.settle()
+	return err
+}
+
+func (m *Mesh) hearAll(statements [][]byte, from peer.ID) error {
+	// An honest peer has at most one for each member, and perhaps a few more
+	// members than this node knows.
+	for _, raw := range statements[:min(len(statements), 2*len(m.journal.View().Members())+dialTarget)] {
+		s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
+		if err != nil {
+			return fmt.Errorf("a bad statement: %w", err)
+		}
+		m.hear(s, s.Origin != from)
+	}
+	return nil
+}
+
+// fetchOffers takes the founder's log first, since it says whose logs count,
+// and then this node's own. The rest go in random order, so that one log that
+// keeps failing does not starve the same others each time.
+func (m *Mesh) fetchOffers(ctx context.Context, from peer.ID, offers []offer) error {
+	rank := map[peer.ID]int{m.journal.Self(): -1, m.journal.Genesis().Founder(): -2}
+	rand.Shuffle(len(offers), func(i, k int) { offers[i], offers[k] = offers[k], offers[i] })
+	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(rank[a.Origin], rank[b.Origin]) })
+
+	// A steward's log can admit an origin that was passed over; so go again.
+	for fetched := true; fetched; {
+		fetched = false
+		for i, o := range offers {
+			want, err := m.lacking(o)
+			if err != nil {
+				return err
+			}
+			if len(want) == 0 {
+				continue
+			}
+			if err := m.fetchOffer(ctx, from, o); err != nil {
+				return err
+			}
+			offers[i].Heads, fetched = nil, true
+		}
+	}
+	return nil
+}
+
+// lacking returns the offered heads that could count and are not held.
+func (m *Mesh) lacking(o offer) (want []journal.Head, err error) {
+	err = m.journal.Read(func(s *journal.Snapshot) error {
+		for _, head := range o.Heads[:min(len(o.Heads), journal.MaxHeads)] {
+			if s.Wants(o.Origin, head.Height) && !s.Holds(o.Origin, head.ID) {
+				want = append(want, head)
+			}
+		}
+		return nil
+	})
+	return want, err
+}
+
+func (m *Mesh) fetchOffer(ctx context.Context, from peer.ID, o offer) (err error) {
+	l, err := m.leases.take(ctx, o.Origin, from)
+	if err != nil {
+		return err
+	}
+	defer func() { m.leases.end(l, err == nil) }()
+
+	want, err := m.lacking(o) // the link that this one waited for may have brought it all
+	if err != nil || len(want) == 0 {
+		return err
+	}
+	if err := m.fetch(ctx, l, want); err != nil {
+		return fmt.Errorf("%w: %w", errUndelivered, err)
+	}
+	if want, err = m.lacking(o); err == nil && len(want) > 0 {
+		return errUndelivered
+	}
+	return err
+}

@@ -1,0 +1,128 @@
+package p2p
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"golang.org/x/time/rate"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+type headsRequest struct {
+	Digest journal.Digest `cbor:"1,keyasint"`
+	// All asks for every member's statement, not only the peer's own.
+	All bool `cbor:"2,keyasint,omitempty"`
+}
+
+type headsAnswer struct {
+	Statements [][]byte `cbor:"1,keyasint"`
+	// Offers is empty if the digests are equal.
+	Offers []offer `cbor:"2,keyasint,omitempty"`
+}
+
+type offer struct {
+	Origin peer.ID        `cbor:"1,keyasint"`
+	Heads  []journal.Head `cbor:"2,keyasint"`
+}
+
+// blocksRequest is answered with one block a frame, until the stream ends.
+type blocksRequest struct {
+	Origin peer.ID           `cbor:"1,keyasint"`
+	Want   []journal.BlockID `cbor:"2,keyasint"`
+	Have   []journal.BlockID `cbor:"3,keyasint"`
+}
+
+// handle serves a protocol to members, each within its quota.
+func (m *Mesh) handle(p protocol.ID, serve func(*stream) error) {
+	m.host.SetStreamHandler(p, func(raw network.Stream) {
+		from := raw.Conn().RemotePeer()
+		if !m.gate.admits(from) {
+			code := codeOutsider
+			if member, _ := m.journal.View().Member(from); member.Role == journal.RoleEjected {
+				code = codeEjected
+			}
+			m.metrics.refusals.Inc()
+			_ = raw.ResetWithError(code)
+			return
+		}
+		s := wrap(m.ctx, raw)
+		err := m.quotas.run(m.ctx, from, func() error { return serve(s) })
+		if err != nil {
+			m.log.Debug("serving a peer", "peer", from, "protocol", p, "error", err)
+		}
+		s.finish(err)
+	})
+}
+
+func (m *Mesh) serveHeads(s *stream) error {
+	req, err := receive[headsRequest](s, maxRequest)
+	if err != nil {
+		return err
+	}
+	own, v, err := m.herald.state()
+	if err != nil {
+		return err
+	}
+	answer := headsAnswer{Statements: [][]byte{own}}
+	if req.All {
+		answer.Statements = append(answer.Statements, m.book.statements()...)
+	}
+	if req.Digest != v.Digest() {
+		for _, member := range v.Members() {
+			if heads := v.Offer(member.ID); len(heads) > 0 {
+				answer.Offers = append(answer.Offers, offer{member.ID, heads})
+			}
+		}
+	}
+	return s.send(answer)
+}
+
+func (m *Mesh) serveBlocks(s *stream) error {
+	req, err := receive[blocksRequest](s, maxRequest)
+	if err != nil {
+		return err
+	}
+	for block, err := range m.journal.Missing(req.Origin, req.Want, req.Have) {
+		if err == nil {
+			err = s.writeFrame(block)
+		}
+		if err != nil {
+			return err
+		}
+		m.metrics.servedBytes.Add(float64(len(block)))
+	}
+	return nil
+}
+
+// quotas slow a demanding member down. They lose nothing: it can ask again.
+type quotas struct {
+	byPeer sync.Map // peer.ID → *quota; members only
+}
+
+type quota struct {
+	rate    *rate.Limiter
+	running chan struct{}
+}
+
+func (qs *quotas) run(ctx context.Context, id peer.ID, serve func() error) error {
+	entry, ok := qs.byPeer.Load(id)
+	if !ok {
+		entry, _ = qs.byPeer.LoadOrStore(id, &quota{rate.NewLimiter(peerRate, peerRate), make(chan struct{}, peerStreams)})
+	}
+	q := entry.(*quota)
+	select {
+	case q.running <- struct{}{}:
+		defer func() { <-q.running }()
+	default:
+		return errors.New("too many exchanges at once")
+	}
+	if err := q.rate.Wait(ctx); err != nil {
+		return err
+	}
+	return serve()
+}

@@ -1,0 +1,130 @@
+package p2p
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/record"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const statementDomain journal.Domain = "idmesh-heads:1\n"
+
+// statement is a node's signed word on its own heads and addresses at one time.
+type statement struct {
+	Mesh   journal.MeshID `cbor:"1,keyasint"`
+	Origin peer.ID        `cbor:"2,keyasint"`
+	// Sequence orders an origin's statements even if its clock is set back.
+	Sequence   uint64         `cbor:"3,keyasint"`
+	Time       int64          `cbor:"4,keyasint"` // Unix milliseconds
+	Heads      []journal.Head `cbor:"5,keyasint"`
+	Digest     journal.Digest `cbor:"6,keyasint"`
+	PeerRecord []byte         `cbor:"7,keyasint"` // a signed libp2p envelope
+
+	raw []byte
+}
+
+type signedStatement struct {
+	_         struct{} `cbor:",toarray"`
+	Body      []byte
+	Signature []byte
+}
+
+func (s statement) sign(key *identity.PrivateKey) []byte {
+	body := journal.Encode(s)
+	return journal.Encode(signedStatement{Body: body, Signature: statementDomain.Sign(key, body)})
+}
+
+func parseStatement(mesh journal.MeshID, raw []byte) (statement, error) {
+	s := statement{raw: raw}
+	if len(raw) > maxStatement {
+		return s, fmt.Errorf("a statement of %d bytes is over the limit of %d", len(raw), maxStatement)
+	}
+	signed, err := journal.Decode[signedStatement](raw)
+	if err != nil {
+		return s, err
+	}
+	if err := cbor.Unmarshal(signed.Body, &s); err != nil {
+		return s, err
+	}
+	if s.Mesh != mesh || len(s.Heads) > journal.MaxHeads {
+		return s, errors.New("the statement is for another mesh, or names too many heads")
+	}
+	return s, statementDomain.Verify(s.Origin, signed.Body, signed.Signature)
+}
+
+// addresses returns those of the statement's peer record, or none if it is bad.
+func (s statement) addresses() []ma.Multiaddr {
+	var rec peer.PeerRecord
+	envelope, err := record.ConsumeTypedEnvelope(s.PeerRecord, &rec)
+	if err != nil || rec.PeerID != s.Origin || !s.Origin.MatchesPublicKey(envelope.PublicKey) {
+		return nil
+	}
+	return rec.Addrs[:min(len(rec.Addrs), maxAddresses)]
+}
+
+// herald makes this node's statements.
+type herald struct {
+	key     *identity.PrivateKey
+	journal *journal.Journal
+	host    host.Host
+
+	mu         sync.Mutex
+	sequence   uint64
+	relays     []peer.ID
+	addrs      []ma.Multiaddr
+	peerRecord []byte // of addrs
+}
+
+// state returns a new statement and the view that it describes.
+func (h *herald) state() ([]byte, *journal.View, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.sealAddresses(); err != nil {
+		return nil, nil, err
+	}
+	// The clock is read first, so the heads are at least as new as the time says.
+	now := time.Now()
+	v := h.journal.View()
+	heads := v.Log(h.journal.Self()).Heads
+	h.sequence = max(h.sequence+1, uint64(now.UnixMicro()))
+	return statement{
+		Mesh: h.journal.Genesis().MeshID(), Origin: h.journal.Self(), Sequence: h.sequence, Time: now.UnixMilli(),
+		Heads: heads[:min(len(heads), journal.MaxHeads)], Digest: v.Digest(), PeerRecord: h.peerRecord,
+	}.sign(h.key), v, nil
+}
+
+func (h *herald) sealAddresses() error {
+	addrs := directAddresses(h.host)
+	for _, relay := range h.relays {
+		addrs = append(addrs, circuitAddress(relay))
+	}
+	if h.peerRecord != nil && slices.EqualFunc(addrs, h.addrs, ma.Multiaddr.Equal) {
+		return nil
+	}
+	rec := peer.PeerRecordFromAddrInfo(peer.AddrInfo{ID: h.host.ID(), Addrs: addrs})
+	envelope, err := record.Seal(rec, h.host.Peerstore().PrivKey(h.host.ID()))
+	if err != nil {
+		return err
+	}
+	h.addrs = addrs
+	h.peerRecord, err = envelope.Marshal()
+	return err
+}
+
+// outrun makes later statements supersede one that this node made in an
+// earlier run, when its clock may have been ahead.
+func (h *herald) outrun(old statement) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.sequence = max(h.sequence, old.Sequence)
+}

@@ -1,0 +1,157 @@
+package p2p
+
+import (
+	"context"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// tender is the state of the one goroutine that owns the node's connections.
+type tender struct {
+	*Mesh
+	outsiders map[peer.ID]time.Time // when each was first seen
+	attempts  map[peer.ID]*attempt
+	dialling  int
+	finished  chan peer.ID
+}
+
+// attempt paces the dialling of one member. Its pause doubles until a
+// connection has lasted, so a peer that hangs up at once is not hammered.
+type attempt struct {
+	running bool
+	last    time.Time
+	pause   time.Duration
+}
+
+// tend keeps links to connected members, dials absent ones and hangs up on
+// outsiders. It closes dialled when the first dials have all ended.
+func (m *Mesh) tend(dialled chan struct{}) {
+	t := &tender{Mesh: m, outsiders: map[peer.ID]time.Time{}, attempts: map[peer.ID]*attempt{}, finished: make(chan peer.ID)}
+	var seen *journal.View
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for due := true; ; {
+		v := m.journal.View()
+		if due || !v.SameMembership(seen) {
+			timer.Reset(t.review())
+		}
+		if t.dialling == 0 && dialled != nil {
+			close(dialled)
+			dialled = nil
+		}
+		m.book.settle()
+		seen, due = v, true
+		select {
+		case <-v.Superseded():
+			due = false
+		case <-m.links.review:
+		case <-timer.C:
+		case id := <-t.finished:
+			t.attempts[id].running, t.attempts[id].last = false, time.Now()
+			t.dialling--
+		case <-m.ctx.Done():
+			return
+		}
+	}
+}
+
+// review returns how soon it should run again.
+func (t *tender) review() time.Duration {
+	retryNow, unsaved := t.links.takeNotes()
+	members := t.sortConnections()
+	t.links.keep(members, t.startLink)
+	if err := t.book.save(slices.Collect(maps.Keys(unsaved))...); err != nil {
+		t.log.Warn("saving members' addresses", "error", err)
+	}
+
+	next := time.Second
+	absent := slices.DeleteFunc(t.book.origins(), func(id peer.ID) bool {
+		return members[id] || !t.gate.admits(id) || len(t.book.addresses(id)) == 0
+	})
+	rand.Shuffle(len(absent), func(i, k int) { absent[i], absent[k] = absent[k], absent[i] })
+	for _, id := range absent {
+		if t.attempts[id] == nil {
+			t.attempts[id] = &attempt{}
+		}
+		a := t.attempts[id]
+		if retryNow[id] || time.Since(a.last) > 2*maxRedial {
+			a.pause = 0
+		}
+		if wait := a.pause - time.Since(a.last); !a.running && wait > 0 {
+			next = min(next, wait)
+		} else if !a.running && len(members)+t.dialling < dialTarget {
+			a.running, a.pause = true, min(max(2*a.pause, minRedial), maxRedial)
+			t.dialling++
+			t.work.Go(func() { t.dial(id) })
+		}
+	}
+	return next
+}
+
+// sortConnections returns the connected members, and hangs up on those who have
+// overstayed or need a fresh start.
+func (t *tender) sortConnections() map[peer.ID]bool {
+	members, outsiders := map[peer.ID]bool{}, map[peer.ID]time.Time{}
+	for _, id := range t.host.Network().Peers() {
+		since, known := t.outsiders[id]
+		if !known {
+			since = time.Now()
+		}
+		_, turnedAway := t.gate.turnedAway.Load(id)
+		switch admitted := t.gate.admits(id); {
+		case admitted && !turnedAway:
+			members[id] = true
+		case admitted, // since it was turned away
+			t.gate.isBlocked(id),
+			time.Since(since) > outsiderGrace,
+			!known && len(t.outsiders) >= maxOutsiders,
+			t.links.get(id) != nil: // no longer a member, yet its gossip streams are open
+			t.gate.turnedAway.Delete(id)
+			_ = t.host.Network().ClosePeer(id)
+		default:
+			outsiders[id] = since
+		}
+	}
+	t.outsiders = outsiders
+	for id := range t.gate.turnedAway.Range {
+		if len(t.host.Network().ConnsToPeer(id.(peer.ID))) == 0 {
+			t.gate.turnedAway.Delete(id)
+		}
+	}
+	return members
+}
+
+func (t *tender) startLink(id peer.ID) *link {
+	ctx, stop := context.WithCancel(t.ctx)
+	l := &link{peer: id, stop: stop, wake: make(chan struct{}, 1), next: make(chan struct{}), all: true}
+	t.work.Go(func() {
+		t.log.Info("connected", "peer", t.journal.View().Handle(id))
+		t.runLink(ctx, l)
+		t.log.Info("disconnected", "peer", t.journal.View().Handle(id))
+	})
+	return l
+}
+
+func (t *tender) dial(id peer.ID) {
+	ctx, cancel := context.WithTimeout(t.ctx, dialTimeout)
+	defer cancel()
+	// The book has the say on addresses, and attempt on pacing.
+	t.host.Peerstore().ClearAddrs(id)
+	if s, ok := t.host.Network().(*swarm.Swarm); ok {
+		s.Backoff().Clear(id)
+	}
+	if err := t.host.Connect(ctx, peer.AddrInfo{ID: id, Addrs: t.book.addresses(id)}); err != nil {
+		t.log.Debug("dialling", "peer", t.journal.View().Handle(id), "error", err)
+	}
+	select {
+	case t.finished <- id:
+	case <-t.ctx.Done():
+	}
+}

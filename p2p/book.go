@@ -33,6 +33,7 @@ type page struct {
 	// asOf is the time of the newest statement whose heads are held. pending
 	// is what it becomes once those of latest are, or 0.
 	asOf, pending int64
+	heldBy        uint64 // the size of the log from which on it holds the heads behind asOf
 }
 
 type savedPage struct {
@@ -106,7 +107,7 @@ func (b *book) settle() {
 		for origin, p := range b.pages {
 			lacks := func(h journal.Head) bool { return !s.Holds(origin, h.ID) }
 			if p.pending != 0 && !slices.ContainsFunc(p.latest.Heads, lacks) {
-				p.asOf, p.pending = max(p.asOf, p.pending), 0
+				p.asOf, p.pending, p.heldBy = max(p.asOf, p.pending), 0, s.Size(origin)
 			}
 		}
 		return nil

@@ -6,20 +6,23 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // ErrBehind is the error of [Mesh.Ask] when the node knows that it lacks blocks.
 var ErrBehind = errors.New("this node is still catching up with the mesh")
 
-// AsOf returns the latest time up to which this node is known to hold origin's
-// whole log, or zero.
-func (m *Mesh) AsOf(origin peer.ID) time.Time {
+// AsOf returns the latest time up to which v is known to hold origin's whole
+// log, or zero. It takes a view so that an answer is never credited with the
+// freshness of blocks that arrived while it was being read.
+func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
 	if origin == m.journal.Self() {
 		return time.Now().UTC().Truncate(time.Millisecond)
 	}
-	asOf := m.journal.View().LastBlockTime(origin)
-	if stated := m.book.page(origin).asOf; stated > 0 && time.UnixMilli(stated).After(asOf) {
-		return time.UnixMilli(stated).UTC()
+	asOf := v.LastBlockTime(origin)
+	if p := m.book.page(origin); p.asOf > 0 && v.Size(origin) >= p.heldBy && time.UnixMilli(p.asOf).After(asOf) {
+		return time.UnixMilli(p.asOf).UTC()
 	}
 	return asOf
 }
@@ -29,6 +32,15 @@ func (m *Mesh) AsOf(origin peer.ID) time.Time {
 func (m *Mesh) Behind() bool {
 	_, joined := m.journal.View().Member(m.journal.Self())
 	return !joined || m.leases.anyLive()
+}
+
+// CaughtUp reports whether there has been a call since Start at which the node
+// was not behind. Unlike [Mesh.Behind] it does not flicker under load.
+func (m *Mesh) CaughtUp() bool {
+	if !m.caughtUp.Load() && !m.Behind() {
+		m.caughtUp.Store(true)
+	}
+	return m.caughtUp.Load()
 }
 
 // Ask swaps heads with every connected member and fetches what is lacking. It

@@ -15,6 +15,7 @@ import (
 	"io"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -61,6 +62,8 @@ type Mesh struct {
 	quotas  quotas
 	invites invites
 	relay   io.Closer
+
+	caughtUp atomic.Bool
 
 	ctx  context.Context // ends at Close
 	stop context.CancelFunc

@@ -59,7 +59,7 @@ func (c *Client) Rotate(ctx context.Context, agent identity.AgentID, old, next *
 		return wire.Identity{}, err
 	}
 	binding := identity.Binding{Mesh: home.MeshID, Home: home.PeerID, Agent: agent, Key: next.Public()}
-	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/rotate", wire.RotateRequest{
+	rotated, err := call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/rotate", wire.RotateRequest{
 		Action:          "rotate",
 		NewPublicKey:    next.Public().String(),
 		OldPublicKey:    old.Public().String(),
@@ -67,6 +67,16 @@ func (c *Client) Rotate(ctx context.Context, agent identity.AgentID, old, next *
 		NewKeySignature: identity.FormatSignature(binding.Prove(next, identity.RotationNonce(old.Public())).Signature),
 		KeyExpiresAt:    formatExpiry(expires),
 	})
+	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Code == "already_rotated" {
+		return c.Identity(ctx, agent.String()) // an earlier call went through
+	}
+	return rotated, err
+}
+
+// Identity returns the present key of a local agent id or "agent_id@node". The
+// node refuses with 404 if there is none, or if that key is over.
+func (c *Client) Identity(ctx context.Context, agent string) (wire.Identity, error) {
+	return call[wire.Identity](ctx, c, http.MethodGet, "/api/v1/agents/"+segment(agent)+"/identity", nil)
 }
 
 // RevokeKey ends key everywhere and for good. Any node takes it, with no API key.

@@ -104,6 +104,28 @@ func (v *View) LastBlockTime(origin peer.ID) time.Time {
 	return time.UnixMilli(newest).UTC()
 }
 
+// Size returns the number of origin's blocks that are held, counting or not.
+// It only grows, so of two views the larger holds all that the other does.
+func (v *View) Size(origin peer.ID) uint64 {
+	var size uint64
+	for _, br := range v.log(origin).branches {
+		size += br.Tip.Height - br.First + 1
+	}
+	return size
+}
+
+// HoldsVoid reports whether any block is held that does not count.
+func (v *View) HoldsVoid() bool {
+	return slices.ContainsFunc(v.logs, func(l *originLog) bool {
+		for b, br := range l.branches {
+			if !v.roster.counts(l.origin, position{Branch: b, Height: br.Tip.Height}) {
+				return true
+			}
+		}
+		return false
+	})
+}
+
 // Digest is equal for two views exactly when their counting blocks are.
 type Digest [32]byte
 

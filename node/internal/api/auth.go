@@ -1,0 +1,64 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/idmesh/idmesh/node/internal/apikey"
+)
+
+// access is who may call a route.
+type access int
+
+const (
+	probe    access = iota // anyone, at any rate
+	signed                 // anyone: the body carries its own authority
+	reader                 // anyone, or any key if reads are private
+	ownAgent               // the agent in the path, or an admin
+	issuer                 // an issuer or an admin
+	admin
+)
+
+func (s *server) authorize(c *call, need access) error {
+	if need == signed || need == reader && !s.PrivateReads {
+		return nil
+	}
+	var err error
+	if c.scope, err = s.scopeOf(c); err != nil {
+		return err
+	}
+	needed := "admin"
+	switch {
+	case c.scope.Admin, need == reader, need == issuer && c.scope.Issuer:
+		return nil
+	case need == issuer:
+		needed = "issuer or admin"
+	case need == ownAgent:
+		if !c.scope.Agent.IsZero() && c.scope.Agent.String() == c.PathValue("agent") {
+			return nil
+		}
+		needed = "that agent's scope or admin"
+	}
+	return problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and this needs %s", c.scope, needed)
+}
+
+func (s *server) scopeOf(c *call) (apikey.Scope, error) {
+	secret := c.Header.Get("X-API-Key")
+	if scheme, token, _ := strings.Cut(c.Header.Get("Authorization"), " "); secret == "" && strings.EqualFold(scheme, "Bearer") {
+		secret = token
+	}
+	// Pact's clients may put the key in the URL. No other route allows it, as
+	// URLs end up in the logs of proxies.
+	if secret == "" && (strings.HasPrefix(c.URL.Path, "/v1/anchors/") || strings.HasPrefix(c.URL.Path, "/v1/revocations/")) {
+		secret = c.URL.Query().Get("api_key")
+	}
+	if secret = strings.TrimSpace(secret); secret == "" {
+		return apikey.Scope{}, problem(http.StatusUnauthorized, "unauthorized", "this needs an API key in the X-API-Key header")
+	}
+	scope, err := s.Keys.Check(secret)
+	if errors.Is(err, apikey.ErrUnknown) {
+		return scope, problem(http.StatusUnauthorized, "unauthorized", "the API key is unknown or has been revoked")
+	}
+	return scope, err
+}

@@ -1,0 +1,137 @@
+package api
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
+	"github.com/idmesh/idmesh/node/internal/apikey"
+)
+
+// call is one request being served.
+type call struct {
+	*http.Request
+	w     http.ResponseWriter
+	scope apikey.Scope // set if the route needs a key
+	body  []byte       // set by decode
+}
+
+// decode reads the body, a JSON object, as a T. No body is an empty object, and
+// unknown fields are ignored, as the protocols' own servers do.
+func decode[T any](c *call) (T, error) {
+	var v T
+	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, maxBody))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return v, problem(http.StatusRequestEntityTooLarge, "too_large", "the body is over the limit of %d bytes", maxBody)
+	}
+	if err == nil {
+		raw, err = usertext.Decode(raw)
+	}
+	if err != nil {
+		return v, invalid("the body cannot be read: %v", err)
+	}
+	if c.body = bytes.TrimSpace(raw); len(c.body) == 0 {
+		c.body = []byte("{}")
+	}
+	if err = json.Unmarshal(c.body, &v); err == nil && c.body[0] == '{' {
+		return v, nil
+	}
+	if _, bad := identity.Canonicalize(c.body); bad != nil {
+		return v, invalid("%v", bad)
+	}
+	if wrong, ok := errors.AsType[*json.SemanticError](err); ok && wrong.JSONPointer != "" {
+		return v, invalid("%s must be %s", strings.TrimPrefix(string(wrong.JSONPointer), "/"), inWords(wrong.GoType))
+	}
+	return v, invalid("the body must be a JSON object")
+}
+
+func inWords(t reflect.Type) string {
+	switch {
+	case t == reflect.TypeFor[time.Time]():
+		return "a time such as 2030-01-31T12:00:00Z"
+	case t.Kind() == reflect.String:
+		return "a string"
+	case t.Kind() == reflect.Bool:
+		return "true or false"
+	case t.Kind() == reflect.Slice:
+		return "a list"
+	case t.Kind() == reflect.Struct:
+		return "an object"
+	}
+	return "a whole number in range"
+}
+
+// require takes pairs of a field's name and its value, and names the empty ones.
+func require(pairs ...string) error {
+	var missing []string
+	for i := 0; i < len(pairs); i += 2 {
+		if pairs[i+1] == "" {
+			missing = append(missing, pairs[i])
+		}
+	}
+	if missing != nil {
+		return invalid("missing required fields: %s", strings.Join(missing, ", "))
+	}
+	return nil
+}
+
+// number reads a query parameter from 0 to limit.
+func (c *call) number(name string, fallback, limit int) (int, error) {
+	text := c.URL.Query().Get(name)
+	if text == "" {
+		return fallback, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 0 || n > limit {
+		return 0, invalid("%s must be a whole number from 0 to %d", name, limit)
+	}
+	return n, nil
+}
+
+func parseKey(field, text string) (identity.PublicKey, error) {
+	key, err := identity.ParsePublicKey(text)
+	if err != nil {
+		return key, invalid("%s: %v", field, err)
+	}
+	return key, nil
+}
+
+// reply writes body as JSON, unless it is a handler that writes for itself.
+func (s *server) reply(c *call, status int, body any) {
+	header := c.w.Header()
+	// A cached answer could outlive a revocation.
+	header.Set("Cache-Control", "no-store")
+	header.Set("X-Content-Type-Options", "nosniff")
+	if handler, ok := body.(http.Handler); ok {
+		handler.ServeHTTP(c.w, c.Request)
+		return
+	}
+	// An error may quote bytes of a URL that are not UTF-8.
+	data, err := json.Marshal(body, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		status, body = s.refuse(c, err)
+		data, _ = json.Marshal(body) // a wire.Error of our own words
+	}
+	header.Set("Content-Type", "application/json; charset=utf-8")
+	header.Set("Content-Length", strconv.Itoa(len(data)+1))
+	c.w.WriteHeader(status)
+	_, _ = c.w.Write(append(data, '\n')) // if the client has gone, there is nobody to tell
+}
+
+// optionalTime writes the zero time as null.
+func optionalTime(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return &t
+}

@@ -1,0 +1,85 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// httpError is a refusal that is already in HTTP's terms.
+type httpError struct {
+	status     int
+	code, text string
+}
+
+func (e *httpError) Error() string { return e.text }
+
+func problem(status int, code, format string, args ...any) error {
+	return &httpError{status, code, fmt.Sprintf(format, args...)}
+}
+
+func invalid(format string, args ...any) error {
+	return problem(http.StatusBadRequest, "invalid", format, args...)
+}
+
+// statuses maps the errors of the packages below to HTTP.
+var statuses = []struct {
+	status int
+	code   string
+	errs   []error
+}{
+	{http.StatusBadRequest, "invalid", []error{registry.ErrInvalid, apikey.ErrInvalid, journal.ErrLabel}},
+	{http.StatusForbidden, "forbidden", []error{registry.ErrForbidden, identity.ErrSignature, journal.ErrNoAuthority}},
+	{http.StatusNotFound, "not_found", []error{registry.ErrNotFound, apikey.ErrUnknown, journal.ErrNoMember}},
+	{http.StatusConflict, "already_registered", []error{registry.ErrRegistered}},
+	{http.StatusConflict, "already_rotated", []error{registry.ErrRotated}},
+	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
+	{http.StatusConflict, "conflict", []error{registry.ErrConflict, journal.ErrTaken, journal.ErrEjected, p2p.ErrUnreachable}},
+	{http.StatusRequestEntityTooLarge, "too_large", []error{journal.ErrTooLarge}},
+	{http.StatusTooManyRequests, "rate_limited", []error{registry.ErrTooMany}},
+	{http.StatusServiceUnavailable, "stale", []error{registry.ErrStale}},
+	{http.StatusServiceUnavailable, "behind", []error{p2p.ErrBehind}},
+	{http.StatusServiceUnavailable, "upgrade_required", []error{registry.ErrUpgrade}},
+	{http.StatusServiceUnavailable, "not_member", []error{journal.ErrNotMember}},
+	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy}},
+	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, context.Canceled, context.DeadlineExceeded}},
+}
+
+// describe returns nil for an error that is the node's own fault.
+func describe(err error) *httpError {
+	if known, ok := errors.AsType[*httpError](err); ok {
+		return known
+	}
+	for _, row := range statuses {
+		for _, kind := range row.errs {
+			if errors.Is(err, kind) {
+				return &httpError{row.status, row.code, err.Error()}
+			}
+		}
+	}
+	return nil
+}
+
+func (s *server) refuse(c *call, err error) (int, wire.Error) {
+	e := describe(err)
+	if e == nil {
+		// The pattern is logged, not the URL, which may hold an API key.
+		s.Logger.Error("serving a request", "route", c.Pattern, "error", err)
+		e = &httpError{http.StatusInternalServerError, "internal", "the node failed; its log says why"}
+	}
+	switch e.status {
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		c.w.Header().Set("Retry-After", "1")
+	case http.StatusUnauthorized:
+		c.w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	return e.status, wire.Error{Code: e.code, Error: e.text, Message: e.text, Detail: e.text}
+}

@@ -1,0 +1,135 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+func (s *server) memberRoutes() []route {
+	const path = "/v1/peers/{node}"
+	return []route{
+		{http.MethodGet, "/v1/peers", reader, s.peers},
+		{http.MethodPost, "/v1/invites", admin, s.invite},
+		{http.MethodPost, path + "/eject", admin, s.onMember(withCut(s.Journal.Eject))},
+		{http.MethodPost, path + "/demote", admin, s.onMember(withCut(s.Journal.Demote))},
+		{http.MethodPost, path + "/promote", admin, s.onMember(func(_ *call, m journal.Member) error { return s.Journal.Promote(m.ID) })},
+		{http.MethodPost, path + "/rename", admin, s.onMember(s.rename)},
+		{http.MethodPost, path + "/block", admin, s.onMember(s.block(true))},
+		{http.MethodPost, path + "/unblock", admin, s.onMember(s.block(false))},
+	}
+}
+
+func (s *server) describePeer(v *journal.View, m journal.Member, withAddresses bool) wire.Peer {
+	p := s.Mesh.Peer(m.ID)
+	described := wire.Peer{
+		Name: m.Name, PeerID: m.ID.String(), Role: string(m.Role), URL: m.URL, Self: m.ID == s.Journal.Self(),
+		Connected: p.Connected, Blocked: p.Blocked, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)),
+	}
+	if withAddresses {
+		described.Addresses = addressTexts(p.Addresses)
+	}
+	return described
+}
+
+func addressTexts(addrs []ma.Multiaddr) []string {
+	texts := make([]string, len(addrs))
+	for i, addr := range addrs {
+		texts[i] = addr.String()
+	}
+	return texts
+}
+
+func (s *server) peers(c *call) (int, any, error) {
+	scope, _ := s.scopeOf(c) // with no good key, the list has no addresses
+	v := s.Journal.View()
+	var answer wire.Peers
+	for _, m := range byName(v.Members()) {
+		answer.Peers = append(answer.Peers, s.describePeer(v, m, scope.Admin))
+	}
+	return http.StatusOK, answer, nil
+}
+
+// onMember makes a handler that acts on the member in the path and describes it.
+// A peer id need not be a member's yet, so that it can be blocked ahead of time.
+func (s *server) onMember(act func(*call, journal.Member) error) func(*call) (int, any, error) {
+	return func(c *call) (int, any, error) {
+		m, err := s.Journal.View().Find(c.PathValue("node"))
+		if id, notID := peer.Decode(c.PathValue("node")); err != nil && notID == nil {
+			m, err = journal.Member{ID: id}, nil
+		}
+		if err == nil {
+			err = act(c, m)
+		}
+		v := s.Journal.View()
+		if changed, ok := v.Member(m.ID); ok {
+			m = changed
+		}
+		return http.StatusOK, s.describePeer(v, m, true), err
+	}
+}
+
+func withCut(act func(peer.ID, journal.Cut) error) func(*call, journal.Member) error {
+	return func(c *call, m journal.Member) error {
+		cut, err := decode[wire.Cut](c)
+		if err != nil {
+			return err
+		}
+		return act(m.ID, journal.Cut{Height: cut.Height, Before: cut.Before})
+	}
+}
+
+func (s *server) rename(c *call, m journal.Member) error {
+	req, err := decode[wire.Rename](c)
+	if err != nil {
+		return err
+	}
+	if req.Name == nil && req.URL == nil {
+		return invalid("give a name, a url or both")
+	}
+	if req.Name != nil {
+		m.Name = *req.Name
+	}
+	if req.URL != nil {
+		m.URL = *req.URL
+	}
+	return s.Journal.Rename(m.ID, m.Name, m.URL)
+}
+
+func (s *server) block(blocked bool) func(*call, journal.Member) error {
+	return func(_ *call, m journal.Member) error {
+		if m.ID == s.Journal.Self() {
+			return invalid("a node has no connection to itself")
+		}
+		return s.Mesh.SetBlocked(m.ID, blocked)
+	}
+}
+
+func (s *server) invite(c *call) (int, any, error) {
+	req, err := decode[wire.InviteRequest](c)
+	if err != nil {
+		return 0, nil, err
+	}
+	ttl := defaultInviteTTL
+	if req.TTL != "" {
+		if ttl, err = time.ParseDuration(req.TTL); err != nil || ttl <= 0 || ttl > maxInviteTTL {
+			return 0, nil, invalid("ttl must be a duration such as 1h, and at most %.0fh", maxInviteTTL.Hours())
+		}
+	}
+	invite, err := s.Mesh.Invite(ttl, req.Name, req.URL)
+	if err != nil {
+		return 0, nil, err
+	}
+	addrs := invite.Inviter.Addrs
+	return http.StatusCreated, wire.Invite{
+		Invite: invite.Text(), ExpiresAt: invite.ExpiresAt, Addresses: addressTexts(addrs),
+		LoopbackOnly: !slices.ContainsFunc(addrs, func(a ma.Multiaddr) bool { return !manet.IsIPLoopback(a) }),
+	}, nil
+}

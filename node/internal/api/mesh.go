@@ -1,0 +1,150 @@
+package api
+
+import (
+	"cmp"
+	"encoding/hex"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// meshRoutes are idmesh's own, for agents and monitors.
+func (s *server) meshRoutes() []route {
+	return []route{
+		{http.MethodGet, "/healthz", probe, s.health},
+		{http.MethodGet, "/readyz", probe, s.ready},
+		{http.MethodGet, "/v1/status", reader, s.status},
+		{http.MethodGet, "/v1/resolve/{query...}", reader, s.resolve},
+		{http.MethodPost, "/v1/keys/revoke", signed, s.revokeKey},
+	}
+}
+
+func (s *server) health(*call) (int, any, error) {
+	return http.StatusOK, wire.OK{OK: true}, s.Journal.Err()
+}
+
+// ready does not ask whether the node is behind just now: every busy node is,
+// for moments, and any member could take it out of service by writing.
+func (s *server) ready(c *call) (int, any, error) {
+	switch {
+	case !s.Mesh.CaughtUp():
+		return 0, nil, p2p.ErrBehind
+	case !s.Journal.View().IsMember(s.Journal.Self()):
+		return 0, nil, journal.ErrNotMember
+	}
+	return s.health(c)
+}
+
+func byName(members []journal.Member) []journal.Member {
+	slices.SortStableFunc(members, func(a, b journal.Member) int { return cmp.Compare(a.Name, b.Name) })
+	return members
+}
+
+func (s *server) status(*call) (int, any, error) {
+	v := s.Journal.View()
+	self, _ := v.Member(s.Journal.Self())
+	digest := v.Digest()
+	status := wire.Status{
+		Name: cmp.Or(self.Name, s.Name), PeerID: s.Journal.Self().String(), MeshID: s.Journal.Genesis().MeshID().String(),
+		Role: cmp.Or(string(self.Role), "joining"), Version: s.Version, IssuerPublicKey: s.Registry.Issuer().Base58(),
+		Peers: s.Mesh.Connected(), Digest: hex.EncodeToString(digest[:]), CatchingUp: s.Mesh.Behind(),
+	}
+	for _, m := range byName(v.Members()) {
+		log := v.Log(m.ID)
+		origin := wire.Origin{
+			Name: m.Name, PeerID: m.ID.String(), Height: log.Height(), Records: log.Records,
+			Skipped: log.Skipped, Forks: log.Forks, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)),
+		}
+		for _, head := range log.Heads[:min(len(log.Heads), journal.MaxHeads)] {
+			origin.Heads = append(origin.Heads, head.ID.String())
+		}
+		status.Origins = append(status.Origins, origin)
+		status.Records += log.Records
+		if m.Role != journal.RoleEjected {
+			status.Members++
+		}
+	}
+	return http.StatusOK, status, nil
+}
+
+// maxAge reads a duration, or a number of seconds.
+func (c *call) maxAge() (time.Duration, error) {
+	query := c.URL.Query()
+	if !query.Has("max_age") {
+		return registry.AnyAge, nil
+	}
+	text := query.Get("max_age")
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	age, err := time.ParseDuration(text)
+	if err != nil || age < 0 {
+		return 0, invalid("max_age must be a duration such as 30s or 5m")
+	}
+	return age, nil
+}
+
+func (s *server) resolve(c *call) (int, any, error) {
+	query, err := identity.ParseQuery(c.PathValue("query"))
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	maxAge, err := c.maxAge()
+	if err != nil {
+		return 0, nil, err
+	}
+	found, err := s.Registry.Resolve(c.Context(), query, maxAge)
+	if err != nil {
+		return 0, nil, err
+	}
+	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID()}
+	for _, a := range found.Agents {
+		document := a.Key.Document()
+		answer.Agents = append(answer.Agents, wire.Agent{
+			AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Proven: a.Proven,
+			PublicKey: a.Key.String(), DID: document.ID, PreviousKeys: previousKeys(a),
+			RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires),
+			DIDDocument: document, AsOf: optionalTime(a.AsOf),
+		})
+	}
+	for _, a := range found.Anchors {
+		answer.Anchors = append(answer.Anchors, wire.Anchor{Attestation: a.JSON, AnchorFlags: flagsOf(a), AsOf: optionalTime(a.AsOf)})
+	}
+	return http.StatusOK, answer, nil
+}
+
+func homeOf(a registry.Agent) wire.Home {
+	return wire.Home{Name: a.Home.Name, PeerID: a.Home.ID.String()}
+}
+
+func previousKeys(a registry.Agent) []string {
+	keys := make([]string, len(a.Previous))
+	for i, key := range a.Previous {
+		keys[i] = key.String()
+	}
+	return keys
+}
+
+func (s *server) revokeKey(c *call) (int, any, error) {
+	req, err := decode[wire.RevokeKeyRequest](c)
+	if err == nil {
+		err = require("action", req.Action, "public_key", req.PublicKey, "signature", req.Signature)
+	}
+	if err != nil {
+		return 0, nil, err
+	}
+	revocation, err := verifyStatement(c, req.Signature, func(field string) bool { return field != "signature" }, identity.VerifyRevocation)
+	if err != nil {
+		return 0, nil, err
+	}
+	key := revocation.Key
+	return http.StatusOK, wire.RevokedKey{Status: identity.Revoked, PublicKey: key.String(), DID: key.DID()},
+		s.Registry.RevokeKey(c.Context(), revocation)
+}

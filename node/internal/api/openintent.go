@@ -1,0 +1,267 @@
+package api
+
+import (
+	"cmp"
+	"encoding/hex"
+	"errors"
+	"math"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// openIntentRoutes are those of RFC-0018.
+func (s *server) openIntentRoutes() []route {
+	const path = "/api/v1/agents/{agent}/identity"
+	return []route{
+		{http.MethodPost, path, ownAgent, s.apply},
+		{http.MethodPost, path + "/challenge", ownAgent, s.register},
+		{http.MethodGet, path, reader, s.identity},
+		{http.MethodPost, path + "/verify", reader, s.verify},
+		{http.MethodPost, path + "/rotate", ownAgent, s.rotate},
+		{http.MethodPost, path + "/revoke", admin, s.forceRevoke},
+		{http.MethodGet, "/api/v1/agents", reader, s.agents},
+	}
+}
+
+// decodeFor reads the body of a write about the local agent in the path.
+func decodeFor[T any](c *call) (identity.AgentID, T, error) {
+	id, err := identity.ParseAgentID(c.PathValue("agent"))
+	if err != nil {
+		return id, *new(T), invalid("%v", err)
+	}
+	body, err := decode[T](c)
+	return id, body, err
+}
+
+// pathAgent finds the agent in the path of a read, which may be "agent_id@node".
+func (s *server) pathAgent(c *call) (registry.Agent, error) {
+	q, err := identity.ParseQuery(c.PathValue("agent"))
+	if err == nil && q.Agent.IsZero() {
+		err = errors.New("the path needs an agent id; look a key up at /v1/resolve")
+	}
+	if err != nil {
+		return registry.Agent{}, invalid("%v", err)
+	}
+	return s.Registry.Agent(c.Context(), q)
+}
+
+// parseExpiry reads ISO 8601. A time with no zone, as Python writes it, is UTC.
+func parseExpiry(text string) (time.Time, error) {
+	if text == "" {
+		return time.Time{}, nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05"} {
+		if t, err := time.Parse(layout, text); err == nil && !t.IsZero() {
+			return t, nil
+		}
+	}
+	return time.Time{}, invalid("key_expires_at must be null or a time such as 2030-01-31T12:00:00Z")
+}
+
+// parseObject returns the canonical form of a JSON object, or nil for null.
+func parseObject(field string, raw []byte) ([]byte, error) {
+	if raw == nil || string(raw) == "null" {
+		return nil, nil
+	}
+	if raw[0] != '{' {
+		return nil, invalid("%s must be an object", field)
+	}
+	canonical, err := identity.CanonicalizeExact(raw)
+	if err != nil {
+		return nil, invalid("%s: %v", field, err)
+	}
+	return canonical, nil
+}
+
+func (s *server) apply(c *call) (int, any, error) {
+	id, req, err := decodeFor[wire.RegisterRequest](c)
+	if err != nil {
+		return 0, nil, err
+	}
+	if req.KeyAlgorithm != "" && !strings.EqualFold(req.KeyAlgorithm, string(identity.Ed25519)) {
+		return 0, nil, invalid("key_algorithm must be Ed25519")
+	}
+	key, badKey := parseKey("public_key", req.PublicKey)
+	expires, badExpiry := parseExpiry(req.KeyExpiresAt)
+	metadata, badMetadata := parseObject("metadata", req.Metadata)
+	if err := cmp.Or(require("public_key", req.PublicKey), badKey, badExpiry, badMetadata); err != nil {
+		return 0, nil, err
+	}
+	challenge, err := s.Registry.Apply(registry.Application{Agent: id, Key: key, Expires: expires, Metadata: metadata}, c.scope.Admin)
+	return http.StatusOK, wire.Challenge{
+		Challenge: challenge.Value().String(), ExpiresAt: challenge.ExpiresAt,
+		MeshID: challenge.Mesh, Home: challenge.Home, Nonce: hex.EncodeToString(challenge.Nonce[:]),
+	}, err
+}
+
+func (s *server) register(c *call) (int, any, error) {
+	id, req, err := decodeFor[wire.ChallengeResponse](c)
+	if err = cmp.Or(err, require("challenge", req.Challenge, "signature", req.Signature)); err != nil {
+		return 0, nil, err
+	}
+	challenge, err := identity.DecodeBase64URL(strings.TrimSpace(req.Challenge))
+	if err != nil || len(challenge) != len(identity.Challenge{}) {
+		return 0, nil, invalid("challenge must be the 32 bytes of base64url that the node sent")
+	}
+	signature, err := identity.ParseSignature(req.Signature)
+	if err != nil {
+		return 0, nil, badSignature(err)
+	}
+	a, err := s.Registry.Register(id, identity.Challenge(challenge), signature, c.scope.Admin)
+	return s.answerIdentity(http.StatusCreated, a, err)
+}
+
+// identity gives no key that is over: an RFC-0018 client takes whatever it finds
+// here for the agent's active key, and knows only key_expires_at to check.
+func (s *server) identity(c *call) (int, any, error) {
+	a, err := s.pathAgent(c)
+	if err == nil && !a.Usable() && a.Status != identity.Expired {
+		err = problem(http.StatusNotFound, "key_"+string(a.Status), "agent %q has no active key: its status is %s", a.ID, a.Status)
+	}
+	return s.answerIdentity(http.StatusOK, a, err)
+}
+
+func (s *server) verify(c *call) (int, any, error) {
+	req, err := decode[wire.VerifyRequest](c)
+	if err = cmp.Or(err, require("payload", string(req.Payload), "signature", req.Signature)); err != nil {
+		return 0, nil, err
+	}
+	// Exact, since otherwise a signature of one number would vouch for its neighbours.
+	message, err := identity.CanonicalizeExact(req.Payload)
+	if err != nil {
+		return 0, nil, invalid("payload: %v", err)
+	}
+	a, err := s.pathAgent(c)
+	if err != nil {
+		return 0, nil, err
+	}
+	signature, err := identity.ParseSignature(req.Signature)
+	if err == nil {
+		err = a.Verify(message, signature)
+	}
+	verdict := wire.Verdict{
+		Valid: err == nil, AgentID: a.ID.String(), DID: a.Key.DID(), KeyStatus: a.Status,
+		VerifiedAt: time.Now().UTC().Truncate(time.Millisecond),
+	}
+	if err != nil {
+		verdict.Reason = err.Error()
+	}
+	return http.StatusOK, verdict, nil
+}
+
+func (s *server) rotate(c *call) (int, any, error) {
+	id, req, err := decodeFor[wire.RotateRequest](c)
+	expires, badExpiry := parseExpiry(req.KeyExpiresAt)
+	missing := require("action", req.Action, "new_public_key", req.NewPublicKey, "old_public_key", req.OldPublicKey, "signature", req.Signature)
+	if err := cmp.Or(err, missing, badExpiry); err != nil {
+		return 0, nil, err
+	}
+	rotation, err := verifyStatement(c, req.Signature, func(field string) bool {
+		return field == "action" || field == "new_public_key" || field == "old_public_key"
+	}, identity.VerifyRotation)
+	if err != nil {
+		return 0, nil, err
+	}
+	var proof []byte
+	if req.NewKeySignature != "" {
+		if proof, err = identity.ParseSignature(req.NewKeySignature); err != nil {
+			return 0, nil, problem(http.StatusForbidden, "forbidden", "new_key_signature: %v", err)
+		}
+	}
+	a, err := s.Registry.Rotate(id, rotation, proof, expires)
+	return s.answerIdentity(http.StatusOK, a, err)
+}
+
+func (s *server) forceRevoke(c *call) (int, any, error) {
+	id, req, err := decodeFor[wire.ForceRevokeRequest](c)
+	if err != nil {
+		return 0, nil, err
+	}
+	voiding, err := s.Keys.Voiding(id)
+	if err != nil {
+		return 0, nil, err
+	}
+	a, err := s.Registry.ForceRevoke(id, req.Reason, voiding...)
+	return s.answerIdentity(http.StatusOK, a, err)
+}
+
+func (s *server) answerIdentity(status int, a registry.Agent, err error) (int, any, error) {
+	if err != nil {
+		return 0, nil, err
+	}
+	record, err := s.recordOf(a)
+	return status, record.Identity, err
+}
+
+func (s *server) recordOf(a registry.Agent) (wire.AgentRecord, error) {
+	metadata, err := s.Registry.Metadata(a)
+	if metadata == nil {
+		metadata = []byte("{}")
+	}
+	return wire.AgentRecord{Status: "active", Identity: wire.Identity{
+		AgentID: a.ID.String(), PublicKey: a.Key.String(), DID: a.Key.DID(), KeyAlgorithm: string(a.Key.Algorithm()),
+		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), PreviousKeys: previousKeys(a), Metadata: metadata,
+		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a),
+	}}, err
+}
+
+// agents answers RFC-0018's object if a key is given, and otherwise the bare
+// array that OpenIntent's SDK expects.
+func (s *server) agents(c *call) (int, any, error) {
+	query := c.URL.Query()
+	byKey := query.Has("did") || query.Has("public_key")
+	list := s.pageOfAgents
+	if byKey {
+		list = s.agentsWithKey
+	}
+	agents, err := list(c)
+	if err != nil {
+		return 0, nil, err
+	}
+	records := make([]wire.AgentRecord, len(agents))
+	for i, a := range agents {
+		if records[i], err = s.recordOf(a); err != nil {
+			return 0, nil, err
+		}
+	}
+	if byKey {
+		return http.StatusOK, wire.AgentMatches{Agents: records, Total: len(records)}, nil
+	}
+	return http.StatusOK, records, nil
+}
+
+func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
+	limit, badLimit := c.number("limit", defaultPage, maxPage)
+	offset, badOffset := c.number("offset", 0, math.MaxInt32)
+	if err := cmp.Or(badLimit, badOffset); err != nil {
+		return nil, err
+	}
+	return s.Registry.Agents(c.URL.Query().Get("after"), offset, limit)
+}
+
+func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
+	var key identity.PublicKey
+	for _, field := range []string{"did", "public_key"} {
+		if !c.URL.Query().Has(field) {
+			continue
+		}
+		given, err := parseKey(field, c.URL.Query().Get(field))
+		if err != nil {
+			return nil, err
+		}
+		if !key.IsZero() && given != key {
+			return nil, invalid("did and public_key are different keys")
+		}
+		key = given
+	}
+	found, err := s.Registry.Resolve(c.Context(), identity.Query{Key: key}, registry.AnyAge)
+	if errors.Is(err, registry.ErrNotFound) {
+		return nil, nil
+	}
+	return found.Agents, err
+}

@@ -1,0 +1,143 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// pactRoutes are those of Pact's registry.
+func (s *server) pactRoutes() []route {
+	return []route{
+		{http.MethodPost, "/v1/anchors/issue", issuer, s.issue},
+		{http.MethodPost, "/v1/anchors/revoke", issuer, s.revokeAnchor},
+		{http.MethodGet, "/v1/anchors/by-subject/{key}", reader, s.bySubject},
+		{http.MethodGet, "/v1/revocations/{anchor}", reader, s.anchorStatus},
+	}
+}
+
+// optionalMillis returns the zero time only for an absent field.
+func optionalMillis(field string, ms *int64) (time.Time, error) {
+	if ms == nil {
+		return time.Time{}, nil
+	}
+	if *ms < 0 || *ms > 1<<53 {
+		return time.Time{}, invalid("%s must be from 0 to 2^53", field)
+	}
+	return time.UnixMilli(*ms), nil
+}
+
+func (s *server) issue(c *call) (int, any, error) {
+	req, err := decode[wire.IssueRequest](c)
+	missing := require("subject_signer_public_key_b58", req.Subject, "anchor_type", req.Type, "payload", string(req.Payload))
+	subject, badSubject := parseKey("subject_signer_public_key_b58", req.Subject)
+	expires, badExpiry := optionalMillis("expires_at_ms", req.ExpiresAtMs)
+	if err := cmp.Or(err, missing, badSubject, badExpiry); err != nil {
+		return 0, nil, err
+	}
+	a, err := s.Registry.Issue(anchors.Request{
+		Subject: subject, Type: anchors.Type(req.Type), Payload: req.Payload, DisplayName: req.DisplayName,
+		Method: req.Method, ExpiresAt: expires, EvidenceRefs: req.EvidenceRefs,
+	}, req.Publish == nil || *req.Publish)
+	if err != nil {
+		return 0, nil, err
+	}
+	return http.StatusCreated, wire.Issued{Attestation: a.JSON()}, nil
+}
+
+func (s *server) revokeAnchor(c *call) (int, any, error) {
+	req, err := decode[wire.RevokeAnchorRequest](c)
+	at, badTime := optionalMillis("revoked_at_ms", req.RevokedAtMs)
+	if err := cmp.Or(err, require("anchor_id", req.AnchorID), badTime); err != nil {
+		return 0, nil, err
+	}
+	id, err := anchors.ParseID(req.AnchorID)
+	if err != nil {
+		return 0, nil, problem(http.StatusNotFound, "not_found", "there is no such anchor: %v", err)
+	}
+	r, err := s.Registry.RevokeAnchor(c.Context(), id, at, req.Reason)
+	return http.StatusOK, wire.RevokedAnchor{OK: true, Revocation: wire.AnchorRevocation{
+		AnchorID: id.String(), RevokedAtMs: r.At.UnixMilli(), Reason: r.Reason,
+	}}, err
+}
+
+func flagsOf(a registry.Anchor) wire.AnchorFlags {
+	flags := wire.AnchorFlags{Expired: a.Expired, IssuerTrusted: a.Trusted}
+	if r := a.Revocation; r != nil {
+		flags.Revoked, flags.RevokedAtMs, flags.Reason = true, new(r.At.UnixMilli()), r.Reason
+	}
+	return flags
+}
+
+func (c *call) anchorFilter() (registry.Filter, error) {
+	var filter registry.Filter
+	for word := range strings.SplitSeq(strings.Join(c.URL.Query()["include"], ","), ",") {
+		switch strings.TrimSpace(word) {
+		case "":
+		case "expired":
+			filter.Expired = true
+		case "untrusted":
+			filter.Untrusted = true
+		default:
+			return filter, invalid("include takes expired, untrusted, or both with a comma")
+		}
+	}
+	return filter, nil
+}
+
+func (s *server) bySubject(c *call) (int, any, error) {
+	subject, badSubject := parseKey("the subject", c.PathValue("key"))
+	filter, badFilter := c.anchorFilter()
+	if err := cmp.Or(badSubject, badFilter); err != nil {
+		return 0, nil, err
+	}
+	list, err := s.Registry.Anchors(c.Context(), subject, filter)
+	if err != nil {
+		return 0, nil, err
+	}
+	var answer wire.SubjectAnchors
+	for _, a := range list {
+		flags, err := json.Marshal(flagsOf(a))
+		if err != nil {
+			return 0, nil, err
+		}
+		// Two objects become one. A stored attestation has none of the flags' names.
+		answer.Anchors = append(answer.Anchors, slices.Concat(a.JSON[:len(a.JSON)-1], []byte(","), flags[1:]))
+	}
+	return http.StatusOK, answer, nil
+}
+
+func (s *server) anchorStatus(c *call) (int, any, error) {
+	id, err := anchors.ParseID(c.PathValue("anchor"))
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	var issuer identity.PublicKey
+	if text := c.URL.Query().Get("issuer"); text != "" {
+		if issuer, err = parseKey("issuer", text); err != nil {
+			return 0, nil, err
+		}
+	}
+	r, err := s.Registry.AnchorRevocation(c.Context(), id, issuer)
+	switch {
+	case errors.Is(err, registry.ErrNotFound):
+		return http.StatusOK, wire.AnchorStatus{Unknown: true}, nil
+	case r == nil:
+		return http.StatusOK, wire.AnchorStatus{}, err
+	}
+	status := wire.AnchorStatus{Revoked: true, RevokedAtMs: new(r.At.UnixMilli())}
+	if r.Reason != "" {
+		status.Reason = &r.Reason
+	}
+	return http.StatusOK, status, nil
+}

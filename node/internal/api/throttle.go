@@ -1,0 +1,53 @@
+package api
+
+import (
+	"net/http"
+	"net/netip"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/time/rate"
+)
+
+// throttle refuses requests beyond a client's rate or the node's capacity.
+type throttle struct {
+	perSecond int
+	clients   *lru.Cache[netip.Prefix, *rate.Limiter]
+	inFlight  chan struct{}
+}
+
+func newThrottle(perSecond int) *throttle {
+	clients, _ := lru.New[netip.Prefix, *rate.Limiter](maxClients) // fails only on a size below 1
+	return &throttle{perSecond, clients, make(chan struct{}, maxInFlight)}
+}
+
+func (t *throttle) admit(remoteAddr string) (release func(), err error) {
+	if t.perSecond > 0 && !t.limiter(clientOf(remoteAddr)).Allow() {
+		return nil, problem(http.StatusTooManyRequests, "rate_limited", "this client is over the limit of %d requests a second", t.perSecond)
+	}
+	select {
+	case t.inFlight <- struct{}{}:
+		return func() { <-t.inFlight }, nil
+	default:
+		return nil, problem(http.StatusServiceUnavailable, "overloaded", "the node is serving %d requests, which is the limit", maxInFlight)
+	}
+}
+
+func (t *throttle) limiter(client netip.Prefix) *rate.Limiter {
+	if l, ok := t.clients.Get(client); ok {
+		return l
+	}
+	fresh := rate.NewLimiter(rate.Limit(t.perSecond), 2*t.perSecond)
+	if l, raced, _ := t.clients.PeekOrAdd(client, fresh); raced {
+		return l
+	}
+	return fresh
+}
+
+// clientOf takes an IPv6 /64 as one client, since one host has all of it. It
+// ignores X-Forwarded-For, which a client can write.
+func clientOf(remoteAddr string) netip.Prefix {
+	hostPort, _ := netip.ParseAddrPort(remoteAddr) // what is not an address shares the zero prefix
+	addr := hostPort.Addr().Unmap()
+	client, _ := addr.Prefix(min(addr.BitLen(), 64))
+	return client
+}

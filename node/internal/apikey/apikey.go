@@ -1,0 +1,170 @@
+// Package apikey keeps a node's API keys, as hashes, each with a scope.
+package apikey
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const (
+	// table maps the SHA-256 of a key to its saved form. A key has 128 random
+	// bits, so a slow hash would add nothing.
+	table   journal.Table = "apikeys"
+	prefix                = "idm_"
+	idSize                = 6 // bytes of the hash that name a key
+	maxNote               = 256
+)
+
+// Errors of this package.
+var (
+	ErrUnknown = errors.New("no such API key")
+	ErrInvalid = errors.New("invalid")
+)
+
+// Scope is what a key may do. The zero value may do nothing.
+type Scope struct {
+	Admin  bool             // everything
+	Issuer bool             // issue and revoke anchors
+	Agent  identity.AgentID // act as this agent
+}
+
+// ParseScope reads "admin", "issuer" or "agent:ID".
+func ParseScope(s string) (Scope, error) {
+	if name, ok := strings.CutPrefix(s, "agent:"); ok {
+		id, err := identity.ParseAgentID(name)
+		if err != nil {
+			return Scope{}, fmt.Errorf("%w scope: %w", ErrInvalid, err)
+		}
+		return Scope{Agent: id}, nil
+	}
+	if s != "admin" && s != "issuer" {
+		return Scope{}, fmt.Errorf("%w scope %.80q: use admin, issuer or agent:ID", ErrInvalid, s)
+	}
+	return Scope{Admin: s == "admin", Issuer: s == "issuer"}, nil
+}
+
+func (s Scope) String() string {
+	switch {
+	case s.Admin:
+		return "admin"
+	case s.Issuer:
+		return "issuer"
+	}
+	return "agent:" + s.Agent.String()
+}
+
+// Key describes an API key.
+type Key struct {
+	ID        string
+	Scope     Scope
+	Note      string
+	CreatedAt time.Time
+}
+
+type saved struct {
+	Scope   string `cbor:"1,keyasint"`
+	Note    string `cbor:"2,keyasint,omitempty"`
+	Created int64  `cbor:"3,keyasint"`
+}
+
+// key gives a scope that it cannot read no powers.
+func (s saved) key(hash string) Key {
+	scope, _ := ParseScope(s.Scope)
+	return Key{hex.EncodeToString([]byte(hash[:idSize])), scope, s.Note, time.UnixMilli(s.Created).UTC()}
+}
+
+func hashOf(secret string) string {
+	sum := sha256.Sum256([]byte(secret))
+	return string(sum[:])
+}
+
+// Store is safe for concurrent use.
+type Store struct {
+	journal *journal.Journal
+	local   string // the hash of the admin key that lasts as long as the Store
+}
+
+// Open returns the store, and an admin key for this run alone, which is never
+// written to the journal.
+func Open(j *journal.Journal) (s *Store, localKey string) {
+	localKey = prefix + rand.Text()
+	return &Store{j, hashOf(localKey)}, localKey
+}
+
+// Create returns a new key and its secret.
+func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, error) {
+	if len(note) > maxNote {
+		return Key{}, "", fmt.Errorf("%w note: it is %d bytes; the limit is %d", ErrInvalid, len(note), maxNote)
+	}
+	secret := prefix + rand.Text()
+	entry := saved{scope.String(), note, now.UnixMilli()}
+	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
+}
+
+// Check returns the scope of a secret, or [ErrUnknown].
+func (s *Store) Check(secret string) (scope Scope, err error) {
+	hash := hashOf(secret)
+	if subtle.ConstantTimeCompare([]byte(hash), []byte(s.local)) == 1 {
+		return Scope{Admin: true}, nil
+	}
+	err = s.journal.Read(func(snap *journal.Snapshot) error {
+		entry, ok := journal.Get[saved](snap, table, hash)
+		if !ok {
+			return ErrUnknown
+		}
+		scope = entry.key(hash).Scope
+		return nil
+	})
+	return scope, err
+}
+
+// matching returns the keys that pass a test, and the changes that delete them.
+func (s *Store) matching(test func(Key) bool) (keys []Key, deletions []journal.Change, err error) {
+	err = s.journal.Read(func(snap *journal.Snapshot) error {
+		for hash, entry := range journal.Each[saved](snap, table, "") {
+			if key := entry.key(hash); test(key) {
+				keys, deletions = append(keys, key), append(deletions, table.Delete(hash))
+			}
+		}
+		return nil
+	})
+	return keys, deletions, err
+}
+
+// List returns every stored key, the oldest first.
+func (s *Store) List() ([]Key, error) {
+	keys, _, err := s.matching(func(Key) bool { return true })
+	slices.SortFunc(keys, func(a, b Key) int { return cmp.Or(a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.ID, b.ID)) })
+	return keys, err
+}
+
+// Revoke deletes the key with an id.
+func (s *Store) Revoke(id string) (Key, error) {
+	keys, deletions, err := s.matching(func(k Key) bool { return strings.EqualFold(k.ID, id) })
+	if err != nil {
+		return Key{}, err
+	}
+	if len(keys) == 0 {
+		// What was given may be a secret, so it is not repeated.
+		return Key{}, fmt.Errorf("%w: give the id that the list of keys shows", ErrUnknown)
+	}
+	return keys[0], s.journal.Append(nil, deletions...)
+}
+
+// Voiding returns the changes that delete an agent's keys, for the caller to
+// commit together with their cause.
+func (s *Store) Voiding(agent identity.AgentID) ([]journal.Change, error) {
+	_, deletions, err := s.matching(func(k Key) bool { return k.Scope.Agent == agent })
+	return deletions, err
+}

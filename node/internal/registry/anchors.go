@@ -1,0 +1,189 @@
+package registry
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Anchors that are not published: subject and id → anchorFact, and id → issuer.
+const (
+	unpublishedTable journal.Table = "anchors"
+	unpublishedIDs   journal.Table = "anchor-ids"
+)
+
+// Anchor is an attestation and what this node makes of it.
+type Anchor struct {
+	JSON       []byte
+	Revocation *anchors.Revocation
+	Expired    bool
+	Trusted    bool
+	AsOf       time.Time // zero if no member has proved that it holds the issuer key
+}
+
+// Filter widens a list of anchors beyond the unexpired ones of trusted issuers.
+type Filter struct{ Expired, Untrusted bool }
+
+// Anchors returns the anchors about a key, newest first.
+func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter) ([]Anchor, error) {
+	var miss bool
+	list, err := find(ctx, r, func(rd *reading) ([]Anchor, error) {
+		list, _, err := rd.anchors(subject, filter)
+		if miss = err == nil && len(list) == 0; miss {
+			return nil, ErrNotFound
+		}
+		return list, err
+	})
+	if miss {
+		return nil, ctx.Err() // no anchors is a safe answer, however far behind the node is
+	}
+	return list, err
+}
+
+// anchorFacts returns each anchor about subject once.
+func (r *reading) anchorFacts(subject identity.PublicKey) map[[32]byte]anchorFact {
+	if subject.Algorithm() != identity.Ed25519 {
+		return nil
+	}
+	facts := map[[32]byte]anchorFact{}
+	add := func(f anchorFact) {
+		// An issuer can sign one anchor twice; every node must show the same.
+		if other, ok := facts[f.ID]; !ok || bytes.Compare(f.JSON, other.JSON) < 0 {
+			facts[f.ID] = f
+		}
+	}
+	for f := range r.Facts(aboutTopic(subject)) {
+		if f.Counts {
+			add(journal.Stored[anchorFact](r.Snapshot, f.Value))
+		}
+	}
+	for _, f := range journal.Each[anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
+		add(f)
+	}
+	return facts
+}
+
+func (r *reading) anchored(subject identity.PublicKey) bool { return len(r.anchorFacts(subject)) > 0 }
+
+// anchors also reports whether there is any anchor about subject, listed or not.
+func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anchor, mentioned bool, err error) {
+	facts := r.anchorFacts(subject)
+	newestFirst := slices.SortedFunc(maps.Values(facts), func(a, b anchorFact) int {
+		return cmp.Or(cmp.Compare(b.IssuedAt, a.IssuedAt), bytes.Compare(a.ID[:], b.ID[:]))
+	})
+	expired := func(f anchorFact) bool { return f.Expires != nil && *f.Expires <= r.now.UnixMilli() }
+	newestFirst = slices.DeleteFunc(newestFirst, func(f anchorFact) bool {
+		return expired(f) && !filter.Expired || !filter.Untrusted && !r.trusts(f.Issuer, f.Type)
+	})
+	spare := maxAnchors // places left for untrusted anchors
+	for _, f := range newestFirst {
+		if r.trusts(f.Issuer, f.Type) {
+			spare--
+		}
+	}
+	for _, f := range newestFirst {
+		a := Anchor{JSON: f.JSON, Expired: expired(f), Trusted: r.trusts(f.Issuer, f.Type)}
+		if len(list) == maxAnchors || !a.Trusted && spare <= 0 {
+			continue
+		}
+		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.issuerAsOf(f.Issuer)
+		if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
+			if a.Trusted {
+				return nil, true, needUpgrade(anchors.ID(f.ID))
+			}
+			continue // a stranger's anchor must not deny the answer
+		}
+		if list = append(list, a); !a.Trusted {
+			spare--
+		}
+	}
+	return list, len(facts) > 0, nil
+}
+
+func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
+	return r.registry.Trust().Allows(issuer, t) && !r.key(issuer).selfRevoked
+}
+
+// issuerAsOf is that of the stalest member that could have revoked an anchor.
+func (r *reading) issuerAsOf(issuer identity.PublicKey) time.Time {
+	holders := r.key(issuer).holders
+	if present := slices.DeleteFunc(slices.Clone(holders), func(m journal.Member) bool { return m.Role == journal.RoleEjected }); len(present) > 0 {
+		holders = present
+	}
+	var oldest time.Time
+	for i, m := range holders {
+		if asOf := r.asOf(m.ID); i == 0 || asOf.Before(oldest) {
+			oldest = asOf
+		}
+	}
+	return oldest
+}
+
+func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
+	e := r.key(issuer)
+	return anyOf(e.holders, r.Unknown(anchorSubject(id))) || anyOf(e.holders, r.Unknown(keySubject(issuer)))
+}
+
+// revocations returns all that anyone has signed for an anchor id, whether or
+// not their blocks count.
+func (r *reading) revocations(id anchors.ID) []anchors.Revocation {
+	var all []anchors.Revocation
+	for f := range r.Facts(revokedTopic(id)) {
+		all = append(all, journal.Stored[anchorRevocationBody](r.Snapshot, f.Value).revocation())
+	}
+	return all
+}
+
+func (r *reading) revocation(id anchors.ID, issuer identity.PublicKey) *anchors.Revocation {
+	if standing, ok := anchors.Earliest(issuer, r.revocations(id)); ok {
+		return &standing
+	}
+	return nil
+}
+
+// issuerOf needs no counting block: an anchor's id is a hash of its issuer.
+func (r *reading) issuerOf(id anchors.ID) (identity.PublicKey, bool) {
+	for f := range r.Facts(issuedTopic(id)) {
+		return journal.Stored[identity.PublicKey](r.Snapshot, f.Value), true
+	}
+	return journal.Get[identity.PublicKey](r.Snapshot, unpublishedIDs, string(id[:]))
+}
+
+// AnchorRevocation returns the revocation that stands for an anchor, or nil. It
+// gives [ErrNotFound] if the mesh has heard of neither.
+//
+// The mesh cannot tell who issued an anchor that was never published. For those
+// it takes the word of issuer or, if that is zero, of any trusted issuer.
+func (r *Registry) AnchorRevocation(ctx context.Context, id anchors.ID, issuer identity.PublicKey) (*anchors.Revocation, error) {
+	return find(ctx, r, func(rd *reading) (*anchors.Revocation, error) {
+		candidates := []identity.PublicKey{issuer}
+		actual, known := rd.issuerOf(id)
+		if known {
+			candidates[0] = actual
+		} else if issuer.IsZero() {
+			for _, trusted := range r.Trust() {
+				candidates = append(candidates, trusted.Key)
+			}
+		}
+		all := rd.revocations(id)
+		for _, key := range candidates {
+			if standing, ok := anchors.Earliest(key, all); ok {
+				return &standing, nil
+			}
+		}
+		if !known {
+			return nil, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+		}
+		if rd.unreadAnchor(id, actual) {
+			return nil, needUpgrade(id)
+		}
+		return nil, nil
+	})
+}

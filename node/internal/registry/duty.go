@@ -1,0 +1,158 @@
+package registry
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// dutyTable remembers how far the revocations have been looked through.
+const (
+	dutyTable journal.Table = "duty"
+	dutyKey                 = "revocations"
+)
+
+// Run does, until ctx ends, the writing that the mesh expects of every member:
+//
+//   - it publishes the proof of its issuer key;
+//   - it copies revocations of its agents' keys into its own log, so that a
+//     fresh copy of that log is enough to know of them;
+//   - it publishes again any signed revocation whose block has stopped counting.
+func (r *Registry) Run(ctx context.Context) {
+	var d duties
+	for {
+		v := r.journal.View()
+		var retry <-chan time.Time
+		if err := d.do(r, v); err != nil {
+			r.log.Warn("could not yet publish what the mesh expects of this node", "error", err)
+			retry = time.After(10 * dutyRetry)
+		} else if !d.issuerProven {
+			retry = time.After(dutyRetry)
+		}
+		select {
+		case <-v.Superseded():
+		case <-retry:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// duties is how far Run has come.
+type duties struct {
+	issuerProven bool
+	loaded       bool
+	cursor       journal.Cursor
+	unsaved      int
+	checked      *journal.View // whose cuts all earlier revocations have been held against
+}
+
+func (d *duties) do(r *Registry, v *journal.View) (err error) {
+	if !v.IsMember(r.journal.Self()) {
+		return nil
+	}
+	if !d.issuerProven {
+		if d.issuerProven, err = r.proveIssuer(); err != nil {
+			return err
+		}
+	}
+	if !d.loaded {
+		if d.cursor, err = read(r, func(rd *reading) (journal.Cursor, error) {
+			cursor, _ := journal.Get[journal.Cursor](rd.Snapshot, dutyTable, dutyKey)
+			return cursor, nil
+		}); err != nil {
+			return err
+		}
+		d.loaded = true
+	}
+	if !v.SameMembership(d.checked) && v.HoldsVoid() {
+		d.cursor = 0
+	}
+	d.checked = v
+	for more := true; more; {
+		if more, err = d.republish(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// republish deals with the next batch of revocations, and reports whether there
+// may be more.
+func (d *duties) republish(r *Registry) (bool, error) {
+	cursor, seen := d.cursor, 0
+	records, err := read(r, func(rd *reading) (records []journal.Record, _ error) {
+		for f := range rd.FactsAfter(revocationsTopic, d.cursor) {
+			record := journal.Stored[journal.Record](rd.Snapshot, f.Value)
+			repeats := func(other journal.Record) bool { return bytes.Equal(other.Body, record.Body) }
+			if rd.mustRepublish(f, record) && !slices.ContainsFunc(records, repeats) {
+				records = append(records, record)
+			}
+			if cursor, seen = f.Cursor, seen+1; seen == dutyBatch {
+				break
+			}
+		}
+		return records, nil
+	})
+	if err != nil {
+		return false, err
+	}
+	// Looking again is harmless, so the cursor is not worth a sync of its own often.
+	if d.unsaved += seen; len(records) > 0 || d.unsaved >= 16*dutyBatch {
+		if err := r.journal.Append(records, dutyTable.Put(dutyKey, cursor)); err != nil {
+			return false, err
+		}
+		d.unsaved = 0
+	}
+	d.cursor = cursor
+	return seen == dutyBatch, nil
+}
+
+func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
+	self := r.registry.journal.Self()
+	if f.Origin == self || len(record.Subjects) == 0 {
+		return false
+	}
+	if record.Kind == kindAnchorRevoke {
+		if f.Counts {
+			return false
+		}
+		body := journal.Stored[anchorRevocationBody](r.Snapshot, record.Body)
+		for other := range r.Facts(revokedTopic(body.Anchor)) {
+			if other.Counts && bytes.Equal(other.Value, record.Body) {
+				return false
+			}
+		}
+		return true
+	}
+	var counted, copied, claimed bool
+	for other := range r.Facts(keyTopic(record.Subjects[0])) {
+		switch journal.Stored[keyFact](r.Snapshot, other.Value).Type {
+		case factRevocation:
+			counted, copied = counted || other.Counts, copied || other.Origin == self
+		case factClaim, factProof, factIssuer:
+			claimed = claimed || other.Origin == self
+		case factSuccessor:
+		}
+	}
+	return !counted || claimed && !copied
+}
+
+// proveIssuer publishes the proof of this node's issuer key if the log lacks it,
+// and reports whether the log now has it. While the node is behind, what it
+// lacks may be its own log, and a write would fork that.
+func (r *Registry) proveIssuer() (bool, error) {
+	self := r.journal.Self()
+	proven, err := read(r, func(rd *reading) (bool, error) {
+		return slices.ContainsFunc(rd.key(r.Issuer()).holders, func(m journal.Member) bool { return m.ID == self }), nil
+	})
+	if proven || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
+		return proven, err
+	}
+	body := issuerBody{r.Issuer(), r.now().UnixMilli(), r.issuer.Sign(issuerText(r.meshID, self, r.Issuer()))}
+	err = r.journal.Append([]journal.Record{body.record()})
+	return err == nil, err
+}

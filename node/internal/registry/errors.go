@@ -1,0 +1,36 @@
+package registry
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The kinds of refusal. After any of them nothing has been written.
+var (
+	ErrInvalid    = errors.New("invalid")
+	ErrForbidden  = errors.New("forbidden")
+	ErrNotFound   = errors.New("not found")
+	ErrConflict   = errors.New("conflict")
+	ErrRegistered = errors.New("already registered")
+	ErrRotated    = errors.New("already rotated to that key")
+	ErrTooMany    = errors.New("too many")
+	ErrStale      = errors.New("stale")
+	ErrUpgrade    = errors.New("upgrade required")
+)
+
+// refusal is a sentence for the caller, of one kind.
+type refusal struct {
+	kind error
+	text string
+}
+
+func refuse(kind error, format string, args ...any) error {
+	return &refusal{kind, fmt.Sprintf(format, args...)}
+}
+
+func (r *refusal) Error() string { return r.text }
+func (r *refusal) Unwrap() error { return r.kind }
+
+func needUpgrade(subject any) error {
+	return refuse(ErrUpgrade, "the mesh holds a critical record about %s that this version cannot read; upgrade this node", subject)
+}

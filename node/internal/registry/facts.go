@@ -1,0 +1,99 @@
+package registry
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// indexVersion changes with anything in this file, or with a new kind of record.
+const indexVersion = 1
+
+// The topics, and what each holds. Within a first byte, all topics have one
+// length or end in a zero byte, so none is the beginning of another.
+
+// keyTopic holds keyFacts.
+func keyTopic(key journal.Subject) []byte { return key }
+
+// agentsTopic is the beginning of the topics of a home's agents, in order of id.
+func agentsTopic(home peer.ID) []byte { return []byte("a" + home) }
+
+// agentTopic holds stepFacts.
+func agentTopic(home peer.ID, agent string) []byte {
+	return slices.Concat(agentsTopic(home), []byte(agent), []byte{0})
+}
+
+// aboutTopic holds the anchorFacts whose subject is key.
+func aboutTopic(key identity.PublicKey) []byte { return append([]byte("s"), key.Bytes()...) }
+
+// issuedTopic holds the issuer's key.
+func issuedTopic(id anchors.ID) []byte { return append([]byte("n"), id[:]...) }
+
+// revokedTopic holds anchorRevocationBodies.
+func revokedTopic(id anchors.ID) []byte { return append([]byte("x"), id[:]...) }
+
+// issuersTopic holds the issuerBodies of a member.
+func issuersTopic(holder peer.ID) []byte { return []byte("i" + holder) }
+
+// revocationsTopic holds every record that is a signed revocation.
+var revocationsTopic = []byte("r")
+
+type keyFactType uint8
+
+const (
+	factClaim      keyFactType = iota + 1 // the origin's agent claims the key
+	factProof                             // and the key has accepted that
+	factSuccessor                         // the key signed a rotation to Key
+	factRevocation                        // Key, the key itself, signed its revocation
+	factIssuer                            // the origin holds the key, to issue anchors
+)
+
+type keyFact struct {
+	Type  keyFactType        `cbor:"1,keyasint"`
+	Agent string             `cbor:"2,keyasint,omitempty"`
+	Key   identity.PublicKey `cbor:"3,keyasint,omitzero"`
+}
+
+func (f keyFact) about(key identity.PublicKey) journal.Entry {
+	return journal.Entry{Topic: keyTopic(keySubject(key)), Value: journal.Encode(f)}
+}
+
+type stepFact struct {
+	ID      identity.StepID      `cbor:"1,keyasint"`
+	After   []identity.StepID    `cbor:"2,keyasint,omitempty"`
+	Action  identity.Action      `cbor:"3,keyasint"`
+	Key     identity.PublicKey   `cbor:"4,keyasint,omitzero"`
+	Ends    []identity.PublicKey `cbor:"5,keyasint,omitempty"`
+	Proven  bool                 `cbor:"6,keyasint,omitempty"`
+	Time    int64                `cbor:"7,keyasint"`
+	Expires int64                `cbor:"8,keyasint,omitempty"`
+}
+
+func (f stepFact) step() identity.Step {
+	return identity.Step{
+		ID: f.ID, After: f.After, Action: f.Action, Key: f.Key, Ends: f.Ends,
+		Proven: f.Proven, Time: fromMillis(f.Time), Expires: fromMillis(f.Expires),
+	}
+}
+
+// anchorFact has what is needed to list an anchor without parsing it again.
+type anchorFact struct {
+	ID       [32]byte           `cbor:"1,keyasint"`
+	Issuer   identity.PublicKey `cbor:"2,keyasint"`
+	Type     anchors.Type       `cbor:"3,keyasint"`
+	IssuedAt int64              `cbor:"4,keyasint"`
+	Expires  *int64             `cbor:"5,keyasint,omitempty"`
+	JSON     []byte             `cbor:"6,keyasint"`
+}
+
+func factOf(a *anchors.Attestation) anchorFact {
+	f := anchorFact{ID: a.ID, Issuer: a.Issuer, Type: a.Type, IssuedAt: a.IssuedAt.UnixMilli(), JSON: a.JSON()}
+	if !a.ExpiresAt.IsZero() {
+		f.Expires = new(a.ExpiresAt.UnixMilli())
+	}
+	return f
+}

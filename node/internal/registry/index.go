@@ -1,0 +1,175 @@
+package registry
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Indexer checks the records of one mesh. It judges each record alone, by its
+// signatures and shape; how records bear on each other is decided when reading.
+type Indexer struct{ mesh string }
+
+// NewIndexer returns the indexer to open a mesh's journal with.
+func NewIndexer(mesh journal.MeshID) Indexer { return Indexer{mesh.String()} }
+
+// Version implements [journal.Indexer].
+func (Indexer) Version() int { return indexVersion }
+
+// Index implements [journal.Indexer].
+func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error) {
+	// Each kind returns the record as it should have been written, so that an
+	// envelope cannot say one thing to old nodes and its body another to new.
+	var want journal.Record
+	var entries []journal.Entry
+	var err error
+	switch r.Kind {
+	case kindRegister, kindRotate, kindProve, kindForceRevoke:
+		want, entries, err = x.step(origin, r)
+	case kindKeyRevoke:
+		want, entries, err = indexKeyRevocation(r)
+	case kindAnchor:
+		want, entries, err = indexAnchor(r)
+	case kindAnchorRevoke:
+		want, entries, err = indexAnchorRevocation(r)
+	case kindIssuer:
+		want, entries, err = x.issuer(origin, r)
+	default:
+		return nil, journal.ErrUnknownKind
+	}
+	if err != nil {
+		return nil, err
+	}
+	sameSubject := func(a, b journal.Subject) bool { return bytes.Equal(a, b) }
+	if r.Critical != want.Critical || !slices.EqualFunc(r.Subjects, want.Subjects, sameSubject) || !bytes.Equal(r.Body, want.Body) {
+		return nil, errors.New("the record is not in its one valid form")
+	}
+	return entries, nil
+}
+
+var actions = map[string]identity.Action{
+	kindRegister: identity.Register, kindRotate: identity.Rotate,
+	kindProve: identity.Prove, kindForceRevoke: identity.ForceRevoke,
+}
+
+func (x Indexer) step(home peer.ID, r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	b, err := journal.Decode[stepBody](r.Body)
+	if err != nil {
+		return want, nil, err
+	}
+	action := actions[r.Kind]
+	if err := x.checkStep(home, action, b); err != nil {
+		return want, nil, err
+	}
+	proven := b.Proof != nil
+	entries = []journal.Entry{{Topic: agentTopic(home, b.Agent), Value: journal.Encode(stepFact{
+		stepID(r), b.After, action, b.Key, b.Ends, proven, b.Time, b.Expires,
+	})}}
+	switch {
+	case proven:
+		entries = append(entries, keyFact{Type: factProof, Agent: b.Agent}.about(b.Key))
+	case action == identity.Rotate:
+		entries = append(entries, keyFact{Type: factClaim, Agent: b.Agent}.about(b.Key))
+	}
+	if action == identity.Rotate {
+		entries = append(entries, keyFact{Type: factSuccessor, Key: b.Key}.about(b.Ends[0]))
+	}
+	return b.record(r.Kind), entries, nil
+}
+
+func (x Indexer) checkStep(home peer.ID, action identity.Action, b stepBody) error {
+	agent, err := identity.ParseAgentID(b.Agent)
+	switch {
+	case err != nil:
+		return err
+	case b.Time <= 0 || b.Time > maxTime || b.Expires < 0 || b.Expires > maxTime:
+		return errors.New("a time is out of range")
+	case len(b.After) > journal.MaxHeads || len(b.Reason) > maxReason:
+		return errors.New("it follows too many steps, or its reason is too long")
+	case action == identity.ForceRevoke:
+		if !b.Key.IsZero() || b.Proof != nil {
+			return errors.New("a force-revocation brings no key")
+		}
+		return nil
+	case b.Key.Algorithm() != identity.Ed25519:
+		return errors.New("a signing key must be Ed25519")
+	case action == identity.Rotate:
+		rotation, err := identity.VerifyRotation(identity.Signed{Text: b.Statement, Signature: b.Signature})
+		if err != nil {
+			return err
+		}
+		if rotation.New != b.Key || !slices.Equal(b.Ends, []identity.PublicKey{rotation.Old}) {
+			return errors.New("the rotation is of other keys")
+		}
+		if b.Proof == nil {
+			return nil
+		}
+	}
+	binding := identity.Binding{Mesh: x.mesh, Home: home.String(), Agent: agent, Key: b.Key}
+	return binding.Verify(identity.Proof{Nonce: b.Nonce, Signature: b.Proof})
+}
+
+func indexKeyRevocation(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	b, err := journal.Decode[keyRevocationBody](r.Body)
+	if err != nil {
+		return want, nil, err
+	}
+	revocation, err := identity.VerifyRevocation(identity.Signed{Text: b.Statement, Signature: b.Signature})
+	if err != nil {
+		return want, nil, err
+	}
+	return keyRevocationRecord(revocation), []journal.Entry{
+		keyFact{Type: factRevocation, Key: revocation.Key}.about(revocation.Key),
+		{Topic: revocationsTopic, Value: journal.Encode(r)},
+	}, nil
+}
+
+func indexAnchor(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	a, err := anchors.Parse(r.Body)
+	if err != nil {
+		return want, nil, err
+	}
+	if a.Subject.IsZero() {
+		return want, nil, errors.New("the anchor's subject is not a key")
+	}
+	return anchorRecord(a), []journal.Entry{
+		{Topic: aboutTopic(a.Subject), Value: journal.Encode(factOf(a))},
+		{Topic: issuedTopic(a.ID), Value: journal.Encode(a.Issuer)},
+	}, nil
+}
+
+func indexAnchorRevocation(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	b, err := journal.Decode[anchorRevocationBody](r.Body)
+	if err != nil {
+		return want, nil, err
+	}
+	revocation := b.revocation()
+	if err := revocation.Verify(); err != nil {
+		return want, nil, err
+	}
+	return anchorRevocationRecord(revocation), []journal.Entry{
+		{Topic: revokedTopic(b.Anchor), Value: r.Body},
+		{Topic: revocationsTopic, Value: journal.Encode(r)},
+	}, nil
+}
+
+func (x Indexer) issuer(holder peer.ID, r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	b, err := journal.Decode[issuerBody](r.Body)
+	if err != nil {
+		return want, nil, err
+	}
+	if b.Key.Algorithm() != identity.Ed25519 || !b.Key.Verify(issuerText(x.mesh, holder, b.Key), b.Signature) {
+		return want, nil, fmt.Errorf("issuer key: %w", identity.ErrSignature)
+	}
+	return b.record(), []journal.Entry{
+		keyFact{Type: factIssuer}.about(b.Key),
+		{Topic: issuersTopic(holder), Value: r.Body},
+	}, nil
+}

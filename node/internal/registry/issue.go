@@ -1,0 +1,66 @@
+package registry
+
+import (
+	"context"
+	"time"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Issue signs an anchor and stores it: in the mesh, or on this node alone.
+func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attestation, error) {
+	a, err := anchors.Issue(r.issuer, request, r.now())
+	if err != nil {
+		return nil, refuse(ErrInvalid, "%v", err)
+	}
+	if _, err := read(r, func(rd *reading) (struct{}, error) {
+		if rd.key(r.Issuer()).selfRevoked {
+			return struct{}{}, refuse(ErrConflict, "this node's issuer key has revoked itself, so nobody would trust the anchor")
+		}
+		return struct{}{}, nil
+	}); err != nil {
+		return nil, err
+	}
+	if publish {
+		return a, r.journal.Append([]journal.Record{anchorRecord(a)})
+	}
+	return a, r.journal.Append(nil,
+		unpublishedTable.Put(string(a.Subject.Bytes())+string(a.ID[:]), factOf(a)),
+		unpublishedIDs.Put(string(a.ID[:]), a.Issuer))
+}
+
+// RevokeAnchor revokes one of this node's anchors as of a time, or now if that
+// is zero. If it is already revoked, that revocation is returned and stands.
+func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time, reason string) (anchors.Revocation, error) {
+	if at.IsZero() {
+		at = r.now()
+	}
+	revocation, err := anchors.Revoke(r.issuer, id, at, reason)
+	if err != nil {
+		return revocation, refuse(ErrInvalid, "%v", err)
+	}
+	issuer, err := find(ctx, r, func(rd *reading) (identity.PublicKey, error) {
+		issuer, known := rd.issuerOf(id)
+		if !known {
+			return issuer, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+		}
+		return issuer, nil
+	})
+	if err != nil {
+		return revocation, err
+	}
+	if issuer != r.Issuer() {
+		return revocation, refuse(ErrForbidden, "the anchor was issued by %s, and only its issuer can revoke it", issuer.Base58())
+	}
+	defer r.locks.hold(anchorSubject(id))()
+	first, err := read(r, func(rd *reading) (*anchors.Revocation, error) { return rd.revocation(id, issuer), nil })
+	switch {
+	case err != nil:
+		return revocation, err
+	case first != nil:
+		return *first, nil
+	}
+	return revocation, r.journal.Append([]journal.Record{anchorRevocationRecord(revocation)})
+}

@@ -1,0 +1,30 @@
+package registry
+
+import "time"
+
+// maxReason bounds the reason of a force-revocation. It is part of the protocol.
+const maxReason = 1024
+
+// These bounds are local.
+const (
+	// challengeLife is RFC-0018's default.
+	challengeLife = 5 * time.Minute
+	// maxChallenges bounds the memory of unanswered challenges. An agent's
+	// newest pushes out its oldest, so one API key cannot use them all up.
+	maxChallenges      = 10_000
+	maxAgentChallenges = 16
+
+	// maxMetadata bounds what an agent attaches to its registration.
+	maxMetadata = 8 << 10
+	// maxAnchors is the most anchors in one answer. Trusted issuers' come
+	// first, so strangers cannot crowd them out.
+	maxAnchors = 1000
+	// maxIssuers and maxIssuerName keep the trust list within one write.
+	maxIssuers    = 4096
+	maxIssuerName = 128
+
+	// dutyBatch is how many revocations are looked at for one write.
+	dutyBatch = 64
+	// dutyRetry is the pause after a duty could not be done.
+	dutyRetry = 250 * time.Millisecond
+)

@@ -1,0 +1,146 @@
+package registry
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// reading gathers facts from one snapshot, at one time, each only once.
+type reading struct {
+	*journal.Snapshot
+	registry *Registry
+	now      time.Time
+
+	agents map[handle]*agent
+	keys   map[string]*evidence
+}
+
+type handle struct {
+	home  peer.ID
+	agent string
+}
+
+func compareHandles(a, b handle) int {
+	return cmp.Or(cmp.Compare(a.home, b.home), cmp.Compare(a.agent, b.agent))
+}
+
+// agent returns nil if the home's counting blocks register no such agent.
+func (r *reading) agent(h handle) *agent {
+	if a, ok := r.agents[h]; ok {
+		return a
+	}
+	var steps []identity.Step
+	for f := range r.Facts(agentTopic(h.home, h.agent)) {
+		if f.Counts {
+			steps = append(steps, journal.Stored[stepFact](r.Snapshot, f.Value).step())
+		}
+	}
+	var a *agent
+	if history := identity.Replay(steps); len(history.Claims) > 0 {
+		a = &agent{History: history}
+		a.home, _ = r.Member(h.home)
+		a.id, _ = identity.ParseAgentID(h.agent) // it was checked when it was indexed
+	}
+	if r.agents == nil {
+		r.agents = map[handle]*agent{}
+	}
+	r.agents[h] = a
+	return a
+}
+
+func (r *reading) localAgent(id identity.AgentID) *agent {
+	return r.agent(handle{r.registry.journal.Self(), id.String()})
+}
+
+func (r *reading) key(key identity.PublicKey) *evidence { return r.evidence(keySubject(key), key) }
+
+// evidence takes the key if the caller knows more of it than its subject.
+func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evidence {
+	if e, ok := r.keys[string(subject)]; ok {
+		return e
+	}
+	e := &evidence{key: key}
+	proofs, claims := map[handle]bool{}, map[handle]bool{}
+	for f := range r.Facts(keyTopic(subject)) {
+		switch fact := journal.Stored[keyFact](r.Snapshot, f.Value); {
+		case fact.Type == factRevocation:
+			e.key, e.selfRevoked = fact.Key, true
+		case !f.Counts:
+		case fact.Type == factProof:
+			proofs[handle{f.Origin, fact.Agent}] = true
+		case fact.Type == factClaim:
+			claims[handle{f.Origin, fact.Agent}] = true
+		case fact.Type == factSuccessor && !slices.Contains(e.successors, fact.Key):
+			e.successors = append(e.successors, fact.Key)
+		case fact.Type == factIssuer:
+			if holder, _ := r.Member(f.Origin); !slices.Contains(e.holders, holder) {
+				e.holders = append(e.holders, holder)
+			}
+		}
+	}
+	// Anyone can claim a key, so the claims are not even read once it is proven.
+	e.agents = r.claimants(proofs, key, true)
+	if e.proven = len(e.agents) > 0; !e.proven {
+		e.agents = r.claimants(claims, key, false)
+	}
+	if r.keys == nil {
+		r.keys = map[string]*evidence{}
+	}
+	r.keys[string(subject)] = e
+	return e
+}
+
+// claimants returns the agents whose histories bear out their claims on key.
+func (r *reading) claimants(handles map[handle]bool, key identity.PublicKey, proven bool) []*agent {
+	var agents []*agent
+	for _, h := range slices.SortedFunc(maps.Keys(handles), compareHandles) {
+		if a := r.agent(h); a != nil {
+			if claim, ok := a.Claim(key); ok && claim.Proven == proven {
+				agents = append(agents, a)
+			}
+		}
+	}
+	return agents
+}
+
+// asOf returns how fresh the snapshot's copy of a member's log is.
+func (r *reading) asOf(origin peer.ID) time.Time { return r.registry.mesh.AsOf(r.View, origin) }
+
+func (r *reading) status(a *agent) identity.Status {
+	return a.statusWith(r.key(a.current().Key), r.now)
+}
+
+// unreadAgent reports whether someone with authority over the agent has said
+// something critical that this version cannot read.
+func (r *reading) unreadAgent(a *agent) bool {
+	return a.home.NeedsUpgrade || slices.Contains(r.Unknown(agentSubject(a.id)), a.home.ID)
+}
+
+// unreadKey is the same for a key, over which only a proof gives authority.
+func (r *reading) unreadKey(e *evidence) bool {
+	if e.key.IsZero() {
+		return false
+	}
+	origins := r.Unknown(keySubject(e.key))
+	byHome := func(a *agent) bool { return r.unreadAgent(a) || slices.Contains(origins, a.home.ID) }
+	return e.proven && slices.ContainsFunc(e.agents, byHome) || anyOf(e.holders, origins)
+}
+
+func anyOf(members []journal.Member, ids []peer.ID) bool {
+	return slices.ContainsFunc(members, func(m journal.Member) bool { return slices.Contains(ids, m.ID) })
+}
+
+// checkReadable fails closed for an agent, unless it is already known to be revoked.
+func (r *reading) checkReadable(a *agent) error {
+	if (r.unreadAgent(a) || r.unreadKey(r.key(a.current().Key))) && r.status(a) != identity.Revoked {
+		return needUpgrade(a.id)
+	}
+	return nil
+}

@@ -1,0 +1,150 @@
+package registry
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const metadataTable journal.Table = "metadata"
+
+// Application asks to register a key for an agent of this node.
+type Application struct {
+	Agent    identity.AgentID
+	Key      identity.PublicKey
+	Expires  time.Time // zero for never
+	Metadata []byte    // a JSON object, or nil; it stays on this node
+}
+
+func (r *Registry) binding(id identity.AgentID, key identity.PublicKey) identity.Binding {
+	return identity.Binding{Mesh: r.meshID, Home: r.journal.Self().String(), Agent: id, Key: key}
+}
+
+func (r *Registry) checkExpiry(expires time.Time) error {
+	if !expires.IsZero() && (!expires.Truncate(time.Millisecond).After(r.now()) || expires.UnixMilli() > maxTime) {
+		return refuse(ErrInvalid, "key_expires_at must be in the future, and before the year 10000")
+	}
+	return nil
+}
+
+// Apply returns the challenge whose answer will complete a registration, or
+// prove a key that the agent has only claimed. admin says who is asking.
+func (r *Registry) Apply(app Application, admin bool) (Challenge, error) {
+	if app.Key.Algorithm() != identity.Ed25519 {
+		return Challenge{}, refuse(ErrInvalid, "a signing key must be Ed25519")
+	}
+	if len(app.Metadata) > maxMetadata {
+		return Challenge{}, refuse(ErrInvalid, "metadata is %d bytes; the limit is %d", len(app.Metadata), maxMetadata)
+	}
+	if err := r.checkExpiry(app.Expires); err != nil {
+		return Challenge{}, err
+	}
+	if _, err := read(r, func(rd *reading) ([]journal.Record, error) {
+		return rd.planRegistration(app, identity.Proof{}, admin)
+	}); err != nil {
+		return Challenge{}, err
+	}
+	c := Challenge{Binding: r.binding(app.Agent, app.Key), ExpiresAt: r.now().Add(challengeLife), application: app}
+	_, _ = rand.Read(c.Nonce[:]) // never fails
+	return c, r.challenges.add(c, r.now())
+}
+
+// Register completes an application. Right or wrong, the signature uses up the
+// challenge.
+func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, signature []byte, admin bool) (Agent, error) {
+	c, err := r.challenges.take(id, challenge, r.now())
+	if err != nil {
+		return Agent{}, err
+	}
+	proof := identity.Proof{Nonce: c.Nonce, Signature: signature}
+	if err := c.Verify(proof); err != nil {
+		return Agent{}, refuse(ErrForbidden, "%v", err)
+	}
+	var changes []journal.Change
+	if c.application.Metadata != nil {
+		changes = append(changes, metadataTable.Put(id.String(), c.application.Metadata))
+	}
+	return r.changeAgent(id, nil, changes, func(rd *reading) ([]journal.Record, error) {
+		return rd.planRegistration(c.application, proof, admin)
+	})
+}
+
+// changeAgent writes the steps that plan returns, and returns the agent as they
+// leave it. No other write about the agent or the other subjects comes between.
+func (r *Registry) changeAgent(id identity.AgentID, others []journal.Subject, also []journal.Change, plan func(*reading) ([]journal.Record, error)) (Agent, error) {
+	defer r.locks.hold(append(others, agentSubject(id))...)()
+	records, err := read(r, plan)
+	if err != nil {
+		return Agent{}, err
+	}
+	if err := r.journal.Append(records, also...); err != nil {
+		return Agent{}, err
+	}
+	return read(r, func(rd *reading) (Agent, error) {
+		a := rd.localAgent(id)
+		if a == nil { // this node's admission has just been cut away
+			return Agent{}, journal.ErrNotMember
+		}
+		return rd.describe(a), nil
+	})
+}
+
+func (r *reading) planRegistration(app Application, proof identity.Proof, admin bool) ([]journal.Record, error) {
+	step := stepBody{
+		Agent: app.Agent.String(), Time: r.now.UnixMilli(), Key: app.Key, Expires: toMillis(app.Expires),
+		Nonce: proof.Nonce, Proof: proof.Signature,
+	}
+	a := r.localAgent(app.Agent)
+	if a == nil {
+		return []journal.Record{step.record(kindRegister)}, r.checkNewKey(nil, app.Key)
+	}
+	if err := r.checkReadable(a); err != nil {
+		return nil, err
+	}
+	step.After = []identity.StepID{a.Tips[0].ID}
+	switch status := r.status(a); {
+	case status == identity.Unproven && a.current().Key == app.Key:
+		step.Expires = 0 // the claim keeps its own
+		return []journal.Record{step.record(kindProve)}, nil
+	case status != identity.Revoked:
+		return nil, refuse(ErrRegistered, "agent %q already has a key, which is %s; rotate it, or have an admin revoke it", a.id, status)
+	case !admin:
+		return nil, refuse(ErrForbidden, "the key of agent %q was revoked, so only an admin can register another", a.id)
+	}
+	var records []journal.Record
+	if !a.vacant() { // the key was revoked elsewhere, and this history has yet to end it
+		records = r.forceRevocation(a, "")
+		step.After = []identity.StepID{stepID(records[len(records)-1])}
+	}
+	return append(records, step.record(kindRegister)), r.checkNewKey(a, app.Key)
+}
+
+func stepID(r journal.Record) identity.StepID { return sha256.Sum256(journal.Encode(r)) }
+
+// checkNewKey refuses a key that could never be good for the agent, which may be nil.
+func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
+	if a != nil {
+		if _, had := a.Claim(key); had {
+			return refuse(ErrConflict, "agent %q has had that key before, and a key never returns; make a new one", a.id)
+		}
+	}
+	if e := r.key(key); e.ended(r.now) {
+		return refuse(ErrConflict, "the status of that key is %s; make a new one", e.status(r.now))
+	}
+	return nil
+}
+
+// Metadata returns the JSON object that one of this node's agents registered
+// with, or nil.
+func (r *Registry) Metadata(a Agent) ([]byte, error) {
+	if a.Home.ID != r.journal.Self() {
+		return nil, nil
+	}
+	return read(r, func(rd *reading) ([]byte, error) {
+		metadata, _ := journal.Get[[]byte](rd.Snapshot, metadataTable, a.ID.String())
+		return metadata, nil
+	})
+}

@@ -1,0 +1,107 @@
+// Package registry turns records into index entries, and index entries into
+// answers. It is the only place that decides a status.
+//
+// Three layers, each using only the one before:
+//
+//   - records.go and index.go check one record and give its facts;
+//   - reading.go gathers the facts about a key or agent, and status.go judges them;
+//   - the methods of [Registry] answer callers and write this node's records.
+package registry
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Mesh is what the registry needs of the network; see package p2p.
+type Mesh interface {
+	AsOf(v *journal.View, origin peer.ID) time.Time
+	Behind() bool
+	Ask(ctx context.Context, satisfied func() bool) error
+}
+
+// Options are the arguments of [Open].
+type Options struct {
+	Journal *journal.Journal // opened with an [Indexer]
+	Mesh    Mesh
+	Issuer  *identity.PrivateKey
+	Name    string           // of this node, for its own entry in the trust list
+	Logger  *slog.Logger     // nil discards
+	Now     func() time.Time // nil is time.Now
+}
+
+// Registry is safe for concurrent use.
+type Registry struct {
+	journal *journal.Journal
+	mesh    Mesh
+	meshID  string
+	issuer  *identity.PrivateKey
+	log     *slog.Logger
+	clock   func() time.Time
+
+	locks      locks
+	challenges challenges
+	trust      atomic.Pointer[anchors.Trust]
+	trusting   sync.Mutex // orders changes of trust
+}
+
+// Open returns the registry over a journal. The caller then runs [Registry.Run].
+func Open(o Options) (*Registry, error) {
+	r := &Registry{
+		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), issuer: o.Issuer,
+		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now,
+	}
+	if r.clock == nil {
+		r.clock = time.Now
+	}
+	if err := r.loadTrust(o.Name); err != nil {
+		return nil, err
+	}
+	_, err := r.proveIssuer()
+	return r, err
+}
+
+// Issuer returns the key that signs this node's anchors.
+func (r *Registry) Issuer() identity.PublicKey { return r.issuer.Public() }
+
+// now has the precision of a stored time, so that a write's answer equals a
+// later read's.
+func (r *Registry) now() time.Time { return r.clock().UTC().Truncate(time.Millisecond) }
+
+// read answers from what this node holds.
+func read[T any](r *Registry, answer func(*reading) (T, error)) (T, error) {
+	var result T
+	err := r.journal.Read(func(s *journal.Snapshot) (err error) {
+		result, err = answer(&reading{Snapshot: s, registry: r, now: r.now()})
+		return err
+	})
+	return result, err
+}
+
+// find is read, but asks the mesh before it gives [ErrNotFound] or [ErrStale].
+func find[T any](ctx context.Context, r *Registry, answer func(*reading) (T, error)) (T, error) {
+	result, err := read(r, answer)
+	settled := func() bool { return !errors.Is(err, ErrNotFound) && !errors.Is(err, ErrStale) }
+	if settled() {
+		return result, err
+	}
+	askErr := r.mesh.Ask(ctx, func() bool {
+		result, err = read(r, answer)
+		return settled()
+	})
+	if askErr != nil && errors.Is(err, ErrNotFound) {
+		return result, askErr
+	}
+	return result, err
+}

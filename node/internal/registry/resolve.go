@@ -1,0 +1,204 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// AnyAge is the maximum age that accepts any copy.
+const AnyAge time.Duration = -1
+
+// Resolution is the answer about a key or an agent.
+type Resolution struct {
+	Status    identity.Status
+	Key       identity.PublicKey // the one that Status is about
+	Successor identity.PublicKey // set only if Status is rotated
+	Agents    []Agent
+	Anchors   []Anchor
+}
+
+// Agent is an agent as it is now.
+type Agent struct {
+	ID     identity.AgentID
+	Handle string
+	Home   journal.Member
+	Status identity.Status
+	identity.Claim
+	Previous []identity.PublicKey // the latest first
+	AsOf     time.Time            // zero if unknown
+}
+
+func (r *reading) describe(a *agent) Agent {
+	d := Agent{
+		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
+		Status: r.status(a), Claim: a.current(), AsOf: r.asOf(a.home.ID),
+	}
+	for _, claim := range a.Claims[1:] {
+		d.Previous = append(d.Previous, claim.Key)
+	}
+	return d
+}
+
+// Resolve answers a query. Unless maxAge is [AnyAge], it gives [ErrStale] if
+// any home that could know better was last heard from longer ago than that.
+func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge time.Duration) (Resolution, error) {
+	// The age is reckoned from the call, so that asking the mesh can satisfy any.
+	var oldest time.Time
+	if maxAge != AnyAge {
+		oldest = r.now().Add(-maxAge)
+	}
+	return find(ctx, r, func(rd *reading) (Resolution, error) {
+		switch {
+		case !q.Agent.IsZero():
+			return rd.resolveAgent(q, oldest)
+		case q.Address != nil:
+			return rd.resolveKey(rd.evidence(addressSubject(*q.Address), identity.PublicKey{}), oldest)
+		}
+		return rd.resolveKey(rd.key(q.Key), oldest)
+	})
+}
+
+// about starts the answer with a status and what follows from it.
+func about(e *evidence, status identity.Status) Resolution {
+	answer := Resolution{Status: status, Key: e.key}
+	if status == identity.Rotated {
+		answer.Successor = e.successors[0]
+	}
+	return answer
+}
+
+func (r *reading) resolveKey(e *evidence, oldest time.Time) (Resolution, error) {
+	answer := about(e, e.status(r.now))
+	revoked := answer.Status == identity.Revoked
+	if !revoked && r.unreadKey(e) {
+		return Resolution{}, needUpgrade(e.key.DID())
+	}
+	for _, a := range e.agents {
+		// An entry that cannot be vouched for is left out. It must not hide a
+		// revocation, nor let a stranger's claim deny the answer.
+		if r.checkReadable(a) == nil {
+			answer.Agents = append(answer.Agents, r.describe(a))
+		}
+	}
+	var mentioned bool
+	var err error
+	if answer.Anchors, mentioned, err = r.anchors(e.key, Filter{Untrusted: true}); err != nil && !revoked {
+		return Resolution{}, err
+	}
+	if !e.known() && !mentioned {
+		return Resolution{}, refuse(ErrNotFound, "the mesh knows nothing of that key")
+	}
+	if revoked || !e.proven {
+		return answer, nil
+	}
+	return answer, r.checkFresh(e.agents, oldest)
+}
+
+func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, error) {
+	a, err := r.lookUp(q, oldest)
+	if err != nil {
+		return Resolution{}, err
+	}
+	e := r.key(a.current().Key)
+	answer := about(e, r.status(a))
+	answer.Agents = []Agent{r.describe(a)}
+	revoked := answer.Status == identity.Revoked
+	// An agent must not wear the anchors of a key that it merely claims.
+	if a.current().Proven {
+		if answer.Anchors, _, err = r.anchors(e.key, Filter{Untrusted: true}); err != nil && !revoked {
+			return Resolution{}, err
+		}
+	}
+	if revoked {
+		return answer, nil
+	}
+	homes := []*agent{a}
+	if e.proven {
+		homes = slices.Concat(homes, e.agents)
+	}
+	return answer, r.checkFresh(homes, oldest)
+}
+
+// lookUp finds the agent that a query names.
+func (r *reading) lookUp(q identity.Query, oldest time.Time) (*agent, error) {
+	home := journal.Member{ID: r.registry.journal.Self()}
+	if q.Home != "" {
+		var err error
+		if home, err = r.Find(q.Home); errors.Is(err, journal.ErrNoMember) {
+			return nil, refuse(ErrNotFound, "%v", err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil {
+		return a, r.checkReadable(a)
+	}
+	absent := &agent{id: q.Agent, home: home}
+	if r.unreadAgent(absent) {
+		return nil, needUpgrade(q.Agent)
+	}
+	if err := r.checkFresh([]*agent{absent}, oldest); err != nil {
+		return nil, err
+	}
+	return nil, refuse(ErrNotFound, "no key is registered for agent %q at %s", q.Agent, r.Handle(home.ID))
+}
+
+// checkFresh passes over former members, which can add nothing any more.
+func (r *reading) checkFresh(agents []*agent, oldest time.Time) error {
+	if oldest.IsZero() {
+		return nil
+	}
+	for _, a := range agents {
+		asOf := r.asOf(a.home.ID)
+		switch name := r.Handle(a.home.ID); {
+		case a.home.Role == journal.RoleEjected || !asOf.Before(oldest):
+		case asOf.IsZero():
+			return refuse(ErrStale, "this node has never heard from the home %s", name)
+		default:
+			return refuse(ErrStale, "this node's copy of the home %s is %s old, more than max_age allows", name, r.now.Sub(asOf))
+		}
+	}
+	return nil
+}
+
+// Agent returns the agent that a query names, which must be a name.
+func (r *Registry) Agent(ctx context.Context, q identity.Query) (Agent, error) {
+	return find(ctx, r, func(rd *reading) (Agent, error) {
+		a, err := rd.lookUp(q, time.Time{})
+		if err != nil {
+			return Agent{}, err
+		}
+		return rd.describe(a), nil
+	})
+}
+
+// Agents returns up to limit of this node's agents in order of id, from the
+// first after the given id, less the first skip.
+func (r *Registry) Agents(after string, skip, limit int) ([]Agent, error) {
+	return read(r, func(rd *reading) ([]Agent, error) {
+		var list []Agent
+		prefix := agentsTopic(r.journal.Self())
+		for f := range rd.FactsFrom(prefix, agentTopic(r.journal.Self(), after)) {
+			id := string(f.Topic[len(prefix) : len(f.Topic)-1])
+			if id <= after || !f.Counts {
+				continue
+			}
+			if after = id; skip > 0 {
+				skip--
+			} else if len(list) == limit {
+				break
+			} else if a := rd.agent(handle{f.Origin, id}); a != nil {
+				if err := rd.checkReadable(a); err != nil {
+					return nil, err
+				}
+				list = append(list, rd.describe(a))
+			}
+		}
+		return list, nil
+	})
+}

@@ -1,0 +1,70 @@
+package registry
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// RevokeKey publishes a key's own revocation, unless the mesh already has one.
+// The key must be known, or anyone could fill the logs with made-up keys.
+func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation) error {
+	if _, err := find(ctx, r, func(rd *reading) (struct{}, error) {
+		if !rd.key(revocation.Key).known() && !rd.anchored(revocation.Key) {
+			return struct{}{}, refuse(ErrNotFound, "the mesh knows nothing of that key")
+		}
+		return struct{}{}, nil
+	}); err != nil {
+		return err
+	}
+	defer r.locks.hold(keySubject(revocation.Key))()
+	repeat, err := read(r, func(rd *reading) (bool, error) { return rd.key(revocation.Key).selfRevoked, nil })
+	if err != nil || repeat {
+		return err
+	}
+	return r.journal.Append([]journal.Record{keyRevocationRecord(revocation)})
+}
+
+// ForceRevoke ends an agent's key, or all its keys if its history is in
+// conflict, and commits the changes with that. A repeat adds no record.
+func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
+	if len(reason) > maxReason {
+		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+	}
+	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+		a := rd.localAgent(id)
+		if a == nil {
+			_, err := rd.lookUp(identity.Query{Agent: id}, time.Time{})
+			return nil, err
+		}
+		if a.vacant() {
+			return nil, nil
+		}
+		return rd.forceRevocation(a, reason), nil
+	})
+}
+
+// forceRevocation returns steps that end every tip of a history and leave one.
+// That is a single step unless there are more tips than a record has subjects.
+func (r *reading) forceRevocation(a *agent, reason string) []journal.Record {
+	var records []journal.Record
+	for tips := range slices.Chunk(a.Tips, journal.MaxSubjects-1) {
+		step := stepBody{Agent: a.id.String(), Time: r.now.UnixMilli(), Reason: reason}
+		if len(records) > 0 {
+			step.After = append(step.After, stepID(records[len(records)-1]))
+		}
+		for _, tip := range tips {
+			step.After = append(step.After, tip.ID)
+			if !tip.Key.IsZero() {
+				step.Ends = append(step.Ends, tip.Key)
+			}
+		}
+		slices.SortFunc(step.Ends, identity.PublicKey.Compare)
+		step.Ends = slices.Compact(step.Ends)
+		records = append(records, step.record(kindForceRevoke))
+	}
+	return records
+}

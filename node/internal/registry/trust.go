@@ -1,0 +1,147 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// trustTable has one entry, the whole list, so that an emptied list is told
+// from one that was never started.
+const (
+	trustTable journal.Table = "trust"
+	trustKey                 = "issuers"
+)
+
+type savedIssuer struct {
+	Key    identity.PublicKey `cbor:"1,keyasint"`
+	Name   string             `cbor:"2,keyasint"`
+	All    bool               `cbor:"3,keyasint"`
+	Scopes []anchors.Type     `cbor:"4,keyasint"`
+}
+
+// Trust returns the issuers that this node trusts. The caller must not alter it.
+func (r *Registry) Trust() anchors.Trust { return *r.trust.Load() }
+
+func (r *Registry) loadTrust(name string) error {
+	var started bool
+	trust, err := read(r, func(rd *reading) (anchors.Trust, error) {
+		var saved []savedIssuer
+		saved, started = journal.Get[[]savedIssuer](rd.Snapshot, trustTable, trustKey)
+		trust := make(anchors.Trust, len(saved))
+		for i, s := range saved {
+			if trust[i] = (anchors.Issuer{Key: s.Key, Name: s.Name}); !s.All {
+				trust[i].Scopes = append([]anchors.Type{}, s.Scopes...)
+			}
+		}
+		return trust, nil
+	})
+	if r.trust.Store(&trust); err != nil || started {
+		return err
+	}
+	return r.saveTrust(anchors.Trust{{Key: r.Issuer(), Name: name}})
+}
+
+func (r *Registry) saveTrust(trust anchors.Trust) error {
+	saved := make([]savedIssuer, len(trust))
+	for i, issuer := range trust {
+		saved[i] = savedIssuer{issuer.Key, issuer.Name, issuer.Scopes == nil, issuer.Scopes}
+	}
+	if err := r.journal.Append(nil, trustTable.Put(trustKey, saved)); err != nil {
+		return err
+	}
+	r.trust.Store(&trust)
+	return nil
+}
+
+// AddTrust trusts an issuer for some types of anchor, or all if scopes is nil,
+// in place of whatever it was trusted for. who is a key, or a member, whose
+// present issuer key is then taken; a later key of that member is not trusted.
+func (r *Registry) AddTrust(ctx context.Context, who, name string, scopes []anchors.Type) (anchors.Issuer, error) {
+	if len(name) > maxIssuerName {
+		return anchors.Issuer{}, refuse(ErrInvalid, "the name is %d bytes; the limit is %d", len(name), maxIssuerName)
+	}
+	issuer, err := find(ctx, r, func(rd *reading) (anchors.Issuer, error) {
+		issuer, err := rd.issuerNamed(who)
+		if err == nil && rd.key(issuer.Key).selfRevoked {
+			err = refuse(ErrConflict, "that issuer key has revoked itself")
+		}
+		return issuer, err
+	})
+	if err != nil {
+		return issuer, err
+	}
+	issuer.Name, issuer.Scopes = cmp.Or(name, issuer.Name), slices.Compact(slices.Sorted(slices.Values(scopes)))
+	if scopes != nil && issuer.Scopes == nil {
+		issuer.Scopes = []anchors.Type{}
+	}
+	r.trusting.Lock()
+	defer r.trusting.Unlock()
+	trust := slices.Clone(r.Trust())
+	if i := slices.IndexFunc(trust, func(t anchors.Issuer) bool { return t.Key == issuer.Key }); i >= 0 {
+		issuer.Name = cmp.Or(issuer.Name, trust[i].Name)
+		trust[i] = issuer
+	} else if trust = append(trust, issuer); len(trust) > maxIssuers {
+		return issuer, refuse(ErrConflict, "%d issuers are trusted, which is the limit", maxIssuers)
+	}
+	return issuer, r.saveTrust(trust)
+}
+
+// RemoveTrust stops trusting the issuer with a key, a name in the list, or the
+// present issuer key of a member.
+func (r *Registry) RemoveTrust(who string) (anchors.Issuer, error) {
+	r.trusting.Lock()
+	defer r.trusting.Unlock()
+	named, err := read(r, func(rd *reading) (anchors.Issuer, error) { return rd.issuerNamed(who) })
+	if _, refused := errors.AsType[*refusal](err); err != nil && !refused {
+		return named, err
+	}
+	kept, matches := anchors.Trust{}, anchors.Trust{}
+	for _, issuer := range r.Trust() {
+		if issuer.Key == named.Key || issuer.Name == who {
+			matches = append(matches, issuer)
+		} else {
+			kept = append(kept, issuer)
+		}
+	}
+	switch len(matches) {
+	case 0:
+		return named, refuse(ErrNotFound, "%.80q is not a trusted issuer", who)
+	case 1:
+		return matches[0], r.saveTrust(kept)
+	}
+	return named, refuse(ErrConflict, "%.80q could mean %d trusted issuers; give the key", who, len(matches))
+}
+
+// issuerNamed reads a key as a key even if a member is named like it.
+func (r *reading) issuerNamed(who string) (anchors.Issuer, error) {
+	key, keyErr := identity.ParsePublicKey(who)
+	if keyErr == nil && key.Algorithm() != identity.Ed25519 {
+		return anchors.Issuer{}, refuse(ErrInvalid, "an issuer key must be Ed25519")
+	}
+	if keyErr == nil {
+		return anchors.Issuer{Key: key}, nil
+	}
+	member, err := r.Find(who)
+	if errors.Is(err, journal.ErrNoMember) {
+		return anchors.Issuer{}, refuse(ErrNotFound, "%.80q is no member's name, and no key: %v", who, keyErr)
+	}
+	if err != nil {
+		return anchors.Issuer{}, err
+	}
+	var latest issuerBody
+	for f := range r.Facts(issuersTopic(member.ID)) {
+		if b := journal.Stored[issuerBody](r.Snapshot, f.Value); f.Counts && (latest.Key.IsZero() || b.Time > latest.Time) {
+			latest = b
+		}
+	}
+	if latest.Key.IsZero() {
+		return anchors.Issuer{}, refuse(ErrNotFound, "%s has not published an issuer key; it does when it first runs", r.Handle(member.ID))
+	}
+	return anchors.Issuer{Key: latest.Key, Name: member.Name}, nil
+}

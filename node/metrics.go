@@ -1,0 +1,65 @@
+package node
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+func (n *Node) registerMetrics() {
+	n.metrics.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		stateCollector{n},
+	)
+}
+
+var (
+	originLabels = []string{"origin", "peer_id"}
+
+	buildDesc   = prometheus.NewDesc("idmesh_build_info", "Always 1.", []string{"version"}, nil)
+	membersDesc = prometheus.NewDesc("idmesh_members", "Present members, this node included.", nil, nil)
+	peersDesc   = prometheus.NewDesc("idmesh_peers", "Members connected now.", nil, nil)
+	behindDesc  = prometheus.NewDesc("idmesh_catching_up", "1 while the node fetches blocks that it knows it lacks.", nil, nil)
+	heightDesc  = prometheus.NewDesc("idmesh_origin_height", "Height of an origin's log.", originLabels, nil)
+	recordsDesc = prometheus.NewDesc("idmesh_origin_records", "An origin's records that count.", originLabels, nil)
+	skippedDesc = prometheus.NewDesc("idmesh_origin_skipped_records", "Bad records in an origin's blocks.", originLabels, nil)
+	forksDesc   = prometheus.NewDesc("idmesh_origin_forks", "Times that an origin's log has split.", originLabels, nil)
+	asOfDesc    = prometheus.NewDesc("idmesh_origin_as_of_timestamp_seconds", "When a present member's log was last known to be held whole; 0 if never.", originLabels, nil)
+)
+
+// stateCollector reads the node's state when it is scraped.
+type stateCollector struct{ *Node }
+
+func (stateCollector) Describe(out chan<- *prometheus.Desc) {
+	for _, d := range []*prometheus.Desc{buildDesc, membersDesc, peersDesc, behindDesc, heightDesc, recordsDesc, skippedDesc, forksDesc, asOfDesc} {
+		out <- d
+	}
+}
+
+func (c stateCollector) Collect(out chan<- prometheus.Metric) {
+	gauge := func(d *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
+	}
+	var members, behind float64
+	v := c.journal.View()
+	for _, m := range v.Members() {
+		log, id := v.Log(m.ID), m.ID.String()
+		gauge(heightDesc, float64(log.Height()), m.Name, id)
+		gauge(recordsDesc, float64(log.Records), m.Name, id)
+		gauge(skippedDesc, float64(log.Skipped), m.Name, id)
+		gauge(forksDesc, float64(log.Forks), m.Name, id)
+		if m.Role != journal.RoleEjected {
+			members++
+			gauge(asOfDesc, float64(max(0, c.mesh.AsOf(v, m.ID).UnixMilli()))/1000, m.Name, id)
+		}
+	}
+	if c.mesh.Behind() {
+		behind = 1
+	}
+	gauge(buildDesc, 1, c.options.Version)
+	gauge(membersDesc, members)
+	gauge(peersDesc, float64(c.mesh.Connected()))
+	gauge(behindDesc, behind)
+}

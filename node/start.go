@@ -1,0 +1,220 @@
+// Package node wires a journal, a mesh, a registry and the HTTP API into one
+// running node.
+//
+// Call [Init] once for a home directory, then [Start] each time it should run,
+// and talk to it with package client. A home that any release has written opens
+// in every later one.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node/internal/api"
+	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/p2p"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Options are the arguments of [Start].
+type Options struct {
+	Home   string
+	Config Config
+	// Passphrase is called only if the vault needs one.
+	Passphrase func() ([]byte, error)
+	Logger     *slog.Logger // nil discards
+	Version    string
+	// Offline starts the node with no peers and its API on a free loopback
+	// port, to change settings that are its own, such as API keys.
+	Offline bool
+}
+
+// Node is a running node.
+type Node struct {
+	options Options
+	info    Info
+	url     string
+	metrics *prometheus.Registry
+
+	key, issuer *identity.PrivateKey
+	journal     *journal.Journal
+	mesh        *p2p.Mesh
+	registry    *registry.Registry
+
+	// failed ends, with its cause, when a part stops by itself.
+	failed  context.Context
+	fail    context.CancelCauseFunc
+	closers []func() error // run in reverse
+	close   func() error
+}
+
+// Start returns once the node's API answers. Before that it gives reachable
+// peers a few seconds to bring it up to date. ctx bounds only the start.
+func Start(ctx context.Context, o Options) (*Node, error) {
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	if o.Offline {
+		o.Config.API = APIConfig{Listen: "127.0.0.1:0", PrivateReads: true}
+	}
+	if err := o.Config.check(); err != nil {
+		return nil, err
+	}
+	n := &Node{options: o, metrics: prometheus.NewRegistry()}
+	n.failed, n.fail = context.WithCancelCause(context.Background())
+	n.close = sync.OnceValue(func() error {
+		err := context.Cause(n.failed)
+		for _, closer := range slices.Backward(n.closers) {
+			err = errors.Join(err, closer())
+		}
+		return err
+	})
+	if err := n.start(ctx); err != nil {
+		return nil, errors.Join(err, n.close())
+	}
+	return n, nil
+}
+
+func (n *Node) onClose(closer func() error) { n.closers = append(n.closers, closer) }
+
+// background runs work until the node closes.
+func (n *Node) background(work func(context.Context)) {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { work(ctx) })
+	n.onClose(func() error {
+		stop()
+		running.Wait()
+		return nil
+	})
+}
+
+func (n *Node) start(ctx context.Context) error {
+	o := n.options
+	member, err := readMembership(o.Home)
+	if err != nil {
+		return err
+	}
+	lock, err := runfile.Lock(ctx, o.Home)
+	if err != nil {
+		return err
+	}
+	n.onClose(lock.Close)
+	// The port is taken first, so that a clash is reported before any waiting.
+	socket, err := n.listen()
+	if err != nil {
+		return err
+	}
+	if err := n.openStore(member); err != nil {
+		return err
+	}
+	if err := n.joinPeers(ctx, member); err != nil {
+		return err
+	}
+	if n.registry, err = registry.Open(registry.Options{
+		Journal: n.journal, Mesh: n.mesh, Issuer: n.issuer, Name: member.Name, Logger: o.Logger,
+	}); err != nil {
+		return err
+	}
+	if !o.Offline {
+		n.background(n.registry.Run)
+	}
+	n.registerMetrics()
+
+	keys, localKey := apikey.Open(n.journal)
+	n.serve(socket, api.New(api.Options{
+		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
+		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
+	}))
+	return cmp.Or(ctx.Err(), lock.Publish(socket.runfile(localKey)))
+}
+
+func (n *Node) openStore(member membership) error {
+	o := n.options
+	genesis, err := journal.ParseGenesis(member.Genesis)
+	if err != nil {
+		return fmt.Errorf("%s is damaged: %w", filepath.Join(o.Home, meshFile), err)
+	}
+	v, err := vault.Open(filepath.Join(o.Home, vaultFile), masterOf(o.Home, o.Passphrase))
+	if err != nil {
+		return err
+	}
+	defer v.Close()
+	if n.key, err = loadKey(v, nodeKeyID); err != nil {
+		return err
+	}
+	if n.issuer, err = loadKey(v, issuerKeyID); err != nil {
+		return err
+	}
+	n.info = infoOf(member.Name, genesis, n.key, n.issuer)
+	if n.journal, err = journal.Open(journal.Options{
+		Dir: filepath.Join(o.Home, journalDir), Genesis: genesis, Key: n.key,
+		Indexer: registry.NewIndexer(genesis.MeshID()), Logger: o.Logger,
+	}); err != nil {
+		return err
+	}
+	n.onClose(n.journal.Close)
+	n.background(func(ctx context.Context) {
+		select {
+		case <-n.journal.Stopped():
+			n.fail(n.journal.Err())
+		case <-ctx.Done():
+		}
+	})
+	return nil
+}
+
+func (n *Node) joinPeers(ctx context.Context, member membership) (err error) {
+	o := p2p.Options{
+		Journal: n.journal, Key: n.key, Contacts: member.Contacts,
+		Offline: n.options.Offline, Logger: n.options.Logger, Metrics: n.metrics,
+	}
+	if !o.Offline {
+		if o.Listen, o.Announce, err = n.peerAddresses(); err != nil {
+			return err
+		}
+	}
+	if n.mesh, err = p2p.Start(ctx, o); err != nil {
+		return err
+	}
+	n.onClose(n.mesh.Close)
+	return nil
+}
+
+// URL returns the base URL at which this machine reaches the node's API.
+func (n *Node) URL() string { return n.url }
+
+// Info names the node.
+func (n *Node) Info() Info {
+	info := n.info
+	if self, _ := n.journal.View().Member(n.journal.Self()); self.Name != "" {
+		info.Name = self.Name
+	}
+	return info
+}
+
+// Addresses returns the multiaddrs at which other members dial the node.
+func (n *Node) Addresses() []string {
+	var texts []string
+	for _, addr := range n.mesh.Addresses() {
+		texts = append(texts, addr.String())
+	}
+	return texts
+}
+
+// Done returns a channel that is closed if the node can no longer do its work,
+// as when its disk fails. [Node.Close] then says why.
+func (n *Node) Done() <-chan struct{} { return n.failed.Done() }
+
+// Close lets requests in progress finish, and stops the node.
+func (n *Node) Close() error { return n.close() }

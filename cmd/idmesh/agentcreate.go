@@ -1,0 +1,123 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/keyring"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// create puts a key on disk before the node hears of it, so that a second run
+// can tell from the two how far the first one got.
+func (a agentCall) create() (_ agentKey, err error) {
+	standing, err := a.standing()
+	if err != nil {
+		return agentKey{}, err
+	}
+	user, err := a.openKeys()
+	if errors.Is(err, fs.ErrNotExist) {
+		if standing != nil { // a key file made now would pass for the agent's
+			return agentKey{}, a.taken(standing)
+		}
+		source := newPassphrase(a.c)
+		user, err = keyring.New(a.home, source).Create(a.id, source != nil, time.Now())
+	} else if err == nil && standing == nil {
+		if err := a.replaceSpentKey(user); err != nil {
+			return agentKey{}, errors.Join(err, user.Close())
+		}
+	}
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer func() { err = errors.Join(err, user.Close()) }()
+
+	if standing != nil {
+		return a.alreadyRegistered(standing, user)
+	}
+	key, err := user.Key()
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer key.Wipe()
+	agent, err := a.api.Register(a.c.Context, a.id, key, a.expires)
+	if err != nil {
+		return agentKey{}, a.retryHint(err, "create")
+	}
+	return keyOf(agent, user.Dir()), nil
+}
+
+// lookUp resolves query. What the mesh does not know is unregistered.
+func (a agentCall) lookUp(query string) (wire.Resolution, error) {
+	answer, err := a.api.Resolve(a.c.Context, query, 0)
+	if refusalCode(err) == "not_found" {
+		return wire.Resolution{Status: identity.Unregistered}, nil
+	}
+	return answer, err
+}
+
+// standing returns the agent's registration, or nil if its name is free for a key.
+func (a agentCall) standing() (*wire.Agent, error) {
+	answer, err := a.lookUp(a.id.String())
+	if err != nil || len(answer.Agents) == 0 || answer.Agents[0].Status == identity.Revoked {
+		return nil, err
+	}
+	return &answer.Agents[0], nil
+}
+
+// replaceSpentKey moves on from a key that can never be active again. It may take
+// two steps, since the pending key of an interrupted rotation may be spent too.
+func (a agentCall) replaceSpentKey(user *keyring.User) error {
+	for range 2 {
+		answer, err := a.lookUp(user.Public().DID())
+		if err != nil {
+			return err
+		}
+		if answer.Status != identity.Revoked && answer.Status != identity.Rotated && answer.Status != identity.Conflict {
+			return nil
+		}
+		next, err := user.Next()
+		if err != nil {
+			return err
+		}
+		next.Wipe()
+		if err := user.Advance(time.Now(), false); err != nil {
+			return err
+		}
+		cmdline.Notef(a.c, "The status of the key on disk is %s, so it was archived and replaced.", answer.Status)
+	}
+	return nil
+}
+
+func (a agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (agentKey, error) {
+	pending, rotating := user.Pending()
+	switch {
+	case rotating && agent.DID == pending.DID():
+		return agentKey{}, cmdline.WithHint(fmt.Errorf("%s is registered, and a rotation of its key was interrupted", a.id),
+			"complete it with `idmesh agent rotate %s`", a.id)
+	case agent.DID != user.Public().DID():
+		return agentKey{}, a.taken(agent)
+	case agent.Status != identity.Active:
+		return agentKey{}, cmdline.WithHint(fmt.Errorf("%s is registered, and its status is %s", a.id, agent.Status),
+			"to start again with a fresh key, first run `idmesh agent revoke %s --force`", a.id)
+	}
+	cmdline.Notef(a.c, "%s is already registered with this key; nothing was changed.", a.id)
+	return agentKey{agent.AgentID, agent.Handle, agent.Status, agent.DID, agent.PublicKey, agent.KeyExpiresAt, user.Dir()}, nil
+}
+
+func (a agentCall) taken(agent *wire.Agent) error {
+	return cmdline.WithHint(fmt.Errorf("%s is already registered, with a key that this home does not hold: %s", a.id, agent.DID),
+		"choose another id; or if that key is lost, first run `idmesh agent revoke %s --force`", a.id)
+}
+
+// retryHint says that a command whose outcome is unknown can be repeated.
+func (a agentCall) retryHint(err error, command string) error {
+	if refusalCode(err) != "" {
+		return err
+	}
+	return cmdline.WithHint(err, "the new key is safe on disk; run `idmesh agent %s %s` again to finish", command, a.id)
+}

@@ -1,0 +1,46 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"time"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+)
+
+// rotate keeps the successor on disk from before it is published until the node
+// has acknowledged it. A second run sends the same one, so the old key never
+// signs two.
+func (a agentCall) rotate() (_ agentKey, err error) {
+	user, err := a.openKeys()
+	if errors.Is(err, fs.ErrNotExist) {
+		return agentKey{}, cmdline.WithHint(err,
+			"rotate with the --home that holds the key; if it is lost, run `idmesh agent revoke %s` and create the agent again", a.id)
+	}
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer func() { err = errors.Join(err, user.Close()) }()
+
+	if _, pending := user.Pending(); pending {
+		cmdline.Notef(a.c, "Resuming a rotation that was not finished.")
+	}
+	old, err := user.Key()
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer old.Wipe()
+	next, err := user.Next()
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer next.Wipe()
+	agent, err := a.api.Rotate(a.c.Context, a.id, old, next, a.expires)
+	if err == nil {
+		err = user.Advance(time.Now(), false)
+	}
+	if err != nil {
+		return agentKey{}, ifNotFound(a.retryHint(err, "rotate"), "a key rotates at its agent's own node; `idmesh agent list` shows this node's agents")
+	}
+	return keyOf(agent, user.Dir()), nil
+}

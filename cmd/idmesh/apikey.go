@@ -1,0 +1,76 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+func apiKeyCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "apikey",
+		Usage:       "make, list and revoke the node's API keys",
+		Description: "These work whether or not the home's node is running.",
+		Subcommands: []*cli.Command{{
+			Name:  "create",
+			Usage: "make a key and print it, this once",
+			Description: `An admin may do everything, an issuer may issue and revoke anchors, and agent:ID may
+manage that one agent.
+
+Examples:
+  idmesh apikey create --scope issuer --note "KYB desk"
+  key=$(idmesh apikey create --scope agent:billing)`,
+			Flags: []cli.Flag{
+				&cli.StringFlag{Name: "scope", Usage: "the key's `SCOPE`: admin, issuer or agent:ID", Required: true},
+				&cli.StringFlag{Name: "note", Usage: "`TEXT` to know the key by"},
+				passphraseFlag(),
+			},
+			Action: evenOffline(createAPIKey),
+		}, {
+			Name:        "list",
+			Usage:       "list the keys, without their secrets",
+			Description: "Example:\n  idmesh apikey list",
+			Flags:       []cli.Flag{passphraseFlag()},
+			Action:      evenOffline(listAPIKeys),
+		}, {
+			Name:        "revoke",
+			Usage:       "end a key",
+			ArgsUsage:   "ID",
+			Description: "ID is as `idmesh apikey list` shows it.\n\nExample:\n  idmesh apikey revoke \"$ID\"",
+			Flags:       []cli.Flag{passphraseFlag()},
+			Action:      evenOffline(revokeAPIKey),
+		}},
+	}
+}
+
+func createAPIKey(c *cli.Context, api *client.Client) error {
+	key, err := api.CreateAPIKey(c.Context, wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note")})
+	if err != nil {
+		return err
+	}
+	cmdline.Notef(c, "Made key %s with scope %s. It cannot be shown again.", key.ID, key.Scope)
+	return cmdline.Print(c, key, func(p *cmdline.Page) { p.Linef("%s", key.Key) })
+}
+
+func listAPIKeys(c *cli.Context, api *client.Client) error {
+	keys, err := api.APIKeys(c.Context)
+	if err != nil {
+		return err
+	}
+	return cmdline.Print(c, wire.APIKeys{Keys: keys}, func(p *cmdline.Page) {
+		p.Table("ID", "SCOPE", "CREATED", "NOTE")
+		for _, key := range keys {
+			p.Row(key.ID, key.Scope, formatTime(key.CreatedAt), key.Note)
+		}
+	})
+}
+
+func revokeAPIKey(c *cli.Context, api *client.Client) error {
+	key, err := api.RevokeAPIKey(c.Context, c.Args().First())
+	if err != nil {
+		return ifNotFound(err, "`idmesh apikey list` shows the ids")
+	}
+	return cmdline.Print(c, key, func(p *cmdline.Page) { p.Linef("revoked key %s with scope %s", key.ID, key.Scope) })
+}

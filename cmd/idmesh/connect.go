@@ -1,0 +1,88 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/client"
+)
+
+const defaultHome = ".idmesh"
+
+// homeDir returns the absolute path of the home. It expands "~/", which a shell
+// leaves alone in --home=~/x and a service manager in a variable.
+func homeDir(c *cli.Context) (string, error) {
+	home := c.String("home")
+	if home == "" {
+		home = "~/" + defaultHome
+	}
+	if rest, ok := strings.CutPrefix(home, "~/"); ok {
+		user, err := os.UserHomeDir()
+		if err != nil {
+			return "", cmdline.WithHint(err, "name the node's folder with --home or IDMESH_HOME")
+		}
+		home = filepath.Join(user, rest)
+	}
+	return filepath.Abs(home)
+}
+
+// nodeAction is a command that talks to a node.
+type nodeAction func(c *cli.Context, api *client.Client) error
+
+// online runs action against --node, or else the node running in the home.
+func online(action nodeAction) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		api, err := connect(c)
+		if err != nil {
+			return err
+		}
+		return action(c, api)
+	}
+}
+
+// connect sends the home's own key to the home's own node only.
+func connect(c *cli.Context) (*client.Client, error) {
+	apiKey := c.String("api-key")
+	if nodeURL := c.String("node"); nodeURL != "" {
+		api, err := client.New(nodeURL, apiKey)
+		if err != nil {
+			return nil, cmdline.Usagef("--node: %w", err)
+		}
+		return api, nil
+	}
+	home, err := homeDir(c)
+	if err != nil {
+		return nil, err
+	}
+	api, err := client.Local(home)
+	switch {
+	case errors.Is(err, client.ErrNotRunning) && !node.Initialised(home):
+		return nil, fmt.Errorf("%s: %w", home, node.ErrNotInitialised)
+	case errors.Is(err, client.ErrNotRunning):
+		return nil, cmdline.WithHint(err, "start it with `%s`, or name another node with --node", commandIn(c, "run"))
+	case err != nil:
+		return nil, err
+	case apiKey != "":
+		return api.WithAPIKey(apiKey), nil
+	}
+	return api, nil
+}
+
+// commandIn spells a command for a hint, with the --home that this one has.
+func commandIn(c *cli.Context, command string) string {
+	home := c.String("home")
+	if home == os.Getenv("IDMESH_HOME") {
+		return "idmesh " + command
+	}
+	if strings.ContainsAny(home, " \t'\"\\$&;|<>()*?#`") {
+		home = "'" + strings.ReplaceAll(home, "'", `'\''`) + "'"
+	}
+	return "idmesh " + command + " --home " + home
+}

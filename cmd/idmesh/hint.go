@@ -1,0 +1,51 @@
+package main
+
+import (
+	"errors"
+	"net/url"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/client"
+)
+
+// refusalHints gives the next step for each of a node's error codes that has
+// the same one whatever the command.
+var refusalHints = map[string]string{
+	"unauthorized":     "pass a key from `idmesh apikey create` in --api-key or IDMESH_API_KEY",
+	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age",
+	"behind":           "the node is catching up; try again in a moment",
+	"upgrade_required": "another member runs a newer idmesh; upgrade this node",
+	"rate_limited":     "try again in a moment, or raise rate_limit in the node's config.toml",
+}
+
+// hint returns the next step after an error that any command may meet.
+func hint(err error) string {
+	if _, ok := errors.AsType[*url.Error](err); ok {
+		return "check that the node is running at that address; a change may or may not have been made"
+	}
+	switch {
+	case errors.Is(err, node.ErrNotInitialised):
+		return "make a node there with `idmesh init`, or name another with --home or --node"
+	case errors.Is(err, vault.ErrNeedsPassphrase):
+		return "pass --passphrase-file FILE, or run the command in a terminal"
+	}
+	return refusalHints[refusalCode(err)]
+}
+
+// refusalCode returns the code with which a node refused, or "".
+func refusalCode(err error) string {
+	if refusal, ok := errors.AsType[*client.Error](err); ok {
+		return refusal.Code
+	}
+	return ""
+}
+
+// ifNotFound adds the next step to a node's "not found".
+func ifNotFound(err error, hint string) error {
+	if refusalCode(err) == "not_found" {
+		return cmdline.WithHint(err, "%s", hint)
+	}
+	return err
+}

@@ -1,0 +1,31 @@
+package main
+
+import "time"
+
+const (
+	// maxPassphraseFile is far above any passphrase, so a larger file is the
+	// wrong file.
+	maxPassphraseFile = 16 << 10
+
+	// maxPayloadFile leaves room for indentation and UTF-16 in the largest
+	// payload that a node takes, 64 KiB.
+	maxPayloadFile = 1 << 20
+
+	// maxListFile bounds a file of attestations or issuers, which is read whole.
+	// It holds some 300,000 attestations.
+	maxListFile = 256 << 20
+
+	// busyWait is how long a command waits for a node that is starting or stopping
+	// in its home. Either takes up to five seconds.
+	busyWait = 15 * time.Second
+
+	// turnPoll is short beside the tenth of a second that an offline command takes.
+	turnPoll = 10 * time.Millisecond
+
+	// registryTimeout bounds one question to a registry. A node may spend a
+	// second asking the mesh.
+	registryTimeout = 5 * time.Second
+
+	// registryRetries is how many seconds one question waits out a rate limit.
+	registryRetries = 3
+)

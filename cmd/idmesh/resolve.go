@@ -1,0 +1,73 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+func resolveCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "resolve",
+		Usage:     "say who a key is, who vouches for it, and whether it is still good",
+		ArgsUsage: "QUERY",
+		Description: `QUERY is a DID, a public key, an address, agent_id@node, or an agent id of the node asked.
+The exit status is 0 only if the status is active.
+
+Examples:
+  idmesh resolve billing@acme
+  idmesh resolve "$DID" --max-age 30s --json`,
+		Flags:  []cli.Flag{&cli.StringFlag{Name: "max-age", Usage: "fail rather than answer from records older than `SPAN`"}},
+		Action: resolve,
+	}
+}
+
+func resolve(c *cli.Context) error {
+	maxAge, err := spanFlag(c, "max-age")
+	if err != nil {
+		return err
+	}
+	api, err := connect(c)
+	if err != nil {
+		return err
+	}
+	answer, err := api.Resolve(c.Context, c.Args().First(), maxAge)
+	if err != nil {
+		return ifNotFound(err, "an agent of another member is agent_id@node; `idmesh status` shows how fresh this node's records are")
+	}
+	list := make([]client.Anchor, len(answer.Anchors))
+	for i, anchor := range answer.Anchors {
+		list[i].AnchorFlags = anchor.AnchorFlags
+		if list[i].Attestation, err = anchors.Parse(anchor.Attestation); err != nil {
+			return fmt.Errorf("the node sent a bad anchor: %w", err)
+		}
+	}
+	if err := cmdline.Print(c, answer, func(p *cmdline.Page) { describeResolution(p, answer, list) }); err != nil {
+		return err
+	}
+	if answer.Status != identity.Active {
+		return fmt.Errorf("the status is %s, not active", answer.Status)
+	}
+	return nil
+}
+
+func describeResolution(p *cmdline.Page, answer wire.Resolution, list []client.Anchor) {
+	p.Field("status", answer.Status)
+	p.Field("did", answer.DID)
+	p.Field("successor", answer.Successor)
+	if len(answer.Agents) > 0 {
+		p.Table("AGENT", "STATUS NOW", "KEY NOW", "EXPIRES", "AS OF")
+	}
+	for _, agent := range answer.Agents {
+		p.Row(agent.Handle, agent.Status, agent.DID, formatExpiry(agent.KeyExpiresAt), formatAge(agent.AsOf))
+	}
+	if len(list) > 0 {
+		tabulateAnchors(p, list)
+	}
+}

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/node"
+)
+
+func runCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "run",
+		Usage: "run the node until SIGINT or SIGTERM",
+		Description: `Prints the node's addresses once its API answers, and logs to stderr.
+An empty home is initialised first, as by init; --name, --join and --url are for that alone.
+
+Examples:
+  idmesh run
+  idmesh run --home /var/lib/idmesh --listen /ip4/0.0.0.0/tcp/7421 --log-format json`,
+		Flags:  initFlags(),
+		Action: run,
+	}
+}
+
+func run(c *cli.Context) error {
+	home, config, err := loadConfig(c)
+	if err != nil {
+		return err
+	}
+	if config, err = withFlags(c, config); err != nil {
+		return err
+	}
+	log := newLogger(c.App.ErrWriter, config)
+	if !node.Initialised(home) {
+		if _, err := initialise(c, home, config); err != nil {
+			return err
+		}
+		log.Info("initialised a new node", "home", home)
+	} else if c.String("join") != "" {
+		log.Warn("--join has no effect: the home already holds a node", "home", home)
+	}
+
+	n, err := node.Start(c.Context, node.Options{
+		Home: home, Config: config, Passphrase: passphrase(c), Logger: log, Version: cmdline.Version(),
+	})
+	switch {
+	case errors.Is(err, context.Canceled): // told to stop while it was starting
+		return nil
+	case errors.Is(err, syscall.EADDRINUSE):
+		return cmdline.WithHint(err, "stop what uses that port, or choose another with --api or --listen")
+	case errors.Is(err, node.ErrBusy):
+		return cmdline.WithHint(err, "`%s` shows whether the node is running already", commandIn(c, "status"))
+	case err != nil:
+		return err
+	}
+	if name := c.String("name"); name != "" && name != n.Info().Name {
+		log.Warn("--name has no effect: a founder or steward renames a node with `idmesh peer rename`", "name", n.Info().Name)
+	}
+	if err := announce(c, n); err != nil {
+		return errors.Join(err, n.Close())
+	}
+	log.Info("running", "name", n.Info().Name, "api", n.URL(), "version", cmdline.Version())
+	select {
+	case <-c.Done():
+		log.Info("stopping", "cause", context.Cause(c.Context))
+	case <-n.Done():
+	}
+	return n.Close()
+}
+
+func newLogger(w io.Writer, config node.Config) *slog.Logger {
+	options := &slog.HandlerOptions{Level: config.Log.Level}
+	if config.Log.Format == "json" {
+		return slog.New(slog.NewJSONHandler(w, options))
+	}
+	return slog.New(slog.NewTextHandler(w, options))
+}
+
+// announce tells whoever started the node where it is, since a port may be 0.
+func announce(c *cli.Context, n *node.Node) error {
+	running := struct {
+		node.Info
+		API       string   `json:"api"`
+		Addresses []string `json:"addresses"`
+	}{n.Info(), n.URL(), n.Addresses()}
+	return cmdline.Print(c, running, func(p *cmdline.Page) {
+		describeNode(p, running.Info)
+		for _, addr := range running.Addresses {
+			p.Field("address", addr)
+		}
+		p.Field("api", running.API)
+	})
+}

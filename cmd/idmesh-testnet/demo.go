@@ -1,0 +1,50 @@
+package main
+
+import (
+	"cmp"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/testnet"
+)
+
+func demoCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "demo",
+		Usage:       "take an agent through its life on three nodes, and clean up",
+		Description: "Each step is checked, and the exit status is 1 if one fails.\n\nExample:\n  idmesh-testnet demo",
+		Action:      demo,
+	}
+}
+
+func demo(c *cli.Context) error {
+	if c.IsSet("dir") {
+		return cmdline.Usagef("demo takes no --dir; it makes a temporary folder and removes it")
+	}
+	// The nodes are detached, so a closed terminal or pipe must not end this
+	// process before it has stopped them.
+	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGHUP, syscall.SIGPIPE)
+	defer stop()
+
+	var printErr error
+	err := testnet.Demo(ctx, c.String("idmesh"), func(step testnet.Step) {
+		result := struct {
+			Step   string  `json:"step"`
+			Detail string  `json:"detail,omitempty"`
+			Millis float64 `json:"ms"`
+		}{step.Did, step.Detail, float64(step.Took.Microseconds()) / 1000}
+		printErr = cmp.Or(printErr, cmdline.Print(c, result, func(p *cmdline.Page) {
+			p.Linef("ok %7.1f ms  %s", result.Millis, step.Did)
+			if step.Detail != "" {
+				p.Linef("%15s  %s", "", step.Detail)
+			}
+		}))
+	})
+	if err = cmp.Or(err, printErr); err == nil {
+		cmdline.Notef(c, "Every step passed. The nodes are stopped and their files removed.")
+	}
+	return err
+}

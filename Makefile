@@ -1,0 +1,48 @@
+GO ?= go
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+LDFLAGS := -X github.com/idmesh/idmesh/cmd/idmesh/cmdline.version=$(VERSION)
+
+LINT_VERSION := v2.15.0
+LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+# The packages whose goroutines or processes share state.
+CONCURRENT := ./p2p/... ./node/... ./identity/vault/... ./identity/keyring/...
+
+# auto uses the race detector if this machine can; on insists, off skips it.
+RACE ?= auto
+ifeq ($(RACE),auto)
+race = $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && command -v $(firstword $(shell $(GO) env CC)) >/dev/null && echo on)
+else
+race = $(RACE)
+endif
+
+.PHONY: help demo test build lint
+
+help: ## list these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+demo: build ## show three nodes at work, step by step, and clean up
+	@bin/idmesh-testnet demo
+
+# Results are not reused: the cache cannot see what a test builds and runs.
+test: ## run all tests
+	@if [ "$(race)" = on ]; then \
+		concurrent=$$($(GO) list $(CONCURRENT)) && all=$$($(GO) list ./...) && \
+		$(GO) test -count=1 $$(echo "$$all" | grep -vxF "$$concurrent") && \
+		CGO_ENABLED=1 $(GO) test -count=1 -race $$concurrent; \
+	else \
+		echo "Testing without the race detector, which needs cgo and a C compiler." >&2 && \
+		CGO_ENABLED=0 $(GO) test -count=1 ./...; \
+	fi
+
+build: ## build bin/idmesh and bin/idmesh-testnet
+	$(GO) build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/idmesh ./cmd/idmesh-testnet
+
+lint: $(LINT) ## run gofmt, go vet and golangci-lint
+	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && \
+		[ -z "$$files" ] || { echo "gofmt would change: $$files" >&2; exit 1; }
+	$(GO) vet ./...
+	$(LINT) run --allow-parallel-runners ./...
+
+$(LINT):
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

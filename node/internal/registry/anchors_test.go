@@ -10,9 +10,10 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-func (n *testNode) anchorsOf(key string, filter Filter) []Anchor {
+// listed returns the anchors of the key "k".
+func (n *testNode) listed(filter Filter) []Anchor {
 	n.t.Helper()
-	list, err := n.Anchors(n.t.Context(), pub(key), filter)
+	list, err := n.Anchors(n.t.Context(), pub("k"), filter)
 	must(n.t, err)
 	return list
 }
@@ -36,7 +37,7 @@ func TestTrustIsLocalAndScoped(t *testing.T) {
 	settle(n1, n2, n3)
 	n3.heard[idOf("n2")] = epoch
 	all := n3.want("k", identity.Unregistered).Anchors
-	if len(n3.anchorsOf("k", Filter{})) != 0 || len(all) != 2 || all[0].Trusted || !slices.Equal(all[0].JSON, domain.JSON()) || all[0].AsOf != epoch {
+	if len(n3.listed(Filter{})) != 0 || len(all) != 2 || all[0].Trusted || !slices.Equal(all[0].JSON, domain.JSON()) || all[0].AsOf != epoch {
 		t.Fatalf("before trusting: %+v", all)
 	}
 
@@ -46,13 +47,13 @@ func TestTrustIsLocalAndScoped(t *testing.T) {
 	must(t, err)
 	must(t, n3.journal.Close())
 	n3.open(NewIndexer(genesis.MeshID()))
-	if list := n3.anchorsOf("k", Filter{}); len(list) != 1 || !slices.Equal(list[0].JSON, kyb.JSON()) || len(n3.Trust()) != 1 {
+	if list := n3.listed(Filter{}); len(list) != 1 || !slices.Equal(list[0].JSON, kyb.JSON()) || len(n3.Trust()) != 1 {
 		t.Fatalf("after trusting: %+v by %+v", list, n3.Trust())
 	}
 
 	must(t, n1.revoke("issuer of n2"))
 	settle(n1, n2, n3)
-	if len(n3.anchorsOf("k", Filter{}))+len(n2.anchorsOf("k", Filter{})) != 0 {
+	if len(n3.listed(Filter{}))+len(n2.listed(Filter{})) != 0 {
 		t.Error("an issuer that revoked itself is still trusted")
 	}
 	_, err = n2.Issue(anchors.Request{Subject: pub("k"), Type: anchors.KYBVerified, Payload: []byte("{}")}, true)
@@ -65,7 +66,7 @@ func TestEmptyScopesStayEmpty(t *testing.T) {
 	_, err := n1.AddTrust(t.Context(), "n1", "", []anchors.Type{})
 	must(t, err)
 	must(t, n1.journal.Close())
-	if n1.open(NewIndexer(genesis.MeshID())); len(n1.anchorsOf("k", Filter{})) != 0 {
+	if n1.open(NewIndexer(genesis.MeshID())); len(n1.listed(Filter{})) != 0 {
 		t.Error("no scopes became all scopes")
 	}
 }
@@ -78,7 +79,7 @@ func TestEarliestRevocationStandsEvenBeforeItsAnchor(t *testing.T) {
 	n3.pull(n2)
 	n2.pull(n1)
 	for _, n := range []*testNode{n2, n3} {
-		if r := n.anchorsOf("k", Filter{Untrusted: true})[0].Revocation; r == nil || r.At.UnixMilli() != 5 {
+		if r := n.listed(Filter{Untrusted: true})[0].Revocation; r == nil || r.At.UnixMilli() != 5 {
 			t.Errorf("at %s: %+v", n.name, r)
 		}
 	}
@@ -93,11 +94,11 @@ func TestUnpublishedAnchorPublishesOnlyItsRevocation(t *testing.T) {
 	before := n2.records()
 	a, err := n2.Issue(anchors.Request{Subject: pub("k"), Type: anchors.KYBVerified, Payload: []byte("{}"), ExpiresAt: epoch.Add(time.Hour)}, false)
 	must(t, err)
-	if len(n2.anchorsOf("k", Filter{})) != 1 || n2.records() != before {
+	if len(n2.listed(Filter{})) != 1 || n2.records() != before {
 		t.Fatal("the anchor should be on its node and in no record")
 	}
 	n2.elapsed.Store(int64(time.Hour))
-	if len(n2.anchorsOf("k", Filter{})) != 0 || !n2.anchorsOf("k", Filter{Expired: true})[0].Expired {
+	if len(n2.listed(Filter{})) != 0 || !n2.listed(Filter{Expired: true})[0].Expired {
 		t.Error("the anchor has not expired")
 	}
 
@@ -110,7 +111,7 @@ func TestUnpublishedAnchorPublishesOnlyItsRevocation(t *testing.T) {
 	_, err = n2.RevokeAnchor(t.Context(), a.ID, time.Time{}, "")
 	must(t, err)
 	settle(n1, n2, n3)
-	if r, err := n3.AnchorRevocation(t.Context(), a.ID, a.Issuer); r == nil || len(n3.anchorsOf("k", Filter{true, true})) != 0 {
+	if r, err := n3.AnchorRevocation(t.Context(), a.ID, a.Issuer); r == nil || len(n3.listed(Filter{true, true})) != 0 {
 		t.Errorf("got %v, %v", r, err)
 	}
 }

@@ -10,10 +10,9 @@ import (
 )
 
 // dutyTable remembers how far the revocations have been looked through.
-const (
-	dutyTable journal.Table = "duty"
-	dutyKey                 = "revocations"
-)
+const dutyTable journal.Table = "duty"
+
+const dutyKey = "revocations"
 
 // Run does, until ctx ends, the writing that the mesh expects of every member:
 //

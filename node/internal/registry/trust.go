@@ -13,10 +13,9 @@ import (
 
 // trustTable has one entry, the whole list, so that an emptied list is told
 // from one that was never started.
-const (
-	trustTable journal.Table = "trust"
-	trustKey                 = "issuers"
-)
+const trustTable journal.Table = "trust"
+
+const trustKey = "issuers"
 
 type savedIssuer struct {
 	Key    identity.PublicKey `cbor:"1,keyasint"`

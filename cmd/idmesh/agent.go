@@ -29,7 +29,7 @@ Examples:
   idmesh agent create billing
   idmesh agent create acme.publisher --expires 90d --ask-passphrase`,
 			Flags:  append([]cli.Flag{expiresFlag()}, newPassphraseFlags()...),
-			Action: onAgent(agentCall.create),
+			Action: onAgent((*agentCall).create),
 		}, {
 			Name:        "list",
 			Usage:       "list the node's own agents",
@@ -45,7 +45,7 @@ If a rotation was interrupted, this completes it.
 Example:
   idmesh agent rotate billing --expires 90d`,
 			Flags:  []cli.Flag{expiresFlag(), passphraseFlag()},
-			Action: onAgent(agentCall.rotate),
+			Action: onAgent((*agentCall).rotate),
 		}, {
 			Name:      "revoke",
 			Usage:     "end an agent's key, everywhere and for good",
@@ -62,7 +62,7 @@ Examples:
 				&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh; only a forced revocation records it"},
 				passphraseFlag(),
 			},
-			Action: onAgent(agentCall.revoke),
+			Action: onAgent((*agentCall).revoke),
 		}},
 	}
 }
@@ -74,11 +74,13 @@ type agentCall struct {
 	id      identity.AgentID
 	expires time.Time
 	home    string
+	// askedPassphrase is set once a key file has needed one.
+	askedPassphrase bool
 }
 
-func onAgent(action func(agentCall) (agentKey, error)) cli.ActionFunc {
+func onAgent(action func(*agentCall) (agentKey, error)) cli.ActionFunc {
 	return func(c *cli.Context) (err error) {
-		a := agentCall{c: c}
+		a := &agentCall{c: c}
 		if a.id, err = identity.ParseAgentID(strings.TrimSpace(c.Args().First())); err != nil {
 			return cmdline.Usagef("%w", err)
 		}
@@ -100,8 +102,11 @@ func onAgent(action func(agentCall) (agentKey, error)) cli.ActionFunc {
 }
 
 // openKeys returns the agent's key files, locked.
-func (a agentCall) openKeys() (*keyring.User, error) {
-	return keyring.New(a.home, func() ([]byte, error) { return passphrase(a.c)() }).Open(a.id)
+func (a *agentCall) openKeys() (*keyring.User, error) {
+	return keyring.New(a.home, func() ([]byte, error) {
+		a.askedPassphrase = true
+		return passphrase(a.c)()
+	}).Open(a.id)
 }
 
 // agentKey is the result of a command about one agent.

@@ -14,22 +14,19 @@ import (
 
 // create puts a key on disk before the node hears of it, so that a second run
 // can tell from the two how far the first one got.
-func (a agentCall) create() (_ agentKey, err error) {
+func (a *agentCall) create() (_ agentKey, err error) {
 	standing, err := a.standing()
 	if err != nil {
 		return agentKey{}, err
 	}
 	user, err := a.openKeys()
-	if errors.Is(err, fs.ErrNotExist) {
-		if standing != nil { // a key file made now would pass for the agent's
-			return agentKey{}, a.taken(standing)
-		}
+	isNew := errors.Is(err, fs.ErrNotExist)
+	if isNew && standing != nil { // a key file made now would pass for the agent's
+		return agentKey{}, a.taken(standing)
+	}
+	if isNew {
 		source := newPassphrase(a.c)
 		user, err = keyring.New(a.home, source).Create(a.id, source != nil, time.Now())
-	} else if err == nil && standing == nil {
-		if err := a.replaceSpentKey(user); err != nil {
-			return agentKey{}, errors.Join(err, user.Close())
-		}
 	}
 	if err != nil {
 		return agentKey{}, err
@@ -39,11 +36,19 @@ func (a agentCall) create() (_ agentKey, err error) {
 	if standing != nil {
 		return a.alreadyRegistered(standing, user)
 	}
+	if !isNew {
+		if err := a.replaceSpentKey(user); err != nil {
+			return agentKey{}, err
+		}
+	}
 	key, err := user.Key()
 	if err != nil {
 		return agentKey{}, err
 	}
 	defer key.Wipe()
+	if !isNew && !a.askedPassphrase && newPassphrase(a.c) != nil {
+		cmdline.Notef(a.c, "warning: the passphrase was not used; the key is protected by the home's key file, as the earlier one in %s was", user.Dir())
+	}
 	agent, err := a.api.Register(a.c.Context, a.id, key, a.expires)
 	if err != nil {
 		return agentKey{}, a.retryHint(err, "create")
@@ -52,7 +57,7 @@ func (a agentCall) create() (_ agentKey, err error) {
 }
 
 // lookUp resolves query. What the mesh does not know is unregistered.
-func (a agentCall) lookUp(query string) (wire.Resolution, error) {
+func (a *agentCall) lookUp(query string) (wire.Resolution, error) {
 	answer, err := a.api.Resolve(a.c.Context, query, 0)
 	if refusalCode(err) == "not_found" {
 		return wire.Resolution{Status: identity.Unregistered}, nil
@@ -61,7 +66,7 @@ func (a agentCall) lookUp(query string) (wire.Resolution, error) {
 }
 
 // standing returns the agent's registration, or nil if its name is free for a key.
-func (a agentCall) standing() (*wire.Agent, error) {
+func (a *agentCall) standing() (*wire.Agent, error) {
 	answer, err := a.lookUp(a.id.String())
 	if err != nil || len(answer.Agents) == 0 || answer.Agents[0].Status == identity.Revoked {
 		return nil, err
@@ -71,7 +76,7 @@ func (a agentCall) standing() (*wire.Agent, error) {
 
 // replaceSpentKey moves on from a key that can never be active again. It may take
 // two steps, since the pending key of an interrupted rotation may be spent too.
-func (a agentCall) replaceSpentKey(user *keyring.User) error {
+func (a *agentCall) replaceSpentKey(user *keyring.User) error {
 	for range 2 {
 		answer, err := a.lookUp(user.Public().DID())
 		if err != nil {
@@ -93,7 +98,7 @@ func (a agentCall) replaceSpentKey(user *keyring.User) error {
 	return nil
 }
 
-func (a agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (agentKey, error) {
+func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (agentKey, error) {
 	pending, rotating := user.Pending()
 	switch {
 	case rotating && agent.DID == pending.DID():
@@ -109,13 +114,13 @@ func (a agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (age
 	return agentKey{agent.AgentID, agent.Handle, agent.Status, agent.DID, agent.PublicKey, agent.KeyExpiresAt, user.Dir()}, nil
 }
 
-func (a agentCall) taken(agent *wire.Agent) error {
+func (a *agentCall) taken(agent *wire.Agent) error {
 	return cmdline.WithHint(fmt.Errorf("%s is already registered, with a key that this home does not hold: %s", a.id, agent.DID),
 		"choose another id; or if that key is lost, first run `idmesh agent revoke %s --force`", a.id)
 }
 
 // retryHint says that a command whose outcome is unknown can be repeated.
-func (a agentCall) retryHint(err error, command string) error {
+func (a *agentCall) retryHint(err error, command string) error {
 	if refusalCode(err) != "" {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-func (a agentCall) revoke() (_ agentKey, err error) {
+func (a *agentCall) revoke() (_ agentKey, err error) {
 	if a.c.Bool("force") {
 		return a.forceRevoke()
 	}
@@ -27,18 +27,18 @@ func (a agentCall) revoke() (_ agentKey, err error) {
 	return a.selfRevoke(user)
 }
 
-func (a agentCall) forceRevoke() (agentKey, error) {
+func (a *agentCall) forceRevoke() (agentKey, error) {
 	agent, err := a.api.ForceRevoke(a.c.Context, a.id, a.c.String("reason"))
 	return keyOf(agent, ""), ifNotFound(err, "only an agent's own node can revoke by force; `idmesh agent list` shows this node's agents")
 }
 
-func (a agentCall) forceHint(err error) error {
+func (a *agentCall) forceHint(err error) error {
 	return cmdline.WithHint(err, "an admin of the agent's own node needs no key: `idmesh agent revoke %s --force`", a.id)
 }
 
 // selfRevoke depends on no read, since a node may refuse those and still take a
 // revocation.
-func (a agentCall) selfRevoke(user *keyring.User) (agentKey, error) {
+func (a *agentCall) selfRevoke(user *keyring.User) (agentKey, error) {
 	ended, err := a.revokeKey(user.Key)
 	if err != nil {
 		return agentKey{}, err
@@ -72,7 +72,7 @@ func (a agentCall) selfRevoke(user *keyring.User) (agentKey, error) {
 	return result, nil
 }
 
-func (a agentCall) revokeKey(decrypt func() (*identity.PrivateKey, error)) (wire.RevokedKey, error) {
+func (a *agentCall) revokeKey(decrypt func() (*identity.PrivateKey, error)) (wire.RevokedKey, error) {
 	key, err := decrypt()
 	if err != nil {
 		return wire.RevokedKey{}, a.forceHint(err)

@@ -11,7 +11,7 @@ import (
 // rotate keeps the successor on disk from before it is published until the node
 // has acknowledged it. A second run sends the same one, so the old key never
 // signs two.
-func (a agentCall) rotate() (_ agentKey, err error) {
+func (a *agentCall) rotate() (_ agentKey, err error) {
 	user, err := a.openKeys()
 	if errors.Is(err, fs.ErrNotExist) {
 		return agentKey{}, cmdline.WithHint(err,

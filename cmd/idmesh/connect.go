@@ -49,7 +49,10 @@ func online(action nodeAction) cli.ActionFunc {
 
 // connect sends the home's own key to the home's own node only.
 func connect(c *cli.Context) (*client.Client, error) {
-	apiKey := c.String("api-key")
+	apiKey := strings.TrimSpace(c.String("api-key"))
+	if strings.ContainsFunc(apiKey, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return nil, cmdline.Usagef("--api-key must be one word of ASCII, as `idmesh apikey create` prints it")
+	}
 	if nodeURL := c.String("node"); nodeURL != "" {
 		api, err := client.New(nodeURL, apiKey)
 		if err != nil {

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"crypto/tls"
 	"errors"
+	"net"
 	"net/url"
 
 	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
@@ -22,8 +24,8 @@ var refusalHints = map[string]string{
 
 // hint returns the next step after an error that any command may meet.
 func hint(err error) string {
-	if _, ok := errors.AsType[*url.Error](err); ok {
-		return "check that the node is running at that address; a change may or may not have been made"
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		return requestHint(request)
 	}
 	switch {
 	case errors.Is(err, node.ErrNotInitialised):
@@ -32,6 +34,17 @@ func hint(err error) string {
 		return "pass --passphrase-file FILE, or run the command in a terminal"
 	}
 	return refusalHints[refusalCode(err)]
+}
+
+// requestHint is for a request that got no answer.
+func requestHint(err *url.Error) string {
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return "use the host name that the node's certificate has, and have this machine trust whoever signed it"
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" || err.Op == "Get" {
+		return "check that the node is running at that address"
+	}
+	return "the change may or may not have been made; look before you repeat it"
 }
 
 // refusalCode returns the code with which a node refused, or "".

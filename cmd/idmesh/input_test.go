@@ -21,6 +21,7 @@ func TestParsePassphrase(t *testing.T) {
 		"open up":                           "open up",
 		"open up\n":                         "open up",
 		"\ufeffopen up\r\n\r\n":             "open up",
+		"\nopen up\n \t\n":                  "open up",
 		" open up \n":                       " open up ",
 		"\xff\xfeo\x00\xe9\x00\r\x00\n\x00": "oé",
 		"\ufeff\r\n":                        "error: the passphrase is empty",

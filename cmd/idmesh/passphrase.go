@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/identity/vault"
 )
@@ -57,23 +59,29 @@ func passphraseSource(c *cli.Context, isNew bool) func() ([]byte, error) {
 }
 
 func readPassphrase(c *cli.Context, path string) ([]byte, error) {
-	return parseFile(c, path, maxPassphraseFile, parsePassphrase)
+	secret, err := parseFile(c, path, maxPassphraseFile, parsePassphrase)
+	if len(bytes.TrimSpace(secret)) != len(secret) {
+		cmdline.Notef(c, "warning: %s: the passphrase begins or ends with a space, which counts as part of it", fileName(path))
+	}
+	return secret, err
 }
 
-// parsePassphrase drops line ends and keeps spaces, which can be typed at the
-// prompt too.
+// parsePassphrase returns the one line that is not blank. It keeps that line's
+// spaces, which can be typed at the prompt too.
 func parsePassphrase(data []byte) ([]byte, error) {
 	text, err := usertext.Decode(data)
 	if err != nil {
 		return nil, err
 	}
-	switch text = bytes.Trim(text, "\r\n"); {
-	case len(text) == 0:
+	lines := bytes.FieldsFunc(text, func(r rune) bool { return r == '\r' || r == '\n' })
+	lines = slices.DeleteFunc(lines, func(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 })
+	switch len(lines) {
+	case 0:
 		return nil, errors.New("the passphrase is empty")
-	case bytes.ContainsAny(text, "\r\n"):
-		return nil, errors.New("the file has several lines; it must hold the passphrase alone")
+	case 1:
+		return lines[0], nil
 	}
-	return text, nil
+	return nil, errors.New("the file has several lines; it must hold the passphrase alone")
 }
 
 func askPassphrase(c *cli.Context, isNew bool) ([]byte, error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -52,7 +53,7 @@ func run(c *cli.Context) error {
 	switch {
 	case errors.Is(err, context.Canceled): // told to stop while it was starting
 		return nil
-	case errors.Is(err, syscall.EADDRINUSE):
+	case err != nil && strings.Contains(err.Error(), syscall.EADDRINUSE.Error()): // libp2p keeps only the text
 		return cmdline.WithHint(err, "stop what uses that port, or choose another with --api or --listen")
 	case errors.Is(err, node.ErrBusy):
 		return cmdline.WithHint(err, "`%s` shows whether the node is running already", commandIn(c, "status"))

@@ -3,6 +3,7 @@ package cmdline
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
 )
@@ -26,6 +27,9 @@ func (l line) ordered() []string {
 
 func (p Program) split(app *cli.App, words []string) (line, error) {
 	l := line{path: []string{p.Name}}
+	if i := slices.IndexFunc(words, func(word string) bool { return !utf8.ValidString(word) }); i >= 0 {
+		return l, Usagef("word %d of the command line is not UTF-8; check the terminal's encoding", i+1)
+	}
 	command := &cli.Command{Subcommands: app.Commands}
 	for flagsEnded := false; len(words) > 0; {
 		word := words[0]

@@ -60,6 +60,7 @@ func TestWrongUsage(t *testing.T) {
 		"letter send --to b":              "FILE is missing\nhint: see `post letter send --help`",
 		"letter send a":                   "--to is missing",
 		"letter send a b --to c":          `unexpected argument "b"`,
+		"letter send a --to Jos\xe9":      "word 5 of the command line is not UTF-8",
 		"letter send a --to":              "--to needs a value",
 		"letter send a --to=":             "the value of --to is empty",
 		"letter send a --to b --cc=x":     "post letter send has no flag --cc\n",

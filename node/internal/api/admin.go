@@ -28,7 +28,7 @@ func describeKey(k apikey.Key, secret string) wire.APIKey {
 }
 
 func (s *server) createKey(c *call) (int, any, error) {
-	req, err := decode[wire.APIKeyRequest](c)
+	req, err := decode[wire.APIKeyRequest](c, strictly)
 	scope, badScope := apikey.ParseScope(req.Scope)
 	if err := cmp.Or(err, badScope); err != nil {
 		return 0, nil, err
@@ -56,7 +56,7 @@ func (s *server) listTrust(*call) (int, any, error) {
 }
 
 func (s *server) addTrust(c *call) (int, any, error) {
-	req, err := decode[wire.TrustRequest](c)
+	req, err := decode[wire.TrustRequest](c, strictly)
 	if err = cmp.Or(err, require("issuer", req.Issuer)); err != nil {
 		return 0, nil, err
 	}

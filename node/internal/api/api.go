@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -61,27 +62,45 @@ func (s *server) routes() []route {
 // New returns the handler of every route.
 func New(o Options) http.Handler {
 	s := &server{Options: o, throttle: newThrottle(o.RateLimit), metrics: newMetrics(o.Metrics)}
-	byPath := map[string]map[string]route{"/": {}}
+	nowhere := &endpoint{server: s, path: "/"}
+	byPath := map[string]*endpoint{nowhere.path: nowhere}
 	for _, r := range s.routes() {
 		if byPath[r.path] == nil {
-			byPath[r.path] = map[string]route{}
+			byPath[r.path] = &endpoint{s, r.path, map[string]route{}}
 		}
-		byPath[r.path][r.method] = r
+		byPath[r.path].methods[r.method] = r
 	}
 	mux := http.NewServeMux()
-	for path, methods := range byPath {
-		mux.HandleFunc(path, func(w http.ResponseWriter, req *http.Request) {
-			start := time.Now()
-			c := &call{Request: req, w: w}
-			status, body, err := s.dispatch(c, methods)
-			if err != nil {
-				status, body = s.refuse(c, err)
-			}
-			s.reply(c, status, body)
-			s.metrics.observe(path, status, time.Since(start))
-		})
+	for path, e := range byPath {
+		mux.Handle(path, e)
 	}
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		// ServeMux would redirect a path with "//" or "..", in HTML.
+		found, _ := mux.Handler(req)
+		if _, ours := found.(*endpoint); ours {
+			mux.ServeHTTP(w, req)
+		} else {
+			nowhere.ServeHTTP(w, req)
+		}
+	})
+}
+
+// endpoint is the routes of one path.
+type endpoint struct {
+	*server
+	path    string
+	methods map[string]route
+}
+
+func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	start := time.Now()
+	c := &call{Request: req, w: w}
+	status, body, err := e.dispatch(c, e.methods)
+	if err != nil {
+		status, body = e.refuse(c, err)
+	}
+	e.reply(c, status, body)
+	e.metrics.observe(e.path, status, time.Since(start))
 }
 
 // dispatch picks a route itself, since ServeMux would refuse in plain text.
@@ -106,6 +125,10 @@ func (s *server) dispatch(c *call, methods map[string]route) (int, any, error) {
 		return 0, nil, err
 	}
 	defer release()
+	// URL.Query would drop what it cannot read, and that could be max_age.
+	if c.query, err = url.ParseQuery(c.URL.RawQuery); err != nil {
+		return 0, nil, invalid("the query string cannot be read: %v", err)
+	}
 	if err := s.authorize(c, r.access); err != nil {
 		return 0, nil, err
 	}

@@ -51,7 +51,7 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	// Pact's clients may put the key in the URL. No other route allows it, as
 	// URLs end up in the logs of proxies.
 	if secret == "" && (strings.HasPrefix(c.URL.Path, "/v1/anchors/") || strings.HasPrefix(c.URL.Path, "/v1/revocations/")) {
-		secret = c.URL.Query().Get("api_key")
+		secret = c.query.Get("api_key")
 	}
 	if secret = strings.TrimSpace(secret); secret == "" {
 		return apikey.Scope{}, problem(http.StatusUnauthorized, "unauthorized", "this needs an API key in the X-API-Key header")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"net/url"
 	"reflect"
 	"strconv"
 	"strings"
@@ -22,13 +23,18 @@ import (
 type call struct {
 	*http.Request
 	w     http.ResponseWriter
+	query url.Values
 	scope apikey.Scope // set if the route needs a key
 	body  []byte       // set by decode
 }
 
+// strictly is for the operator's routes, where an absent field often means "all"
+// or "no limit", and so a misspelled one must not pass for absent.
+var strictly = json.RejectUnknownMembers(true)
+
 // decode reads the body, a JSON object, as a T. No body is an empty object, and
-// unknown fields are ignored, as the protocols' own servers do.
-func decode[T any](c *call) (T, error) {
+// by default unknown fields are ignored, as the protocols' own servers do.
+func decode[T any](c *call, options ...json.Options) (T, error) {
 	var v T
 	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, maxBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
@@ -43,14 +49,18 @@ func decode[T any](c *call) (T, error) {
 	if c.body = bytes.TrimSpace(raw); len(c.body) == 0 {
 		c.body = []byte("{}")
 	}
-	if err = json.Unmarshal(c.body, &v); err == nil && c.body[0] == '{' {
+	if err = json.Unmarshal(c.body, &v, options...); err == nil && c.body[0] == '{' {
 		return v, nil
 	}
 	if _, bad := identity.Canonicalize(c.body); bad != nil {
 		return v, invalid("%v", bad)
 	}
 	if wrong, ok := errors.AsType[*json.SemanticError](err); ok && wrong.JSONPointer != "" {
-		return v, invalid("%s must be %s", strings.TrimPrefix(string(wrong.JSONPointer), "/"), inWords(wrong.GoType))
+		field := strings.TrimPrefix(string(wrong.JSONPointer), "/")
+		if errors.Is(err, json.ErrUnknownName) {
+			return v, invalid("this route has no field %.80q", field)
+		}
+		return v, invalid("%s must be %s", field, inWords(wrong.GoType))
 	}
 	return v, invalid("the body must be a JSON object")
 }
@@ -85,9 +95,17 @@ func require(pairs ...string) error {
 	return nil
 }
 
+// present returns a raw field for [require], to which null is as good as absent.
+func present(raw []byte) string {
+	if string(raw) == "null" {
+		return ""
+	}
+	return string(raw)
+}
+
 // number reads a query parameter from 0 to limit.
 func (c *call) number(name string, fallback, limit int) (int, error) {
-	text := c.URL.Query().Get(name)
+	text := c.query.Get(name)
 	if text == "" {
 		return fallback, nil
 	}

@@ -57,28 +57,41 @@ func (s *server) peers(c *call) (int, any, error) {
 	return http.StatusOK, answer, nil
 }
 
+// findPeer takes a node's peer id even if it is no member's yet, so that the node
+// can be blocked ahead of time. To libp2p some short words are peer ids too, but
+// those hold no key.
+func findPeer(v *journal.View, text string) (journal.Member, error) {
+	m, err := v.Find(text)
+	id, _ := peer.Decode(text) // on failure it is empty, and holds no key
+	if _, keyless := id.ExtractPublicKey(); err == nil || keyless != nil {
+		return m, err
+	}
+	m, _ = v.Member(id)
+	m.ID = id
+	return m, nil
+}
+
 // onMember makes a handler that acts on the member in the path and describes it.
-// A peer id need not be a member's yet, so that it can be blocked ahead of time.
 func (s *server) onMember(act func(*call, journal.Member) error) func(*call) (int, any, error) {
 	return func(c *call) (int, any, error) {
-		m, err := s.Journal.View().Find(c.PathValue("node"))
-		if id, notID := peer.Decode(c.PathValue("node")); err != nil && notID == nil {
-			m, err = journal.Member{ID: id}, nil
-		}
+		m, err := findPeer(s.Journal.View(), c.PathValue("node"))
 		if err == nil {
 			err = act(c, m)
+		}
+		if err != nil {
+			return 0, nil, err
 		}
 		v := s.Journal.View()
 		if changed, ok := v.Member(m.ID); ok {
 			m = changed
 		}
-		return http.StatusOK, s.describePeer(v, m, true), err
+		return http.StatusOK, s.describePeer(v, m, true), nil
 	}
 }
 
 func withCut(act func(peer.ID, journal.Cut) error) func(*call, journal.Member) error {
 	return func(c *call, m journal.Member) error {
-		cut, err := decode[wire.Cut](c)
+		cut, err := decode[wire.Cut](c, strictly)
 		if err != nil {
 			return err
 		}
@@ -87,7 +100,7 @@ func withCut(act func(peer.ID, journal.Cut) error) func(*call, journal.Member) e
 }
 
 func (s *server) rename(c *call, m journal.Member) error {
-	req, err := decode[wire.Rename](c)
+	req, err := decode[wire.Rename](c, strictly)
 	if err != nil {
 		return err
 	}
@@ -113,7 +126,7 @@ func (s *server) block(blocked bool) func(*call, journal.Member) error {
 }
 
 func (s *server) invite(c *call) (int, any, error) {
-	req, err := decode[wire.InviteRequest](c)
+	req, err := decode[wire.InviteRequest](c, strictly)
 	if err != nil {
 		return 0, nil, err
 	}

@@ -76,11 +76,10 @@ func (s *server) status(*call) (int, any, error) {
 
 // maxAge reads a duration, or a number of seconds.
 func (c *call) maxAge() (time.Duration, error) {
-	query := c.URL.Query()
-	if !query.Has("max_age") {
+	if !c.query.Has("max_age") {
 		return registry.AnyAge, nil
 	}
-	text := query.Get("max_age")
+	text := c.query.Get("max_age")
 	if _, err := strconv.ParseFloat(text, 64); err == nil {
 		text += "s"
 	}

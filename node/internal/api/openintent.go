@@ -65,7 +65,7 @@ func parseExpiry(text string) (time.Time, error) {
 
 // parseObject returns the canonical form of a JSON object, or nil for null.
 func parseObject(field string, raw []byte) ([]byte, error) {
-	if raw == nil || string(raw) == "null" {
+	if present(raw) == "" {
 		return nil, nil
 	}
 	if raw[0] != '{' {
@@ -128,7 +128,7 @@ func (s *server) identity(c *call) (int, any, error) {
 
 func (s *server) verify(c *call) (int, any, error) {
 	req, err := decode[wire.VerifyRequest](c)
-	if err = cmp.Or(err, require("payload", string(req.Payload), "signature", req.Signature)); err != nil {
+	if err = cmp.Or(err, require("payload", present(req.Payload), "signature", req.Signature)); err != nil {
 		return 0, nil, err
 	}
 	// Exact, since otherwise a signature of one number would vouch for its neighbours.
@@ -213,8 +213,7 @@ func (s *server) recordOf(a registry.Agent) (wire.AgentRecord, error) {
 // agents answers RFC-0018's object if a key is given, and otherwise the bare
 // array that OpenIntent's SDK expects.
 func (s *server) agents(c *call) (int, any, error) {
-	query := c.URL.Query()
-	byKey := query.Has("did") || query.Has("public_key")
+	byKey := c.query.Has("did") || c.query.Has("public_key")
 	list := s.pageOfAgents
 	if byKey {
 		list = s.agentsWithKey
@@ -241,16 +240,16 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 	if err := cmp.Or(badLimit, badOffset); err != nil {
 		return nil, err
 	}
-	return s.Registry.Agents(c.URL.Query().Get("after"), offset, limit)
+	return s.Registry.Agents(c.query.Get("after"), offset, limit)
 }
 
 func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
 	var key identity.PublicKey
 	for _, field := range []string{"did", "public_key"} {
-		if !c.URL.Query().Has(field) {
+		if !c.query.Has(field) {
 			continue
 		}
-		given, err := parseKey(field, c.URL.Query().Get(field))
+		given, err := parseKey(field, c.query.Get(field))
 		if err != nil {
 			return nil, err
 		}

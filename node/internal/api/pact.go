@@ -39,11 +39,15 @@ func optionalMillis(field string, ms *int64) (time.Time, error) {
 
 func (s *server) issue(c *call) (int, any, error) {
 	req, err := decode[wire.IssueRequest](c)
-	missing := require("subject_signer_public_key_b58", req.Subject, "anchor_type", req.Type, "payload", string(req.Payload))
+	missing := require("subject_signer_public_key_b58", req.Subject, "anchor_type", req.Type, "payload", present(req.Payload))
 	subject, badSubject := parseKey("subject_signer_public_key_b58", req.Subject)
 	expires, badExpiry := optionalMillis("expires_at_ms", req.ExpiresAtMs)
 	if err := cmp.Or(err, missing, badSubject, badExpiry); err != nil {
 		return 0, nil, err
+	}
+	// A null in the list is decoded as "", which is not what was asked to be signed.
+	if i := slices.Index(req.EvidenceRefs, ""); i >= 0 {
+		return 0, nil, invalid("evidence_refs/%d must be a string, and not an empty one", i)
 	}
 	a, err := s.Registry.Issue(anchors.Request{
 		Subject: subject, Type: anchors.Type(req.Type), Payload: req.Payload, DisplayName: req.DisplayName,
@@ -81,7 +85,7 @@ func flagsOf(a registry.Anchor) wire.AnchorFlags {
 
 func (c *call) anchorFilter() (registry.Filter, error) {
 	var filter registry.Filter
-	for word := range strings.SplitSeq(strings.Join(c.URL.Query()["include"], ","), ",") {
+	for word := range strings.SplitSeq(strings.Join(c.query["include"], ","), ",") {
 		switch strings.TrimSpace(word) {
 		case "":
 		case "expired":
@@ -123,7 +127,7 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 		return 0, nil, invalid("%v", err)
 	}
 	var issuer identity.PublicKey
-	if text := c.URL.Query().Get("issuer"); text != "" {
+	if text := c.query.Get("issuer"); text != "" {
 		if issuer, err = parseKey("issuer", text); err != nil {
 			return 0, nil, err
 		}

@@ -112,7 +112,8 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
 }
 
-// Check returns the scope of a secret, or [ErrUnknown].
+// Check returns the scope of a secret. One whose scope only a later version can
+// read gives [ErrUnknown] too, since any known key may read.
 func (s *Store) Check(secret string) (scope Scope, err error) {
 	hash := hashOf(secret)
 	if subtle.ConstantTimeCompare([]byte(hash), []byte(s.local)) == 1 {
@@ -120,10 +121,9 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	}
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
 		entry, ok := journal.Get[saved](snap, table, hash)
-		if !ok {
+		if scope = entry.key(hash).Scope; !ok || scope == (Scope{}) {
 			return ErrUnknown
 		}
-		scope = entry.key(hash).Scope
 		return nil
 	})
 	return scope, err

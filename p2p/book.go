@@ -22,6 +22,7 @@ const bookTable journal.Table = "statements"
 type book struct {
 	journal  *journal.Journal
 	contacts map[peer.ID]bool // the members that this node's inviter named
+	now      func() time.Time
 
 	mu    sync.RWMutex
 	pages map[peer.ID]*page
@@ -34,6 +35,7 @@ type page struct {
 	// is what it becomes once those of latest are, or 0.
 	asOf, pending int64
 	heldBy        uint64 // the size of the log from which on it holds the heads behind asOf
+	gossiped      uint64 // the sequence number of the last statement passed on
 }
 
 type savedPage struct {
@@ -41,8 +43,8 @@ type savedPage struct {
 	AsOf      int64  `cbor:"2,keyasint"`
 }
 
-func openBook(j *journal.Journal, contacts [][]byte) (*book, error) {
-	b := &book{journal: j, contacts: map[peer.ID]bool{}, pages: map[peer.ID]*page{}}
+func openBook(j *journal.Journal, contacts [][]byte, now func() time.Time) (*book, error) {
+	b := &book{journal: j, contacts: map[peer.ID]bool{}, now: now, pages: map[peer.ID]*page{}}
 	load := func(saved savedPage) (peer.ID, error) {
 		s, err := parseStatement(j.Genesis().MeshID(), saved.Statement)
 		if err != nil {
@@ -68,14 +70,13 @@ func openBook(j *journal.Journal, contacts [][]byte) (*book, error) {
 	})
 }
 
-// note takes a verified statement, and reports whether it was the newest and
-// whether it changed the origin's addresses.
+// note takes a verified statement, and reports whether it changed the origin's
+// addresses.
 //
 // A statement counts as of its own time or its arrival, whichever is earlier,
 // so that a fast clock cannot vouch for the future. If it is second-hand it may
 // have lain at a peer for long, and an early arrival time would prove nothing.
-func (b *book) note(s statement, secondHand bool) (newest, moved bool) {
-	now := time.Now()
+func (b *book) note(s statement, arrived time.Time, secondHand bool) (moved bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	p := b.pages[s.Origin]
@@ -84,18 +85,31 @@ func (b *book) note(s statement, secondHand bool) (newest, moved bool) {
 		b.pages[s.Origin] = p
 	}
 	if s.Sequence <= p.latest.Sequence {
-		return false, false
+		return false
 	}
 	if !bytes.Equal(s.PeerRecord, p.latest.PeerRecord) {
 		addrs := s.addresses()
 		moved = !slices.EqualFunc(addrs, p.addrs, ma.Multiaddr.Equal)
 		p.addrs = addrs
 	}
-	p.latest, p.pending = s, min(s.Time, now.UnixMilli())
-	if secondHand && s.Time > now.Add(maxSkew).UnixMilli() {
+	p.latest, p.pending = s, min(s.Time, arrived.UnixMilli())
+	if secondHand && s.Time > arrived.Add(maxSkew).UnixMilli() {
 		p.pending = 0
 	}
-	return true, moved
+	return moved
+}
+
+// passOn reports whether a noted statement is the newest to have come by gossip.
+// One from a swap may be newer still, but that goes no further than this node.
+func (b *book) passOn(s statement) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.pages[s.Origin]
+	if p == nil || s.Sequence <= p.gossiped {
+		return false
+	}
+	p.gossiped = s.Sequence
+	return true
 }
 
 // settle advances the freshness of origins whose stated heads have arrived.
@@ -104,7 +118,11 @@ func (b *book) settle() {
 	defer b.mu.Unlock()
 	// If the journal cannot be read, nothing is held and nothing advances.
 	_ = b.journal.Read(func(s *journal.Snapshot) error {
+		now := b.now().UnixMilli()
 		for origin, p := range b.pages {
+			if max(p.asOf, p.pending) > now {
+				p.asOf, p.pending = 0, 0 // noted before this node's clock was set back
+			}
 			lacks := func(h journal.Head) bool { return !s.Holds(origin, h.ID) }
 			if p.pending != 0 && !slices.ContainsFunc(p.latest.Heads, lacks) {
 				p.asOf, p.pending, p.heldBy = max(p.asOf, p.pending), 0, s.Size(origin)

@@ -84,9 +84,10 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 	for first := range queue {
 		blocks, size, bad := m.gather(l, first, queue)
 		added, err := m.journal.Add(ctx, blocks...)
+		goOn := true
 		if added > 0 {
-			m.metrics.blocks.WithLabelValues("fetch").Add(float64(added))
-			m.leases.extend(l, size*added/len(blocks))
+			m.metrics.fetched.Add(float64(added))
+			goOn = m.leases.extend(l, size*added/len(blocks))
 			lastNews = time.Now()
 		}
 		if err := errors.Join(bad, err); err != nil {
@@ -94,6 +95,9 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 				m.metrics.invalid.Inc()
 			}
 			return err
+		}
+		if !goOn {
+			return errGaveWay
 		}
 		if time.Since(lastNews) > idleTimeout {
 			return errors.New("the peer sends only blocks that are already held")

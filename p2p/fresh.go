@@ -17,12 +17,18 @@ var ErrBehind = errors.New("this node is still catching up with the mesh")
 // log, or zero. It takes a view so that an answer is never credited with the
 // freshness of blocks that arrived while it was being read.
 func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
+	p := m.book.page(origin) // before the clock, which is then no earlier
+	now := m.timing.now().UTC().Truncate(time.Millisecond)
 	if origin == m.journal.Self() {
-		return time.Now().UTC().Truncate(time.Millisecond)
+		return now
 	}
-	asOf := v.LastBlockTime(origin)
-	if p := m.book.page(origin); p.asOf > 0 && v.Size(origin) >= p.heldBy && time.UnixMilli(p.asOf).After(asOf) {
-		return time.UnixMilli(p.asOf).UTC()
+	// A time that lies ahead was noted before this node's clock was set back.
+	var asOf time.Time
+	if written := v.LastBlockTime(origin); !written.After(now) {
+		asOf = written
+	}
+	if stated := time.UnixMilli(p.asOf).UTC(); p.asOf > 0 && v.Size(origin) >= p.heldBy && stated.After(asOf) && !stated.After(now) {
+		asOf = stated
 	}
 	return asOf
 }
@@ -51,7 +57,7 @@ func (m *Mesh) CaughtUp() bool {
 // more to give. [ErrBehind] means that one has, and time ran out.
 func (m *Mesh) Ask(ctx context.Context, satisfied func() bool) error {
 	m.metrics.asks.Inc()
-	deadline := time.NewTimer(askWait)
+	deadline := time.NewTimer(m.timing.askWait)
 	defer deadline.Stop()
 	for rounds, expired := m.links.swapAll(), false; len(rounds) > 0 && !expired; {
 		// Freshness changes with no new view, and any round may bring it.
@@ -79,18 +85,13 @@ func (m *Mesh) Ask(ctx context.Context, satisfied func() bool) error {
 	return nil
 }
 
-// hear takes in a verified statement, and reports whether it was news.
-func (m *Mesh) hear(s statement, secondHand bool) bool {
-	if s.Origin == m.journal.Self() {
+// hear takes in a verified statement.
+func (m *Mesh) hear(s statement, arrived time.Time, secondHand bool) {
+	switch {
+	case s.Origin == m.journal.Self():
 		m.herald.outrun(s)
-		return false
-	}
-	if !m.journal.View().IsMember(s.Origin) && !m.gate.admits(s.Origin) {
-		return false
-	}
-	newest, moved := m.book.note(s, secondHand)
-	if moved {
+	case !m.journal.View().IsMember(s.Origin) && !m.gate.admits(s.Origin):
+	case m.book.note(s, arrived, secondHand):
 		m.links.moved(s.Origin)
 	}
-	return newest
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p/core/control"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -15,7 +16,11 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-const blockedTable journal.Table = "blocked"
+const (
+	blockedTable journal.Table = "blocked"
+	gateTable    journal.Table = "gate"
+	settledKey                 = "settled"
+)
 
 var errOutsider = errors.New("not a member")
 
@@ -25,12 +30,10 @@ type gate struct {
 	journal  *journal.Journal
 	contacts map[peer.ID]bool
 	offline  bool
+	settled  atomic.Bool // the membership is known, and contacts count no more
 
 	changing sync.Mutex // orders writes to blockedTable
 	blocked  sync.Map   // peer.ID → struct{}
-	// turnedAway holds connected peers that were refused gossip. GossipSub does
-	// not try again, so one that turns out to be a member has to reconnect.
-	turnedAway sync.Map
 }
 
 func openGate(j *journal.Journal, contacts map[peer.ID]bool, offline bool) (*gate, error) {
@@ -39,6 +42,8 @@ func openGate(j *journal.Journal, contacts map[peer.ID]bool, offline bool) (*gat
 		for id := range journal.Each[bool](s, blockedTable, "") {
 			g.blocked.Store(peer.ID(id), struct{}{})
 		}
+		settled, _ := journal.Get[bool](s, gateTable, settledKey)
+		g.settled.Store(settled || len(contacts) == 0)
 		return nil
 	})
 }
@@ -48,13 +53,26 @@ func (g *gate) admits(id peer.ID) bool {
 	if g.isBlocked(id) {
 		return false
 	}
-	v := g.journal.View()
-	if m, known := v.Member(id); known {
+	// Read before the view, so that it cannot vouch for one that is too old.
+	settled := g.settled.Load()
+	if m, known := g.journal.View().Member(id); known {
 		return m.Role != journal.RoleEjected
 	}
-	// A new node takes its inviter's word until it can read the membership.
-	_, joined := v.Member(g.journal.Self())
-	return !joined && g.contacts[id]
+	return !settled && g.contacts[id]
+}
+
+// settle is called when the node has fetched all that a peer offered. Until
+// then it takes its inviter's word on who the members are. Seeing its own
+// admission is not enough: that of the peer may be in a log still to come.
+func (g *gate) settle() error {
+	if _, joined := g.journal.View().Member(g.journal.Self()); !joined || g.settled.Load() {
+		return nil
+	}
+	if err := g.journal.Append(nil, gateTable.Put(settledKey, true)); err != nil {
+		return err
+	}
+	g.settled.Store(true)
+	return nil
 }
 
 func (g *gate) isBlocked(id peer.ID) bool {
@@ -103,22 +121,12 @@ func (g *gate) AllowConnect(from peer.ID, _ ma.Multiaddr, to peer.ID) bool {
 // membersHost is the host as GossipSub sees it: one with no streams to outsiders.
 type membersHost struct {
 	host.Host
-	gate   *gate
-	review func() // asks for turnedAway to be looked at
-}
-
-func (h membersHost) admits(id peer.ID) bool {
-	if h.gate.admits(id) {
-		return true
-	}
-	h.gate.turnedAway.Store(id, struct{}{})
-	h.review()
-	return false
+	gate *gate
 }
 
 func (h membersHost) SetStreamHandler(id protocol.ID, handler network.StreamHandler) {
 	h.Host.SetStreamHandler(id, func(s network.Stream) {
-		if !h.admits(s.Conn().RemotePeer()) {
+		if !h.gate.admits(s.Conn().RemotePeer()) {
 			_ = s.ResetWithError(codeOutsider)
 			return
 		}
@@ -127,7 +135,7 @@ func (h membersHost) SetStreamHandler(id protocol.ID, handler network.StreamHand
 }
 
 func (h membersHost) NewStream(ctx context.Context, id peer.ID, protocols ...protocol.ID) (network.Stream, error) {
-	if !h.admits(id) {
+	if !h.gate.admits(id) {
 		return nil, errOutsider
 	}
 	return h.Host.NewStream(network.WithNoDial(ctx, "the mesh does its own dialling"), id, protocols...)

@@ -60,20 +60,17 @@ func gossipOptions(topics ...string) []pubsub.Option {
 
 func (m *Mesh) startGossip() error {
 	mesh := m.journal.Genesis().MeshID()
-	members := membersHost{m.host, m.gate, func() { signal(m.links.review) }}
-	router, err := pubsub.NewGossipSub(m.ctx, members, gossipOptions(blocksTopic(mesh), headsTopic(mesh))...)
+	router, err := pubsub.NewGossipSub(m.ctx, membersHost{m.host, m.gate}, gossipOptions(blocksTopic(mesh), headsTopic(mesh))...)
 	if err != nil {
 		return err
 	}
-	blocks, err := m.joinTopic(router, blocksTopic(mesh), m.takeBlock)
-	if err != nil {
+	if m.blocks, err = m.joinTopic(router, blocksTopic(mesh), m.takeBlock); err != nil {
 		return err
 	}
-	heads, err := m.joinTopic(router, headsTopic(mesh), m.takeStatement)
-	if err != nil {
+	if m.heads, err = m.joinTopic(router, headsTopic(mesh), m.takeStatement); err != nil {
 		return err
 	}
-	m.work.Go(func() { m.announce(blocks, heads) })
+	m.work.Go(m.announce)
 	return nil
 }
 
@@ -84,9 +81,10 @@ func (m *Mesh) joinTopic(router *pubsub.PubSub, name string, take func(context.C
 		switch {
 		case from == m.journal.Self():
 			return pubsub.ValidationAccept
-		case !m.gate.admits(from):
+		case !m.gate.admits(from) || !m.serving.TryRLock():
 			return pubsub.ValidationIgnore
 		}
+		defer m.serving.RUnlock()
 		result := take(ctx, from, message.GetData())
 		if result == pubsub.ValidationReject {
 			m.metrics.invalid.Inc()
@@ -105,20 +103,20 @@ func (m *Mesh) joinTopic(router *pubsub.PubSub, name string, take func(context.C
 }
 
 // announce publishes without waiting for peers: what nobody hears is fetched.
-func (m *Mesh) announce(blocks, heads *pubsub.Topic) {
-	timer := time.NewTimer(statementInterval(0))
+func (m *Mesh) announce() {
+	timer := time.NewTimer(m.timing.statementInterval(0))
 	defer timer.Stop()
 	for {
 		var err error
 		select {
 		case block := <-m.journal.Appended():
-			err = blocks.Publish(m.ctx, block.Bytes())
+			err = m.blocks.Publish(m.ctx, block.Bytes())
 		case <-timer.C:
 			var own []byte
 			if own, _, err = m.herald.state(); err == nil {
-				err = heads.Publish(m.ctx, own)
+				err = m.heads.Publish(m.ctx, own)
 			}
-			timer.Reset(statementInterval(len(m.journal.View().Members())))
+			timer.Reset(m.timing.statementInterval(len(m.journal.View().Members())))
 		case <-m.ctx.Done():
 			return
 		}
@@ -144,7 +142,7 @@ func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.V
 		}
 		switch {
 		case added > 0:
-			m.metrics.blocks.WithLabelValues("gossip").Inc()
+			m.metrics.gossiped.Inc()
 			return pubsub.ValidationAccept
 		case errors.Is(err, journal.ErrInvalid):
 			return pubsub.ValidationReject
@@ -170,7 +168,8 @@ func (m *Mesh) takeStatement(_ context.Context, from peer.ID, raw []byte) pubsub
 		m.links.swap(from, true) // the sender may hold its admission
 		return pubsub.ValidationIgnore
 	}
-	if !m.hear(s, false) {
+	m.hear(s, m.timing.now(), false)
+	if !m.book.passOn(s) {
 		return pubsub.ValidationIgnore
 	}
 	m.book.settle()

@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/x/rate"
@@ -48,6 +49,10 @@ func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce [
 		libp2p.ResourceManager(resources),
 		libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.DialRanker(rankAddresses),
+		// Redialling one member that is down would pass for a network without
+		// UDP or IPv6, and 99 in 100 such dials would then be refused.
+		libp2p.UDPBlackHoleSuccessCounter(nil),
+		libp2p.IPv6BlackHoleSuccessCounter(nil),
 		libp2p.DisableIdentifyAddressDiscovery(),
 		libp2p.DisableMetrics(),
 		libp2p.Ping(false),
@@ -83,11 +88,14 @@ func newResourceManager() (network.ResourceManager, error) {
 		}}))
 }
 
-// listen takes the addresses one by one, since libp2p would hide the failure
-// of all but the last.
+// swarmOf returns the network of a host that newHost made.
+func swarmOf(h host.Host) *swarm.Swarm { return h.Network().(*swarm.Swarm) }
+
+// listen does without libp2p's Listen, which succeeds if any one address does,
+// and turns the causes of failure into text.
 func listen(h host.Host, addrs []ma.Multiaddr) error {
 	for _, addr := range addrs {
-		if err := h.Network().Listen(addr); err != nil {
+		if err := swarmOf(h).AddListenAddr(addr); err != nil {
 			return fmt.Errorf("%w on %s: %w", ErrListen, addr, err)
 		}
 	}

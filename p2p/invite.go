@@ -2,6 +2,7 @@ package p2p
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -55,9 +57,12 @@ func (i Invite) Text() string {
 	return invitePrefix + base64.RawURLEncoding.EncodeToString(append(encoded, sum[:checksumSize]...))
 }
 
-// ParseInvite reads [Invite.Text], even if a mail program has wrapped it.
+// ParseInvite reads [Invite.Text], even if a mail program has wrapped or quoted it.
 func ParseInvite(text string) (Invite, error) {
-	digits, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), invitePrefix)
+	packaging := func(r rune) bool {
+		return r == '>' || r == '`' || unicode.In(r, unicode.White_Space, unicode.Cf, unicode.Quotation_Mark)
+	}
+	digits, ok := strings.CutPrefix(strings.Join(strings.FieldsFunc(text, packaging), ""), invitePrefix)
 	if !ok {
 		return Invite{}, fmt.Errorf("that is not an invite: one begins with %q", invitePrefix)
 	}
@@ -69,6 +74,9 @@ func ParseInvite(text string) (Invite, error) {
 	encoded, checksum := raw[:len(raw)-checksumSize], raw[len(raw)-checksumSize:]
 	var body inviteBody
 	if sum := sha256.Sum256(encoded); !bytes.Equal(sum[:checksumSize], checksum) || cbor.Unmarshal(encoded, &body) != nil {
+		return Invite{}, damaged
+	}
+	if _, err := peer.IDFromBytes([]byte(body.Inviter)); err != nil || len(body.Addrs) == 0 {
 		return Invite{}, damaged
 	}
 	invite := Invite{body.Mesh, peer.AddrInfo{ID: body.Inviter}, time.UnixMilli(body.Expires).UTC(), body.Secret}
@@ -97,7 +105,7 @@ type savedInvite struct {
 	UsedBy  []byte `cbor:"4,keyasint,omitempty"`
 }
 
-func (i savedInvite) expired() bool { return time.Now().UnixMilli() >= i.Expires }
+func (i savedInvite) expired(now time.Time) bool { return now.UnixMilli() >= i.Expires }
 
 func inviteKey(secret [32]byte) string {
 	sum := sha256.Sum256(secret[:])
@@ -111,17 +119,15 @@ func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
 	if err := v.CheckGovernor(m.journal.Self()); err != nil {
 		return Invite{}, err
 	}
-	err := journal.CheckLabel("unnamed", url)
-	if name != "" {
-		err = v.CheckFree("", name, url)
-	}
-	if err != nil {
+	// The joiner could not mend a bad URL, so it is checked even with no name.
+	if err := v.CheckFree("", cmp.Or(name, rand.Text()), url); err != nil {
 		return Invite{}, err
 	}
+	now := m.timing.now()
 	invite := Invite{
 		Mesh:      m.journal.Genesis().MeshID(),
 		Inviter:   peer.AddrInfo{ID: m.journal.Self(), Addrs: m.Addresses()},
-		ExpiresAt: time.Now().Add(ttl).UTC().Truncate(time.Millisecond),
+		ExpiresAt: now.Add(ttl).UTC().Truncate(time.Millisecond),
 	}
 	if len(invite.Inviter.Addrs) == 0 {
 		return Invite{}, ErrUnreachable
@@ -130,7 +136,7 @@ func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
 	changes := []journal.Change{inviteTable.Put(inviteKey(invite.secret), savedInvite{invite.ExpiresAt.UnixMilli(), name, url, nil})}
 	if err := m.journal.Read(func(s *journal.Snapshot) error {
 		for key, saved := range journal.Each[savedInvite](s, inviteTable, "") {
-			if saved.expired() && len(changes) < journal.MaxRecords {
+			if saved.expired(now) && len(changes) < journal.MaxRecords {
 				changes = append(changes, inviteTable.Delete(key))
 			}
 		}

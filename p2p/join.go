@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -68,7 +69,7 @@ func Join(ctx context.Context, key *identity.PrivateKey, invite Invite, name, ur
 
 func (a joinAnswer) welcome(mesh journal.MeshID, self peer.ID) (Welcome, error) {
 	if a.Refusal != "" {
-		return Welcome{}, fmt.Errorf("the inviter refused: %.300s", a.Refusal)
+		return Welcome{}, fmt.Errorf("the inviter refused: %s", usertext.Printable(fmt.Sprintf("%.300s", a.Refusal)))
 	}
 	genesis, err := journal.ParseGenesis(a.Genesis)
 	if err != nil {
@@ -124,7 +125,7 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 		return joinAnswer{}, err
 	}
 	switch {
-	case !known || invite.expired():
+	case !known || invite.expired(m.timing.now()):
 		return joinAnswer{}, errors.New("the invite has expired or is unknown; ask for another")
 	case invite.UsedBy != nil && peer.ID(invite.UsedBy) != id:
 		return joinAnswer{}, errors.New("the invite has already been used; ask for another")

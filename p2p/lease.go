@@ -10,20 +10,38 @@ import (
 
 // A lease is the belief that a fetch will deliver. While it is live, the node
 // counts as behind, and other links leave that origin alone so that no block
-// travels twice. A peer gets a short grace on its word; after that only new
-// blocks keep its lease live. So a peer that announces what it never serves
-// holds nothing up for long, and the next time not at all.
+// travels twice.
+//
+//  1. A peer gets a short grace on its word. After that only new blocks keep
+//     its lease live.
+//  2. Grace that blocks did not pay for grows back slowly, so a peer cannot
+//     string leases together with a small block each.
+//  3. A peer that fails to deliver gets no grace for a long while.
+//  4. A slow peer gives way after its turn, if another offers the same log.
 type lease struct {
 	origin, from peer.ID
-	until        time.Time
+	began, until time.Time
+	grace        time.Duration
+	bytes        int  // of new blocks
+	awaited      bool // by another link
 	ended        chan struct{}
 }
 
 type leases struct {
+	grace, turn time.Duration
+
 	mu      sync.Mutex
 	running map[*lease]bool
-	doubted map[peer.ID]time.Time // until when
+	growing map[peer.ID]time.Time // from when each peer's grace grows back
 }
+
+func (ls *leases) init(t timing) {
+	ls.grace, ls.turn = t.leaseGrace, t.leaseTurn
+	ls.running, ls.growing = map[*lease]bool{}, map[peer.ID]time.Time{}
+}
+
+// worth returns the time that new blocks buy.
+func worth(bytes int) time.Duration { return time.Duration(bytes) * (time.Second / leaseRate) }
 
 // take waits until no live lease covers origin, and returns a new one.
 func (ls *leases) take(ctx context.Context, origin, from peer.ID) (*lease, error) {
@@ -48,35 +66,42 @@ func (ls *leases) try(origin, from peer.ID) (*lease, time.Duration) {
 	now := time.Now()
 	for other := range ls.running {
 		if other.origin == origin && other.until.After(now) {
+			other.awaited = true
 			return other, other.until.Sub(now)
 		}
 	}
-	l := &lease{origin: origin, from: from, ended: make(chan struct{})}
-	if now.After(ls.doubted[from]) {
-		l.until = now.Add(leaseGrace)
-	}
-	if ls.running == nil {
-		ls.running, ls.doubted = map[*lease]bool{}, map[peer.ID]time.Time{}
-	}
+	grace := min(max(0, now.Sub(ls.growing[from])/graceRegrowth), ls.grace)
+	l := &lease{origin: origin, from: from, began: now, until: now.Add(grace), grace: grace, ended: make(chan struct{})}
 	ls.running[l] = true
 	return l, 0
 }
 
-// extend credits a lease with the bytes of new blocks.
-func (ls *leases) extend(l *lease, bytes int) {
+// extend credits a lease with the bytes of new blocks, and reports whether its
+// fetch may go on.
+func (ls *leases) extend(l *lease, bytes int) bool {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	now := time.Now()
-	left := max(0, l.until.Sub(now)) + time.Duration(bytes)*time.Second/leaseRate
-	l.until = now.Add(min(left, leaseAhead))
+	l.bytes += bytes
+	if until := now.Add(min(max(0, l.until.Sub(now))+worth(bytes), leaseAhead)); until.After(l.until) {
+		l.until = until
+	}
+	age := now.Sub(l.began)
+	return !l.awaited || age < ls.turn || float64(l.bytes) >= briskRate*age.Seconds()
 }
 
-// end releases a lease. Its peer is doubted if it failed or let it run out.
+// end releases a lease, and charges its peer for the grace that it used.
 func (ls *leases) end(l *lease, delivered bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	if now := time.Now(); !delivered || !l.until.IsZero() && now.After(l.until) {
-		ls.doubted[l.from] = now.Add(doubtPeriod)
+	now := time.Now()
+	unpaid := min(max(0, now.Sub(l.began)-worth(l.bytes)), l.grace)
+	from := now.Add(-(l.grace - unpaid) * graceRegrowth)
+	if !delivered {
+		from = now.Add(doubtPeriod)
+	}
+	if from.After(ls.growing[l.from]) {
+		ls.growing[l.from] = from
 	}
 	delete(ls.running, l)
 	close(l.ended)

@@ -47,6 +47,9 @@ const (
 	idleTimeout = time.Minute
 	// swapInterval is the mean time between unprompted swaps with one peer.
 	swapInterval = 30 * time.Second
+	// gossipWait is how long a connected member may be out of gossip's reach
+	// before its connection is made afresh.
+	gossipWait = 5 * time.Second
 	// parentWait is how long a gossiped block waits for one that it overtook.
 	parentWait = 50 * time.Millisecond
 	// maxSkew is how far ahead a second-hand statement may be dated and still
@@ -68,14 +71,38 @@ const (
 // Leases; see lease.
 const (
 	// leaseGrace is how long a peer is believed before it has sent anything.
-	leaseGrace = 2 * time.Second
+	// What it uses of that grows back graceRegrowth times as slowly.
+	leaseGrace    = 2 * time.Second
+	graceRegrowth = 20
 	// leaseRate is the bytes of new blocks that buy a second more, up to
 	// leaseAhead from now.
 	leaseRate  = 16 << 10
 	leaseAhead = 5 * time.Second
+	// A lease that another link waits for is given up after leaseTurn, unless
+	// it brings briskRate bytes a second.
+	leaseTurn = 5 * time.Second
+	briskRate = 1 << 20
 	// doubtPeriod is how long a peer that failed to deliver gets no grace.
 	doubtPeriod = 10 * time.Minute
 )
+
+// timing is a mesh's clock, and the waits above that tests stretch or shorten.
+type timing struct {
+	now func() time.Time // dates statements and invites; waits use the monotonic clock
+
+	startWait, askWait, gossipWait, outsiderGrace time.Duration
+	swapInterval, leaseGrace, leaseTurn           time.Duration
+	statementInterval                             func(members int) time.Duration
+}
+
+func standardTiming() timing {
+	return timing{
+		now:       time.Now,
+		startWait: startWait, askWait: askWait, gossipWait: gossipWait, outsiderGrace: outsiderGrace,
+		swapInterval: swapInterval, leaseGrace: leaseGrace, leaseTurn: leaseTurn,
+		statementInterval: statementInterval,
+	}
+}
 
 // statementInterval keeps the statements that a node receives near eight a
 // second, however large the mesh.

@@ -48,8 +48,11 @@ func (l *link) beginRound() (done chan struct{}, all bool) {
 
 func (m *Mesh) runLink(ctx context.Context, l *link) {
 	defer func() { close(l.next) }() // only this goroutine replaces it
-	defer m.herald.dropRelay(l.peer)
-	var relayUntil time.Time
+	// Only a round that got every statement puts off the next such round, so
+	// a steady run of lesser ones cannot keep changed addresses from spreading.
+	due := time.NewTimer(m.timing.swapInterval)
+	defer due.Stop()
+	var reserveAfter time.Time
 	var lastErr error
 	for retry := minRedial; ctx.Err() == nil; {
 		done, all := l.beginRound()
@@ -57,19 +60,26 @@ func (m *Mesh) runLink(ctx context.Context, l *link) {
 		close(done)
 		m.links.roundEnded()
 
-		pause, idle := swapGap(m.links.count()), swapInterval/2+rand.N(swapInterval)
-		if err == nil {
-			retry = minRedial
-			relayUntil = m.keepRelay(ctx, l.peer, relayUntil)
-		} else if ctx.Err() == nil {
+		switch {
+		case err == nil:
+			if retry = minRedial; all {
+				due.Reset(m.timing.swapInterval/2 + rand.N(m.timing.swapInterval))
+			}
+			if time.Now().After(reserveAfter) && m.keepRelay(ctx, l.peer) != nil {
+				reserveAfter = time.Now().Add(m.timing.swapInterval)
+			}
+		case errors.Is(err, errGaveWay):
+			due.Reset(minRedial)
+		case ctx.Err() == nil:
 			m.roundFailed(l.peer, err, lastErr == nil)
-			idle, retry = retry, min(2*retry, maxRedial)
+			due.Reset(retry)
+			retry = min(2*retry, maxRedial)
 		}
 		lastErr = err
-		sleep(ctx, pause)
+		sleep(ctx, swapGap(m.links.count()))
 		select {
 		case <-l.wake:
-		case <-time.After(idle):
+		case <-due.C:
 			l.swap(true)
 		case <-ctx.Done():
 		}

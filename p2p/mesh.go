@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
@@ -36,8 +37,8 @@ type Options struct {
 	Listen []ma.Multiaddr
 	// Announce, if set, is given to peers in place of Listen.
 	Announce []ma.Multiaddr
-	// Contacts is [Welcome.Contacts]. It is used until the node has seen its
-	// own admission.
+	// Contacts is [Welcome.Contacts]. Give it at every start: the node falls
+	// back on it for what it has yet to learn from the mesh.
 	Contacts [][]byte
 	// Offline makes a mesh that neither listens nor dials.
 	Offline bool
@@ -49,10 +50,10 @@ type Options struct {
 // Mesh is a node's presence in its mesh. It is safe for concurrent use.
 type Mesh struct {
 	journal *journal.Journal
-	key     *identity.PrivateKey
 	host    host.Host
 	log     *slog.Logger
 	metrics *metrics
+	timing  timing
 
 	gate    *gate
 	book    *book
@@ -63,23 +64,33 @@ type Mesh struct {
 	invites invites
 	relay   io.Closer
 
+	blocks, heads *pubsub.Topic
+
 	caughtUp atomic.Bool
 
 	ctx  context.Context // ends at Close
 	stop context.CancelFunc
 	work sync.WaitGroup
+	// serving is held by what libp2p calls, and for good by Close. libp2p does
+	// not wait for its handlers, and they use the journal and the key.
+	serving   sync.RWMutex
+	closeOnce func() error
 }
 
 // Start connects to the members that it can reach, and returns when it has
 // caught up with them or five seconds have passed. A node restored from a
 // backup so learns of its own later blocks before it writes, and does not fork.
-func Start(ctx context.Context, o Options) (*Mesh, error) {
-	m := &Mesh{journal: o.Journal, key: o.Key, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+func Start(ctx context.Context, o Options) (*Mesh, error) { return start(ctx, o, standardTiming()) }
+
+func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
+	m := &Mesh{journal: o.Journal, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), timing: t}
 	m.metrics = newMetrics(o.Metrics)
+	m.closeOnce = sync.OnceValue(m.close)
 	m.links.init()
+	m.leases.init(t)
 	m.invites.init()
 	var err error
-	if m.book, err = openBook(o.Journal, o.Contacts); err != nil {
+	if m.book, err = openBook(o.Journal, o.Contacts, t.now); err != nil {
 		return nil, err
 	}
 	if m.gate, err = openGate(o.Journal, m.book.contacts, o.Offline); err != nil {
@@ -88,7 +99,7 @@ func Start(ctx context.Context, o Options) (*Mesh, error) {
 	if m.host, err = newHost(o.Key, m.gate, o.Announce); err != nil {
 		return nil, err
 	}
-	m.herald = &herald{key: o.Key, journal: o.Journal, host: m.host}
+	m.herald = &herald{key: o.Key, journal: o.Journal, host: m.host, now: t.now, relays: map[peer.ID]reservation{}}
 	m.ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if o.Offline {
 		return m, nil
@@ -104,7 +115,7 @@ func Start(ctx context.Context, o Options) (*Mesh, error) {
 func (m *Mesh) serve(addrs []ma.Multiaddr) (err error) {
 	m.handle(headsProtocol, m.serveHeads)
 	m.handle(blocksProtocol, m.serveBlocks)
-	m.host.SetStreamHandler(joinProtocol, m.serveJoin)
+	m.setHandler(joinProtocol, m.serveJoin)
 	if m.relay, err = newRelay(m.host, m.gate); err != nil {
 		return err
 	}
@@ -116,13 +127,13 @@ func (m *Mesh) serve(addrs []ma.Multiaddr) (err error) {
 }
 
 func (m *Mesh) catchUp(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, startWait)
+	ctx, cancel := context.WithTimeout(ctx, m.timing.startWait)
 	defer cancel()
 	dialled := make(chan struct{})
 	m.work.Go(func() { m.tend(dialled) })
 	select {
 	case <-dialled:
-	case <-time.After(startWait / 2):
+	case <-time.After(m.timing.startWait / 2):
 	case <-ctx.Done():
 	}
 	for _, round := range m.links.swapAll() {
@@ -134,7 +145,9 @@ func (m *Mesh) catchUp(ctx context.Context) {
 }
 
 // Close leaves the mesh. The journal stays open.
-func (m *Mesh) Close() error {
+func (m *Mesh) Close() error { return m.closeOnce() }
+
+func (m *Mesh) close() error {
 	m.stop()
 	var err error
 	if m.relay != nil {
@@ -142,6 +155,7 @@ func (m *Mesh) Close() error {
 	}
 	err = errors.Join(err, m.host.Close())
 	m.work.Wait()
+	m.serving.Lock()
 	return errors.Join(err, m.book.saveAll())
 }
 

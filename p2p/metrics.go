@@ -6,7 +6,7 @@ import (
 )
 
 type metrics struct {
-	blocks                    *prometheus.CounterVec
+	gossiped, fetched         prometheus.Counter
 	fetchedBytes, servedBytes prometheus.Counter
 	invalid, refusals         prometheus.Counter
 	failures, asks            prometheus.Counter
@@ -17,10 +17,12 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 	counter := func(name, help string) prometheus.Counter {
 		return with.NewCounter(prometheus.CounterOpts{Name: "idmesh_p2p_" + name, Help: help})
 	}
+	blocks := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "idmesh_p2p_blocks_total", Help: "New blocks taken from peers, by gossip or by fetch.",
+	}, []string{"via"})
 	return &metrics{
-		blocks: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "idmesh_p2p_blocks_total", Help: "New blocks taken from peers, by gossip or by fetch.",
-		}, []string{"via"}),
+		gossiped:     blocks.WithLabelValues("gossip"),
+		fetched:      blocks.WithLabelValues("fetch"),
 		fetchedBytes: counter("fetched_bytes_total", "Bytes of blocks fetched from peers."),
 		servedBytes:  counter("served_bytes_total", "Bytes of blocks that peers fetched."),
 		invalid:      counter("invalid_messages_total", "Invalid blocks and statements sent by members."),

@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -30,26 +31,34 @@ func newRelay(h host.Host, acl relay.ACLFilter) (io.Closer, error) {
 	return r, nil
 }
 
-// keepRelay makes or renews a reservation at a member, and returns when to call
-// it again. No node has to know whether it is behind NAT: each reserves at a
-// few members that it was able to dial, and peers try relays last.
-func (m *Mesh) keepRelay(ctx context.Context, id peer.ID, due time.Time) time.Time {
-	dialledDirectly := func(c network.Conn) bool {
+// reservation is a member's promise to relay for this node. The member forgets
+// it when the connection closes, even if another is made at once.
+type reservation struct {
+	conn    network.Conn
+	renewAt time.Time
+}
+
+// keepRelay makes or renews a reservation at a member, if one is wanted. No
+// node has to know whether it is behind NAT: each reserves at a few members
+// that it was able to dial, and peers try relays last.
+func (m *Mesh) keepRelay(ctx context.Context, id peer.ID) error {
+	conns := m.host.Network().ConnsToPeer(id)
+	dialled := slices.IndexFunc(conns, func(c network.Conn) bool {
 		return c.Stat().Direction == network.DirOutbound && !isRelayed(c.RemoteMultiaddr())
-	}
-	if time.Now().Before(due) || !m.herald.hasRoomFor(id) || !slices.ContainsFunc(m.host.Network().ConnsToPeer(id), dialledDirectly) {
-		return due
+	})
+	if dialled < 0 || !m.herald.wantsRelay(id) {
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
 	defer cancel()
-	reservation, err := client.Reserve(ctx, m.host, peer.AddrInfo{ID: id})
+	granted, err := client.Reserve(network.WithNoDial(ctx, "the mesh does its own dialling"), m.host, peer.AddrInfo{ID: id})
 	if err != nil {
 		m.log.Debug("reserving a relay", "peer", id, "error", err)
 		m.herald.dropRelay(id)
-		return time.Now().Add(swapInterval)
+		return err
 	}
-	m.herald.addRelay(id)
-	return time.Now().Add(time.Until(reservation.Expiration) / 2)
+	m.herald.addRelay(id, reservation{conns[dialled], time.Now().Add(time.Until(granted.Expiration) / 2)})
+	return nil
 }
 
 // circuitAddress leaves out the relay's own address, which every member knows.
@@ -57,22 +66,31 @@ func circuitAddress(relay peer.ID) ma.Multiaddr {
 	return ma.StringCast("/p2p/" + relay.String() + "/p2p-circuit")
 }
 
-func (h *herald) hasRoomFor(relay peer.ID) bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return len(h.relays) < relayTarget || slices.Contains(h.relays, relay)
+// liveRelays returns the reservations that stand. The caller holds h.mu.
+func (h *herald) liveRelays() map[peer.ID]reservation {
+	maps.DeleteFunc(h.relays, func(_ peer.ID, r reservation) bool { return r.conn.IsClosed() })
+	return h.relays
 }
 
-func (h *herald) addRelay(relay peer.ID) {
+func (h *herald) wantsRelay(relay peer.ID) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if len(h.relays) < relayTarget && !slices.Contains(h.relays, relay) {
-		h.relays = append(h.relays, relay)
+	if r, held := h.liveRelays()[relay]; held {
+		return time.Now().After(r.renewAt)
+	}
+	return len(h.relays) < relayTarget
+}
+
+func (h *herald) addRelay(relay peer.ID, r reservation) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if _, held := h.liveRelays()[relay]; held || len(h.relays) < relayTarget {
+		h.relays[relay] = r
 	}
 }
 
 func (h *herald) dropRelay(relay peer.ID) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.relays = slices.DeleteFunc(h.relays, func(id peer.ID) bool { return id == relay })
+	delete(h.relays, relay)
 }

@@ -7,13 +7,17 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-var errUndelivered = errors.New("announced blocks were not delivered")
+var (
+	errUndelivered = errors.New("announced blocks were not delivered")
+	errGaveWay     = errors.New("the peer is slow, and another offers the same log")
+)
 
 // round asks a peer for its heads and fetches all that they show is lacking.
 func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
@@ -29,26 +33,32 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	if len(answer.Statements) == 0 {
 		return errors.New("the answer holds no statement")
 	}
-	// The peer's own statement is heard on arrival, since that time caps its
-	// freshness. The others may be of members that only the fetch makes known.
-	if err := m.hearAll(answer.Statements[:1], from); err != nil {
+	defer m.book.settle()
+	arrived, before := m.timing.now(), m.journal.View()
+	if err := m.hearAll(answer.Statements, from, arrived); err != nil {
 		return err
 	}
 	err = m.fetchOffers(ctx, from, answer.Offers)
-	err = cmp.Or(err, m.hearAll(answer.Statements[1:], from))
-	m.book.settle()
-	return err
+	if !m.journal.View().SameMembership(before) {
+		// Some statements may be of members that only the fetch made known.
+		err = cmp.Or(err, m.hearAll(answer.Statements, from, arrived))
+	}
+	if err != nil {
+		return err
+	}
+	return m.gate.settle()
 }
 
-func (m *Mesh) hearAll(statements [][]byte, from peer.ID) error {
+func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) error {
 	// An honest peer has at most one for each member, and perhaps a few more
 	// members than this node knows.
 	for _, raw := range statements[:min(len(statements), 2*len(m.journal.View().Members())+dialTarget)] {
 		s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
 		if err != nil {
+			m.metrics.invalid.Inc()
 			return fmt.Errorf("a bad statement: %w", err)
 		}
-		m.hear(s, s.Origin != from)
+		m.hear(s, arrived, s.Origin != from)
 	}
 	return nil
 }
@@ -99,13 +109,15 @@ func (m *Mesh) fetchOffer(ctx context.Context, from peer.ID, o offer) (err error
 	if err != nil {
 		return err
 	}
-	defer func() { m.leases.end(l, err == nil) }()
+	defer func() { m.leases.end(l, err == nil || errors.Is(err, errGaveWay)) }()
 
 	want, err := m.lacking(o) // the link that this one waited for may have brought it all
 	if err != nil || len(want) == 0 {
 		return err
 	}
-	if err := m.fetch(ctx, l, want); err != nil {
+	if err := m.fetch(ctx, l, want); errors.Is(err, errGaveWay) {
+		return err
+	} else if err != nil {
 		return fmt.Errorf("%w: %w", errUndelivered, err)
 	}
 	if want, err = m.lacking(o); err == nil && len(want) > 0 {

@@ -37,9 +37,21 @@ type blocksRequest struct {
 	Have   []journal.BlockID `cbor:"3,keyasint"`
 }
 
+// setHandler sets a handler that Close waits for.
+func (m *Mesh) setHandler(p protocol.ID, handler network.StreamHandler) {
+	m.host.SetStreamHandler(p, func(raw network.Stream) {
+		if !m.serving.TryRLock() {
+			_ = raw.Reset()
+			return
+		}
+		defer m.serving.RUnlock()
+		handler(raw)
+	})
+}
+
 // handle serves a protocol to members, each within its quota.
 func (m *Mesh) handle(p protocol.ID, serve func(*stream) error) {
-	m.host.SetStreamHandler(p, func(raw network.Stream) {
+	m.setHandler(p, func(raw network.Stream) {
 		from := raw.Conn().RemotePeer()
 		if !m.gate.admits(from) {
 			code := codeOutsider

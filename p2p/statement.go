@@ -3,6 +3,7 @@ package p2p
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -77,10 +78,11 @@ type herald struct {
 	key     *identity.PrivateKey
 	journal *journal.Journal
 	host    host.Host
+	now     func() time.Time
 
 	mu         sync.Mutex
 	sequence   uint64
-	relays     []peer.ID
+	relays     map[peer.ID]reservation
 	addrs      []ma.Multiaddr
 	peerRecord []byte // of addrs
 }
@@ -93,7 +95,7 @@ func (h *herald) state() ([]byte, *journal.View, error) {
 		return nil, nil, err
 	}
 	// The clock is read first, so the heads are at least as new as the time says.
-	now := time.Now()
+	now := h.now()
 	v := h.journal.View()
 	heads := v.Log(h.journal.Self()).Heads
 	h.sequence = max(h.sequence+1, uint64(now.UnixMicro()))
@@ -105,7 +107,7 @@ func (h *herald) state() ([]byte, *journal.View, error) {
 
 func (h *herald) sealAddresses() error {
 	addrs := directAddresses(h.host)
-	for _, relay := range h.relays {
+	for _, relay := range slices.Sorted(maps.Keys(h.liveRelays())) {
 		addrs = append(addrs, circuitAddress(relay))
 	}
 	if h.peerRecord != nil && slices.EqualFunc(addrs, h.addrs, ma.Multiaddr.Equal) {

@@ -110,5 +110,6 @@ func receive[T any](s *stream, limit int) (T, error) {
 	if err != nil {
 		return message, err
 	}
-	return message, cbor.Unmarshal(frame, &message)
+	err = cbor.Unmarshal(frame, &message)
+	return message, err
 }

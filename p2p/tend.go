@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -17,6 +16,7 @@ import (
 type tender struct {
 	*Mesh
 	outsiders map[peer.ID]time.Time // when each was first seen
+	deaf      map[peer.ID]time.Time // since when gossip has not reached each member
 	attempts  map[peer.ID]*attempt
 	dialling  int
 	finished  chan peer.ID
@@ -33,7 +33,7 @@ type attempt struct {
 // tend keeps links to connected members, dials absent ones and hangs up on
 // outsiders. It closes dialled when the first dials have all ended.
 func (m *Mesh) tend(dialled chan struct{}) {
-	t := &tender{Mesh: m, outsiders: map[peer.ID]time.Time{}, attempts: map[peer.ID]*attempt{}, finished: make(chan peer.ID)}
+	t := &tender{Mesh: m, attempts: map[peer.ID]*attempt{}, finished: make(chan peer.ID)}
 	var seen *journal.View
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -66,6 +66,7 @@ func (m *Mesh) tend(dialled chan struct{}) {
 func (t *tender) review() time.Duration {
 	retryNow, unsaved := t.links.takeNotes()
 	members := t.sortConnections()
+	t.dropDeaf(members)
 	t.links.keep(members, t.startLink)
 	if err := t.book.save(slices.Collect(maps.Keys(unsaved))...); err != nil {
 		t.log.Warn("saving members' addresses", "error", err)
@@ -82,7 +83,7 @@ func (t *tender) review() time.Duration {
 		}
 		a := t.attempts[id]
 		if retryNow[id] || time.Since(a.last) > 2*maxRedial {
-			a.pause = 0
+			a.pause = min(a.pause, minRedial)
 		}
 		if wait := a.pause - time.Since(a.last); !a.running && wait > 0 {
 			next = min(next, wait)
@@ -95,37 +96,54 @@ func (t *tender) review() time.Duration {
 	return next
 }
 
-// sortConnections returns the connected members, and hangs up on those who have
-// overstayed or need a fresh start.
+// sortConnections returns the connected members, and hangs up on outsiders who
+// are not, or no longer, welcome to wait.
 func (t *tender) sortConnections() map[peer.ID]bool {
 	members, outsiders := map[peer.ID]bool{}, map[peer.ID]time.Time{}
+	room := maxOutsiders - len(t.outsiders)
 	for _, id := range t.host.Network().Peers() {
 		since, known := t.outsiders[id]
-		if !known {
-			since = time.Now()
-		}
-		_, turnedAway := t.gate.turnedAway.Load(id)
-		switch admitted := t.gate.admits(id); {
-		case admitted && !turnedAway:
+		switch {
+		case t.gate.admits(id):
 			members[id] = true
-		case admitted, // since it was turned away
-			t.gate.isBlocked(id),
-			time.Since(since) > outsiderGrace,
-			!known && len(t.outsiders) >= maxOutsiders,
+		case t.gate.isBlocked(id),
+			known && time.Since(since) > t.timing.outsiderGrace,
+			!known && room <= 0,
 			t.links.get(id) != nil: // no longer a member, yet its gossip streams are open
-			t.gate.turnedAway.Delete(id)
 			_ = t.host.Network().ClosePeer(id)
-		default:
+		case known:
 			outsiders[id] = since
+		default:
+			outsiders[id] = time.Now()
+			room--
 		}
 	}
 	t.outsiders = outsiders
-	for id := range t.gate.turnedAway.Range {
-		if len(t.host.Network().ConnsToPeer(id.(peer.ID))) == 0 {
-			t.gate.turnedAway.Delete(id)
+	return members
+}
+
+// dropDeaf hangs up on members that gossip does not reach, since only a new
+// connection makes GossipSub start over. It gives up on a peer that either end
+// took for an outsider, and forgets the subscriptions of one whose old
+// connection outlived the making of its new one.
+func (t *tender) dropDeaf(members map[peer.ID]bool) {
+	unreached := maps.Clone(members)
+	for _, id := range t.heads.ListPeers() {
+		delete(unreached, id)
+	}
+	deaf := map[peer.ID]time.Time{}
+	for id := range unreached {
+		switch since, known := t.deaf[id]; {
+		case !known:
+			deaf[id] = time.Now()
+		case time.Since(since) <= t.timing.gossipWait:
+			deaf[id] = since
+		default:
+			_ = t.host.Network().ClosePeer(id)
+			delete(members, id)
 		}
 	}
-	return members
+	t.deaf = deaf
 }
 
 func (t *tender) startLink(id peer.ID) *link {
@@ -144,9 +162,7 @@ func (t *tender) dial(id peer.ID) {
 	defer cancel()
 	// The book has the say on addresses, and attempt on pacing.
 	t.host.Peerstore().ClearAddrs(id)
-	if s, ok := t.host.Network().(*swarm.Swarm); ok {
-		s.Backoff().Clear(id)
-	}
+	swarmOf(t.host).Backoff().Clear(id)
 	if err := t.host.Connect(ctx, peer.AddrInfo{ID: id, Addrs: t.book.addresses(id)}); err != nil {
 		t.log.Debug("dialling", "peer", t.journal.View().Handle(id), "error", err)
 	}

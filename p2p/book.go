@@ -180,8 +180,10 @@ func (b *book) save(ids ...peer.ID) error {
 }
 
 func (b *book) saveAll() error {
-	if b.journal.Err() != nil {
+	select {
+	case <-b.journal.Stopped():
 		return nil // the journal reports its own failure
+	default:
+		return b.save(b.origins()...)
 	}
-	return b.save(b.origins()...)
 }

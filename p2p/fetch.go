@@ -50,7 +50,7 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 	// What arrived before a failure of the stream is still stored.
 	if err := m.storeBlocks(ctx, l, queue); err != nil {
 		cancel()
-		for range queue { //nolint:revive // the reader must be let out
+		for range queue { // the reader must be let out
 		}
 		return err
 	}

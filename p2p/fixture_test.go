@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
+	"math"
 	"net"
 	"os"
 	"slices"
@@ -75,6 +76,9 @@ func testPace() timing {
 
 // quiet stops gossiped statements, and so the swaps that they prompt.
 func quiet(n *node) { n.pace.statementInterval = func(int) time.Duration { return never } }
+
+// unlisted leaves a node with no address of its own.
+func unlisted(n *node) { n.listen = nil }
 
 var loopbacks atomic.Int32
 
@@ -221,6 +225,18 @@ func (n *node) restart(options ...func(*node)) {
 	n.t.Helper()
 	n.shut()
 	n.start(options...)
+}
+
+// backUp stops the node and copies its journal. The result puts the copy back.
+func (n *node) backUp() (restore func()) {
+	n.t.Helper()
+	n.shut()
+	copied := n.t.TempDir()
+	check(n.t, os.CopyFS(copied, os.DirFS(n.dir)))
+	return func() {
+		n.shut()
+		n.dir = copied
+	}
 }
 
 func note(text string) []journal.Record { return []journal.Record{{Kind: "note", Body: []byte(text)}} }
@@ -407,6 +423,8 @@ func (l *lines) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+func (l *lines) String() string { return l.tail(math.MaxInt) }
+
 func (l *lines) tail(count int) string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -415,5 +433,5 @@ func (l *lines) tail(count int) string {
 
 func (n *node) awaitLog(text string) {
 	n.t.Helper()
-	eventually(n.t, n.name+" logs "+text, func() bool { return strings.Contains(n.logged.tail(1<<30), text) })
+	eventually(n.t, n.name+" logs "+text, func() bool { return strings.Contains(n.logged.String(), text) })
 }

@@ -125,7 +125,7 @@ func TestOwnClockSetBackMakesNothingFresh(t *testing.T) {
 	b.shut()
 	a.skew.Store(0)
 	b.skew.Store(0)
-	if asOf := b.start(func(n *node) { n.listen = nil }).asOf(a); asOf.After(time.Now()) {
+	if asOf := b.start(unlisted).asOf(a); asOf.After(time.Now()) {
 		t.Errorf("as of %v from now", time.Until(asOf))
 	}
 	check(t, b.host.Connect(t.Context(), a.start().addrInfo()))

@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -48,7 +49,7 @@ func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce [
 		libp2p.Transport(quic.NewTransport),
 		libp2p.ResourceManager(resources),
 		libp2p.ConnectionManager(connmgr.NullConnMgr{}),
-		libp2p.DialRanker(rankAddresses),
+		libp2p.SwarmOpts(swarm.WithDialRanker(rankAddresses)),
 		// Redialling one member that is down would pass for a network without
 		// UDP or IPv6, and 99 in 100 such dials would then be refused.
 		libp2p.UDPBlackHoleSuccessCounter(nil),
@@ -76,12 +77,13 @@ func newResourceManager() (network.ResourceManager, error) {
 		Transient: rcmgr.ResourceLimits{Conns: maxPerAddress, ConnsInbound: maxPerAddress, FD: maxPerAddress},
 	}.Build(defaults.AutoScale())
 	perAddress := rate.Limit{RPS: maxPerAddress / 8, Burst: maxPerAddress}
+	loopback := []rate.PrefixLimit{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, {Prefix: netip.MustParsePrefix("::1/128")}} // unlimited
 	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits),
 		rcmgr.WithMetricsDisabled(),
 		rcmgr.WithLimitPerSubnet(
 			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 32, ConnCount: maxPerAddress}},
 			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 56, ConnCount: maxPerAddress}}),
-		rcmgr.WithConnRateLimiters(&rate.Limiter{SubnetRateLimiter: rate.SubnetLimiter{
+		rcmgr.WithConnRateLimiters(&rate.Limiter{NetworkPrefixLimits: loopback, SubnetRateLimiter: rate.SubnetLimiter{
 			IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: 32, Limit: perAddress}},
 			IPv6SubnetLimits: []rate.SubnetLimit{{PrefixLength: 56, Limit: perAddress}},
 			GracePeriod:      time.Minute,

@@ -123,7 +123,7 @@ func TestInviteIsRefusedIfItCouldNotWork(t *testing.T) {
 			t.Errorf("%s inviting %q at %q: got %v, want %v", c.inviter.name, c.name, c.url, err, c.want)
 		}
 	}
-	a.restart(func(n *node) { n.listen = nil })
+	a.restart(unlisted)
 	if _, err := a.Invite(time.Hour, "", ""); !errors.Is(err, ErrUnreachable) {
 		t.Errorf("with no listener: got %v", err)
 	}

@@ -131,11 +131,17 @@ func TestRefusedNameLeavesTheInviteUsable(t *testing.T) {
 	must(join(t, invite, "c", "c"))(t)
 }
 
-func TestStewardInvitesUntilDismissed(t *testing.T) {
-	t.Parallel()
-	a, b := pair(t)
+func founderAndSteward(t *testing.T) (a, b *node) {
+	t.Helper()
+	a, b = pair(t)
 	check(t, a.store.Promote(b.id))
 	converge(t, a, b)
+	return a, b
+}
+
+func TestStewardInvitesUntilDismissed(t *testing.T) {
+	t.Parallel()
+	a, b := founderAndSteward(t)
 	a.shut()
 	c := b.enrol("c").start()
 	c.write("hello")
@@ -163,9 +169,7 @@ func TestJoinerStartsWithItsInviterDown(t *testing.T) {
 // The founder's log shows d its own admission, but not that of c, its only peer.
 func TestJoinerCatchesUpFromAStewardsMember(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t)
-	check(t, a.store.Promote(b.id))
-	converge(t, a, b)
+	a, b := founderAndSteward(t)
 	c := b.enrol("c")
 	converge(t, a, b)
 	linked(a, c.start())
@@ -183,9 +187,7 @@ func TestJoinerCatchesUpFromAStewardsMember(t *testing.T) {
 
 func TestContactsCountNoMoreOnceTheMembershipIsKnown(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t)
-	check(t, a.store.Promote(b.id))
-	converge(t, a, b)
+	a, b := founderAndSteward(t)
 	c := b.enrol("c").start()
 	linked(a, c)
 	d := a.enrol("d").start()

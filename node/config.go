@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -10,12 +11,15 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"text/template"
 
 	"github.com/go-json-experiment/json"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/idmesh/idmesh/identity/usertext"
 )
@@ -69,66 +73,122 @@ func LoadConfig(home string) (Config, error) {
 	if err != nil {
 		return c, err
 	}
-	if data, err = usertext.Decode(data); err == nil {
-		err = toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&c)
+	if data, err = usertext.Decode(data); err != nil {
+		return c, fmt.Errorf("%s: %w", path, err)
 	}
-	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
-		line, _ := unknown.Errors[0].Position()
-		return c, fmt.Errorf("%s:%d: there is no setting %q", path, line, strings.Join(unknown.Errors[0].Key(), "."))
-	}
-	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := bad.Position()
-		return c, fmt.Errorf("%s:%d: %s", path, line, strings.TrimPrefix(bad.Error(), "toml: "))
-	}
-	if err == nil {
+	if err = toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&c); err == nil {
 		err = c.check()
 	}
 	if err != nil {
-		return c, fmt.Errorf("%s: %w", path, err)
+		return c, inFile(path, data, err)
 	}
 	return c, nil
 }
 
-func (c Config) check() error {
-	if _, _, err := net.SplitHostPort(c.API.Listen); err != nil {
-		return fmt.Errorf("api.listen is %q; it must be like 127.0.0.1:7420", c.API.Listen)
+// inFile puts an error of decoding or checking a file into its user's words.
+func inFile(path string, data []byte, err error) error {
+	if bad, ok := errors.AsType[*settingError](err); ok {
+		return fmt.Errorf("%s:%d: %w", path, lineOf(data, bad.setting), err)
 	}
-	switch {
-	case (c.API.TLSCert == "") != (c.API.TLSKey == ""):
-		return errors.New("api.tls_cert and api.tls_key must be set together")
-	case c.API.RateLimit < 0 || c.API.RateLimit > 1e9:
-		return errors.New("api.rate_limit must be from 0, for no limit, to a billion")
+	bad, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	line, _ := bad.Position()
+	setting, text := strings.Join(bad.Key(), "."), strings.TrimPrefix(bad.Error(), "toml: ")
+	if _, unknown := errors.AsType[*toml.StrictMissingError](err); unknown {
+		text = fmt.Sprintf("there is no setting %q", setting)
+	} else if form, ok := forms[setting]; ok && !strings.Contains(text, "already defined") {
+		text = setting + " must be " + form
+	}
+	return fmt.Errorf("%s:%d: %s", path, line, usertext.Printable(text))
+}
+
+// lineOf finds a setting, or the inline table that holds it, in a valid file.
+func lineOf(data []byte, setting string) int {
+	var parser unstable.Parser
+	var table string
+	for parser.Reset(data); parser.NextExpression(); {
+		var name string
+		var line int
+		for parts := parser.Expression().Key(); parts.Next(); {
+			name += strings.ToLower(string(parts.Node().Data)) + "."
+			line = parser.Shape(parts.Node().Raw).Start.Line
+		}
+		if parser.Expression().Kind == unstable.Table {
+			table = name
+		} else if strings.HasPrefix(setting+".", table+name) {
+			return line
+		}
+	}
+	return 1
+}
+
+// forms says what each setting must be.
+var forms = map[string]string{
+	"api.listen":        `a host and a port, like "127.0.0.1:7420"`,
+	"api.tls_cert":      "a path in quotes, set together with api.tls_key",
+	"api.tls_key":       "a path in quotes, set together with api.tls_cert",
+	"api.private_reads": "true or false",
+	"api.rate_limit":    "a whole number from 0, for no limit, to a billion",
+	"p2p.listen":        `a list like ["/ip4/0.0.0.0/tcp/7421", "/ip4/0.0.0.0/udp/7421/quic-v1"]`,
+	"p2p.announce":      `a list like ["/dns4/mesh.example.org/tcp/7421"]`,
+	"log.level":         `"debug", "info", "warn" or "error"`,
+	"log.format":        `"text" or "json"`,
+}
+
+// settingError is a value that its setting does not allow.
+type settingError struct{ setting, value string }
+
+func (e *settingError) Error() string {
+	return fmt.Sprintf("%s must be %s; found %q", e.setting, forms[e.setting], e.value)
+}
+
+func (c Config) check() error {
+	_, port, _ := net.SplitHostPort(c.API.Listen) // on failure it is empty
+	switch _, badPort := strconv.ParseUint(port, 10, 16); {
+	case badPort != nil:
+		return &settingError{"api.listen", c.API.Listen}
+	case c.API.TLSCert != "" && c.API.TLSKey == "":
+		return &settingError{"api.tls_cert", c.API.TLSCert}
+	case c.API.TLSCert == "" && c.API.TLSKey != "":
+		return &settingError{"api.tls_key", c.API.TLSKey}
+	case c.API.RateLimit < 0 || c.API.RateLimit > maxRateLimit:
+		return &settingError{"api.rate_limit", strconv.Itoa(c.API.RateLimit)}
 	case c.Log.Format != "text" && c.Log.Format != "json":
-		return fmt.Errorf(`log.format is %q; it must be "text" or "json"`, c.Log.Format)
+		return &settingError{"log.format", c.Log.Format}
 	}
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
-	return errors.Join(badListen, badAnnounce)
+	return cmp.Or(badListen, badAnnounce)
 }
 
 func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {
 	addrs := make([]ma.Multiaddr, len(texts))
 	for i, text := range texts {
 		var err error
-		if addrs[i], err = ma.NewMultiaddr(strings.TrimSpace(text)); err != nil {
-			return nil, fmt.Errorf("%s holds %q; an address is like /ip4/0.0.0.0/tcp/7421 or /ip4/0.0.0.0/udp/7421/quic-v1", setting, text)
+		addrs[i], err = ma.NewMultiaddr(strings.TrimSpace(text))
+		if err != nil || !slices.ContainsFunc(addrs[i], isTransport) {
+			return nil, &settingError{setting, text}
 		}
 	}
 	return addrs, nil
 }
 
+func isTransport(c ma.Component) bool { return c.Code() == ma.P_TCP || c.Code() == ma.P_QUIC_V1 }
+
 //go:embed config.toml.tmpl
 var configTemplate string
 
 // render writes the settings with their comments. JSON's strings and lists of
-// strings are TOML's too.
+// strings are TOML's too, but for DEL.
 func (c Config) render() ([]byte, error) {
 	var out bytes.Buffer
 	err := template.Must(template.New(configFile).Funcs(template.FuncMap{
 		"lower": strings.ToLower,
 		"value": func(v any) (string, error) {
 			text, err := json.Marshal(v)
-			return string(text), err
+			return strings.ReplaceAll(string(text), "\x7f", `\u007f`), err
 		},
 	}).Parse(configTemplate)).Execute(&out, c)
 	return out.Bytes(), err

@@ -35,7 +35,7 @@ var (
 const meshFileVersion = 1
 
 // membership is the content of meshFile. With the vault, it is all that a node
-// needs to fill an empty journal from its peers.
+// that has joined needs to fill an empty journal from its peers.
 type membership struct {
 	Version  int      `json:"version"`
 	Name     string   `json:"name"` // as admitted; the journal has the present one

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -10,25 +11,10 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"strconv"
-	"time"
+	"sync"
 
-	ma "github.com/multiformats/go-multiaddr"
-
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/runfile"
-)
-
-const (
-	defaultPeerPort = 7421
-
-	// A client that is slower than these is holding a connection, not using it.
-	headerTimeout = 10 * time.Second
-	readTimeout   = 30 * time.Second
-	writeTimeout  = 60 * time.Second
-	idleTimeout   = 2 * time.Minute
-	maxHeaders    = 32 << 10
-	// drainTimeout is how long requests in progress get to finish at Close.
-	drainTimeout = 5 * time.Second
 )
 
 // apiSocket is the API's port, bound but not yet served.
@@ -42,11 +28,19 @@ func (s apiSocket) runfile(apiKey string) runfile.File {
 	return runfile.File{URL: s.url, APIKey: apiKey, PID: os.Getpid(), Certificate: s.certificate}
 }
 
-func (n *Node) inHome(path string) string {
-	if filepath.IsAbs(path) {
-		return path
+// readText reads a file that a setting names. A relative path starts at the home.
+func (n *Node) readText(path string) ([]byte, error) {
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(n.options.Home, path)
 	}
-	return filepath.Join(n.options.Home, path)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	if data, err = usertext.Decode(data); err != nil {
+		return nil, fmt.Errorf("%s is not PEM: %w", path, err)
+	}
+	return data, nil
 }
 
 func (n *Node) listen() (apiSocket, error) {
@@ -68,8 +62,10 @@ func (n *Node) listen() (apiSocket, error) {
 	}
 	socket := apiSocket{Listener: listener, url: "http://" + addr.String()}
 	if config.TLSCert != "" {
-		pair, err := tls.LoadX509KeyPair(n.inHome(config.TLSCert), n.inHome(config.TLSKey))
-		if err != nil {
+		chain, badChain := n.readText(config.TLSCert)
+		key, badKey := n.readText(config.TLSKey)
+		pair, err := tls.X509KeyPair(chain, key)
+		if err := cmp.Or(badChain, badKey, err); err != nil {
 			return apiSocket{}, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
 		}
 		secured := tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{pair}, NextProtos: []string{"h2", "http/1.1"}})
@@ -82,11 +78,13 @@ func (n *Node) listen() (apiSocket, error) {
 }
 
 func (n *Node) serve(socket apiSocket, handler http.Handler) {
+	unused := &unusedConns{conns: map[net.Conn]bool{}}
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: maxHeaders,
+		Handler: handler, MaxHeaderBytes: maxHeaders, ConnState: unused.track,
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
 		ErrorLog: slog.NewLogLogger(n.options.Logger.Handler(), slog.LevelWarn),
 	}
+	server.RegisterOnShutdown(unused.close)
 	go func() {
 		if err := server.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
 			n.fail(fmt.Errorf("serving the API: %w", err))
@@ -102,30 +100,32 @@ func (n *Node) serve(socket apiSocket, handler http.Handler) {
 	})
 }
 
-// peerAddresses returns the configured addresses. With none, a second node on a
-// machine takes a free port rather than fail: members learn it from its statements.
-func (n *Node) peerAddresses() (listen, announce []ma.Multiaddr, err error) {
-	texts := n.options.Config.P2P.Listen
-	if len(texts) == 0 {
-		port := strconv.Itoa(defaultPeerPort)
-		if !isFree("127.0.0.1:" + port) {
-			n.options.Logger.Info("the default port for peers is taken, so a free one is used", "port", defaultPeerPort)
-			port = "0"
-		}
-		texts = []string{"/ip4/127.0.0.1/tcp/" + port, "/ip4/127.0.0.1/udp/" + port + "/quic-v1"}
-	}
-	if listen, err = parseAddresses("p2p.listen", texts); err != nil {
-		return nil, nil, err
-	}
-	announce, err = parseAddresses("p2p.announce", n.options.Config.P2P.Announce)
-	return listen, announce, err
+// unusedConns is the connections that have yet to carry a request. Clients open
+// such spares, and Shutdown would wait five seconds for them.
+type unusedConns struct {
+	mu      sync.Mutex
+	conns   map[net.Conn]bool
+	closing bool
 }
 
-func isFree(addr string) bool {
-	tcp, err := net.Listen("tcp", addr)
-	if err != nil || tcp.Close() != nil {
-		return false
+func (u *unusedConns) track(conn net.Conn, state http.ConnState) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	switch {
+	case state != http.StateNew:
+		delete(u.conns, conn)
+	case u.closing:
+		_ = conn.Close() // nothing was asked on it
+	default:
+		u.conns[conn] = true
 	}
-	udp, err := net.ListenPacket("udp", addr)
-	return err == nil && udp.Close() == nil
+}
+
+func (u *unusedConns) close() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.closing = true
+	for conn := range u.conns {
+		_ = conn.Close()
+	}
 }

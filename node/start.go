@@ -37,7 +37,8 @@ type Options struct {
 	Logger     *slog.Logger // nil discards
 	Version    string
 	// Offline starts the node with no peers and its API on a free loopback
-	// port, to change settings that are its own, such as API keys.
+	// port, to change settings that are its own, such as API keys. Config is
+	// then ignored.
 	Offline bool
 }
 
@@ -65,6 +66,7 @@ type Node struct {
 func Start(ctx context.Context, o Options) (*Node, error) {
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	if o.Offline {
+		o.Config = DefaultConfig()
 		o.Config.API = APIConfig{Listen: "127.0.0.1:0", PrivateReads: true}
 	}
 	if err := o.Config.check(); err != nil {
@@ -171,23 +173,6 @@ func (n *Node) openStore(member membership) error {
 		case <-ctx.Done():
 		}
 	})
-	return nil
-}
-
-func (n *Node) joinPeers(ctx context.Context, member membership) (err error) {
-	o := p2p.Options{
-		Journal: n.journal, Key: n.key, Contacts: member.Contacts,
-		Offline: n.options.Offline, Logger: n.options.Logger, Metrics: n.metrics,
-	}
-	if !o.Offline {
-		if o.Listen, o.Announce, err = n.peerAddresses(); err != nil {
-			return err
-		}
-	}
-	if n.mesh, err = p2p.Start(ctx, o); err != nil {
-		return err
-	}
-	n.onClose(n.mesh.Close)
 	return nil
 }
 

@@ -4,8 +4,9 @@
 // machine. An agent then calls [Client.Register] once and [Client.Resolve] to
 // check whom it is talking to. Private keys never leave the process.
 //
-// A refusal by the node is an [*Error]. Any other error means that the answer
-// is unknown: a write may or may not have happened, and can be repeated.
+// A refusal by the node is an [*Error], after which nothing has been written.
+// Any other error, or the code "internal" or "unavailable", means that the
+// outcome is unknown: a write may or may not have happened, and can be repeated.
 package client
 
 import (
@@ -18,7 +19,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -26,15 +26,14 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-const (
-	// timeout is far above the second that a node may spend asking the mesh.
-	timeout = 30 * time.Second
-	// maxAnswer is above the largest page that a node sends.
-	maxAnswer = 128 << 20
-)
-
 // ErrNotRunning is wrapped by the error of [Local] if the home has no running node.
 var ErrNotRunning = runfile.ErrNotRunning
+
+// transport is shared, so that a program may make a client for each call.
+var transport = &http.Transport{
+	Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true,
+	MaxIdleConnsPerHost: maxIdle, IdleConnTimeout: idleTimeout,
+}
 
 // Client talks to one node. It is safe for concurrent use.
 type Client struct {
@@ -49,12 +48,13 @@ type Client struct {
 // node is configured otherwise.
 func New(nodeURL, apiKey string) (*Client, error) {
 	u, err := url.Parse(strings.TrimSpace(nodeURL))
-	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" || u.RawQuery != "" {
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" || strings.ContainsAny(nodeURL, "?#") {
 		return nil, fmt.Errorf("%q is not a node's URL, such as http://127.0.0.1:7420", nodeURL)
 	}
 	return &Client{
 		HTTP: &http.Client{
-			Timeout: timeout,
+			Timeout:   timeout,
+			Transport: transport,
 			// A redirect would carry the API key to wherever it points.
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		},
@@ -73,7 +73,9 @@ func Local(home string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.HTTP.Transport = &http.Transport{TLSClientConfig: &tls.Config{
+	direct := transport.Clone()
+	direct.Proxy = nil // which would see the admin key
+	direct.TLSClientConfig = &tls.Config{
 		InsecureSkipVerify: true, // the pin below is stricter
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if !bytes.Equal(state.PeerCertificates[0].Raw, file.Certificate) {
@@ -81,7 +83,8 @@ func Local(home string) (*Client, error) {
 			}
 			return nil
 		},
-	}}
+	}
+	c.HTTP.Transport = direct
 	return c, nil
 }
 
@@ -145,7 +148,7 @@ func (c *Client) send(ctx context.Context, method, path string, body any) ([]byt
 		return data, nil
 	}
 	var refusal wire.Error
-	if json.Unmarshal(data, &refusal) != nil || refusal.Error == "" {
+	if json.Unmarshal(data, &refusal) != nil || refusal.Code == "" || refusal.Error == "" {
 		// A proxy's or another program's answer says nothing about the request's fate.
 		return nil, fmt.Errorf("%s answered %d %s, and not as an idmesh node", c.base, resp.StatusCode, http.StatusText(resp.StatusCode))
 	}

@@ -104,13 +104,15 @@ func (c *Client) Verify(ctx context.Context, agent string, payload, signature []
 
 // Agents returns all the node's own agents, in order of id.
 func (c *Client) Agents(ctx context.Context) ([]wire.AgentRecord, error) {
-	const pageSize = 1000
 	all := []wire.AgentRecord{}
 	for after := ""; ; after = all[len(all)-1].AgentID {
 		page, err := call[[]wire.AgentRecord](ctx, c, http.MethodGet,
 			fmt.Sprintf("/api/v1/agents?limit=%d&after=%s", pageSize, url.QueryEscape(after)), nil)
 		if err != nil {
 			return nil, err
+		}
+		if len(page) > 0 && page[len(page)-1].AgentID <= after {
+			return nil, fmt.Errorf("%s does not list agents in pages as an idmesh node does", c.base)
 		}
 		if all = append(all, page...); len(page) < pageSize {
 			return all, nil

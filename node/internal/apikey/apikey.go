@@ -17,13 +17,14 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
+// table maps the SHA-256 of a key to its saved form. A key has 128 random bits,
+// so a slow hash would add nothing.
+const table journal.Table = "apikeys"
+
 const (
-	// table maps the SHA-256 of a key to its saved form. A key has 128 random
-	// bits, so a slow hash would add nothing.
-	table   journal.Table = "apikeys"
-	prefix                = "idm_"
-	idSize                = 6 // bytes of the hash that name a key
-	maxNote               = 256
+	prefix  = "idm_"
+	idSize  = 6   // bytes of the hash that name a key
+	maxNote = 256 // a line of a list
 )
 
 // Errors of this package.

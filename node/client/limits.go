@@ -1,0 +1,18 @@
+package client
+
+import "time"
+
+const (
+	// timeout is far above the second that a node may spend asking the mesh.
+	timeout = 30 * time.Second
+	// maxAnswer is above the largest page that a node sends.
+	maxAnswer = 128 << 20
+	// pageSize is how many agents are asked for at a time.
+	pageSize = 1000
+
+	// maxIdle connections to a node are kept. With Go's default of two, many
+	// callers at once would use up the machine's ports.
+	maxIdle = 128
+	// idleTimeout is below a node's, so a write never meets a closing connection.
+	idleTimeout = time.Minute
+)

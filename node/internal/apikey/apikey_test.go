@@ -1,0 +1,57 @@
+package apikey
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+func openStore(t *testing.T) *Store {
+	t.Helper()
+	key := identitytest.Key("node")
+	genesis, err := journal.NewGenesis(key, "n1", "", time.Now())
+	if err != nil {
+		t.Fatal(err)
+	}
+	j, err := journal.Open(journal.Options{Dir: t.TempDir(), Genesis: genesis, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = j.Close() })
+	store, _ := Open(j)
+	return store
+}
+
+func TestKeysKeepTheirScopesAndAreListedOldestFirst(t *testing.T) {
+	store := openStore(t)
+	scopes := []Scope{{Admin: true}, {Issuer: true}, {Agent: identitytest.Agent("admin")}, {Agent: identitytest.Agent("a.b")}}
+	for i, scope := range scopes {
+		_, secret, err := store.Create(scope, "", time.UnixMilli(int64(i)))
+		if got, unknown := store.Check(secret); err != nil || unknown != nil || got != scope {
+			t.Errorf("%s: got %s, %v, %v", scope, got, err, unknown)
+		}
+	}
+	keys, err := store.List()
+	if err != nil || len(keys) != len(scopes) {
+		t.Fatalf("got %v, %v", keys, err)
+	}
+	for i, key := range keys {
+		if key.Scope != scopes[i] {
+			t.Errorf("key %d has the scope %s", i, key.Scope)
+		}
+	}
+}
+
+func TestAScopeOfALaterVersionGrantsNothing(t *testing.T) {
+	store := openStore(t)
+	if err := store.journal.Append(nil, table.Put(hashOf("secret"), saved{Scope: "webhook"})); err != nil {
+		t.Fatal(err)
+	}
+	if scope, err := store.Check("secret"); !errors.Is(err, ErrUnknown) {
+		t.Errorf("got %+v, %v", scope, err)
+	}
+}

@@ -1,0 +1,78 @@
+package node_test
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/idmesh/idmesh/"
+
+// layout lists the module's layers from the top. A package belongs to the entry
+// that is the longest beginning of its path, and imports none from above it.
+var layout = []string{
+	"cmd",
+	"testnet",
+	"node/internal/nodetest",
+	"node",
+	"node/client",
+	"node/internal/api node/internal/console",
+	"node/internal/provision",
+	"node/internal/registry node/internal/apikey",
+	"node/wire node/internal/runfile",
+	"p2p",
+	"p2p/journal",
+	"chain",
+	"anchors",
+	"identity/vault identity/keyring",
+	"identity/internal identity/identitytest",
+	"identity",
+}
+
+func layerOf(t *testing.T, path string) int {
+	t.Helper()
+	for dir := strings.Split(path, "/"); len(dir) > 0; dir = dir[:len(dir)-1] {
+		entry := strings.Join(dir, "/")
+		if entry == "node" && path != "node" { // its parts lie at many levels, so each needs an entry
+			break
+		}
+		if i := slices.IndexFunc(layout, func(layer string) bool { return slices.Contains(strings.Fields(layer), entry) }); i >= 0 {
+			return i
+		}
+	}
+	t.Fatalf("package %s has no place in the layout", path)
+	return 0
+}
+
+func goList(t *testing.T, args ...string) string {
+	t.Helper()
+	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
+	if err != nil || len(out) == 0 {
+		t.Fatalf("go list %q: %v", args, err)
+	}
+	return string(out)
+}
+
+func TestImportsPointDown(t *testing.T) {
+	t.Parallel()
+	for line := range strings.Lines(goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, "../...")) {
+		paths := strings.Fields(line)
+		importer := strings.TrimPrefix(paths[0], module)
+		layer := layerOf(t, importer)
+		for _, path := range paths[1:] {
+			if imported, ours := strings.CutPrefix(path, module); ours && layerOf(t, imported) < layer {
+				t.Errorf("%s imports %s, which is above it", importer, imported)
+			}
+		}
+	}
+}
+
+func TestAnAgentLinksNoNode(t *testing.T) {
+	t.Parallel()
+	for path := range strings.FieldsSeq(goList(t, "-deps", "./client")) {
+		if strings.Contains(path, "libp2p") || strings.Contains(path, "badger") {
+			t.Errorf("package client depends on %s", path)
+		}
+	}
+}

@@ -94,6 +94,12 @@ func cursorOf(sequence uint64, record, entry int) Cursor {
 	return Cursor(sequence<<sequenceShift | uint64(record)<<recordShift | uint64(entry))
 }
 
+// SameRecord reports whether two facts came from one record.
+func (c Cursor) SameRecord(other Cursor) bool { return c>>recordShift == other>>recordShift }
+
+// SameBlock reports whether two facts came from one block.
+func (c Cursor) SameBlock(other Cursor) bool { return c.sequence() == other.sequence() }
+
 func (c Cursor) sequence() uint64 { return uint64(c) >> sequenceShift }
 
 func factKey(space string, topic []byte, c Cursor) []byte {

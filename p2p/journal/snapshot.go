@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/fxamacker/cbor/v2"
@@ -64,6 +65,21 @@ func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
 // prefix and do not sort before from.
 func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
 	return s.facts(spaceFacts, prefix, from)
+}
+
+// Latest returns a cursor after every fact of the snapshot, and before all later.
+func (s *Snapshot) Latest() Cursor { return cursorOf(s.sequence+1, 0, 0) - 1 }
+
+// Arrival returns when the block of a cursor reached this node, or zero if there
+// is none. A restored node gives the same cursors to other blocks, which this
+// tells apart.
+func (s *Snapshot) Arrival(c Cursor) time.Time {
+	stored, _ := s.get(blockKey(c.sequence()))
+	arrived, _, err := splitStoredBlock(stored)
+	if err != nil || c.sequence() > s.sequence {
+		return time.Time{}
+	}
+	return time.UnixMilli(arrived).UTC()
 }
 
 // Unknown returns the origins of counting critical records about subject whose

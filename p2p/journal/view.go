@@ -114,6 +114,18 @@ func (v *View) Size(origin peer.ID) uint64 {
 	return size
 }
 
+// Cuts returns a hash that changes when any block stops counting, or starts to
+// count some time after it arrived.
+func (v *View) Cuts() [32]byte {
+	h := sha256.New()
+	for _, l := range v.logs {
+		if !v.IsMember(l.origin) {
+			h.Write(Encode([]any{l.origin, v.Log(l.origin).Heads}))
+		}
+	}
+	return [32]byte(h.Sum(nil))
+}
+
 // HoldsVoid reports whether any block is held that does not count.
 func (v *View) HoldsVoid() bool {
 	return slices.ContainsFunc(v.logs, func(l *originLog) bool {

@@ -13,7 +13,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Anchors that are not published: subject and id → anchorFact, and id → issuer.
+// Anchors that are not published: subject and id → anchorFact, and id → issuedFact.
 const (
 	unpublishedTable journal.Table = "anchors"
 	unpublishedIDs   journal.Table = "anchor-ids"
@@ -150,10 +150,15 @@ func (r *reading) revocation(id anchors.ID, issuer identity.PublicKey) *anchors.
 
 // issuerOf needs no counting block: an anchor's id is a hash of its issuer.
 func (r *reading) issuerOf(id anchors.ID) (identity.PublicKey, bool) {
+	issued, ok := r.issued(id)
+	return issued.Issuer, ok
+}
+
+func (r *reading) issued(id anchors.ID) (issuedFact, bool) {
 	for f := range r.Facts(issuedTopic(id)) {
-		return journal.Stored[identity.PublicKey](r.Snapshot, f.Value), true
+		return journal.Stored[issuedFact](r.Snapshot, f.Value), true
 	}
-	return journal.Get[identity.PublicKey](r.Snapshot, unpublishedIDs, string(id[:]))
+	return journal.Get[issuedFact](r.Snapshot, unpublishedIDs, string(id[:]))
 }
 
 // AnchorRevocation returns the revocation that stands for an anchor, or nil. It
@@ -163,20 +168,13 @@ func (r *reading) issuerOf(id anchors.ID) (identity.PublicKey, bool) {
 // it takes the word of issuer or, if that is zero, of any trusted issuer.
 func (r *Registry) AnchorRevocation(ctx context.Context, id anchors.ID, issuer identity.PublicKey) (*anchors.Revocation, error) {
 	return find(ctx, r, func(rd *reading) (*anchors.Revocation, error) {
-		candidates := []identity.PublicKey{issuer}
 		actual, known := rd.issuerOf(id)
-		if known {
-			candidates[0] = actual
-		} else if issuer.IsZero() {
-			for _, trusted := range r.Trust() {
-				candidates = append(candidates, trusted.Key)
+		if !known && !issuer.IsZero() {
+			if standing := rd.revocation(id, issuer); standing != nil {
+				return standing, nil
 			}
-		}
-		all := rd.revocations(id)
-		for _, key := range candidates {
-			if standing, ok := anchors.Earliest(key, all); ok {
-				return &standing, nil
-			}
+		} else if standing := rd.standingRevocations(id); len(standing) > 0 {
+			return &standing[0], nil
 		}
 		if !known {
 			return nil, refuse(ErrNotFound, "the mesh knows no anchor %s", id)

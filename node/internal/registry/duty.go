@@ -112,7 +112,8 @@ func (d *duties) republish(r *Registry) (bool, error) {
 
 func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 	self := r.registry.journal.Self()
-	if f.Origin == self || len(record.Subjects) == 0 {
+	// A home's own word falls with its block; only others' signatures outlive it.
+	if f.Origin == self || len(record.Subjects) == 0 || !isSignedRevocation(record.Kind) {
 		return false
 	}
 	if record.Kind == kindAnchorRevoke {
@@ -130,7 +131,7 @@ func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 	var counted, copied, claimed bool
 	for other := range r.Facts(keyTopic(record.Subjects[0])) {
 		switch journal.Stored[keyFact](r.Snapshot, other.Value).Type {
-		case factRevocation:
+		case factRevocation, factOperator:
 			counted, copied = counted || other.Counts, copied || other.Origin == self
 		case factClaim, factProof, factIssuer:
 			claimed = claimed || other.Origin == self

@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"crypto/sha256"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -11,7 +12,7 @@ import (
 )
 
 // indexVersion changes with anything in this file, or with a new kind of record.
-const indexVersion = 1
+const indexVersion = 2
 
 // The topics, and what each holds. Within a first byte, all topics have one
 // length or end in a zero byte, so none is the beginning of another.
@@ -22,7 +23,7 @@ func keyTopic(key journal.Subject) []byte { return key }
 // agentsTopic is the beginning of the topics of a home's agents, in order of id.
 func agentsTopic(home peer.ID) []byte { return []byte("a" + home) }
 
-// agentTopic holds stepFacts.
+// agentTopic holds agentFacts.
 func agentTopic(home peer.ID, agent string) []byte {
 	return slices.Concat(agentsTopic(home), []byte(agent), []byte{0})
 }
@@ -30,7 +31,7 @@ func agentTopic(home peer.ID, agent string) []byte {
 // aboutTopic holds the anchorFacts whose subject is key.
 func aboutTopic(key identity.PublicKey) []byte { return append([]byte("s"), key.Bytes()...) }
 
-// issuedTopic holds the issuer's key.
+// issuedTopic holds issuedFacts.
 func issuedTopic(id anchors.ID) []byte { return append([]byte("n"), id[:]...) }
 
 // revokedTopic holds anchorRevocationBodies.
@@ -39,16 +40,33 @@ func revokedTopic(id anchors.ID) []byte { return append([]byte("x"), id[:]...) }
 // issuersTopic holds the issuerBodies of a member.
 func issuersTopic(holder peer.ID) []byte { return []byte("i" + holder) }
 
-// revocationsTopic holds every record that is a signed revocation.
-var revocationsTopic = []byte("r")
+// skillsTopic is the beginning of the topics of agents that may have a
+// capability, in order of home and id. The empty capability stands for agents
+// that have too many to index one by one.
+func skillsTopic(capability string) []byte {
+	sum := sha256.Sum256([]byte(capability))
+	return append([]byte("c"), sum[:8]...)
+}
+
+func skillTopic(capability string, h handle) []byte {
+	return slices.Concat(skillsTopic(capability), []byte(h.home), []byte(h.agent), []byte{0})
+}
+
+var (
+	// revocationsTopic holds every record that revokes something.
+	revocationsTopic = []byte("r")
+	// changesTopic holds a changeFact for every record.
+	changesTopic = []byte("z")
+)
 
 type keyFactType uint8
 
 const (
 	factClaim      keyFactType = iota + 1 // the origin's agent claims the key
-	factProof                             // and the key has accepted that
+	factProof                             // and the key, which is Key if a wallet, has accepted that
 	factSuccessor                         // the key signed a rotation to Key
 	factRevocation                        // Key, the key itself, signed its revocation
+	factOperator                          // the operator of Key, a wallet, signed its revocation
 	factIssuer                            // the origin holds the key, to issue anchors
 )
 
@@ -60,6 +78,26 @@ type keyFact struct {
 
 func (f keyFact) about(key identity.PublicKey) journal.Entry {
 	return journal.Entry{Topic: keyTopic(keySubject(key)), Value: journal.Encode(f)}
+}
+
+// agentFact has exactly one field set.
+type agentFact struct {
+	Step    *stepFact    `cbor:"1,keyasint,omitempty"`
+	Wallet  *walletBody  `cbor:"2,keyasint,omitempty"`
+	Profile *profileBody `cbor:"3,keyasint,omitempty"`
+	Token   *tokenBody   `cbor:"4,keyasint,omitempty"`
+	End     *endBody     `cbor:"5,keyasint,omitempty"`
+}
+
+func (f agentFact) about(home peer.ID, agent string) journal.Entry {
+	return journal.Entry{Topic: agentTopic(home, agent), Value: journal.Encode(f)}
+}
+
+// changeFact is a record's envelope.
+type changeFact struct {
+	_        struct{} `cbor:",toarray"`
+	Kind     string
+	Subjects []journal.Subject
 }
 
 type stepFact struct {
@@ -78,6 +116,12 @@ func (f stepFact) step() identity.Step {
 		ID: f.ID, After: f.After, Action: f.Action, Key: f.Key, Ends: f.Ends,
 		Proven: f.Proven, Time: fromMillis(f.Time), Expires: fromMillis(f.Expires),
 	}
+}
+
+// issuedFact leads from an anchor's id to the anchor.
+type issuedFact struct {
+	Issuer  identity.PublicKey `cbor:"1,keyasint"`
+	Subject identity.PublicKey `cbor:"2,keyasint"`
 }
 
 // anchorFact has what is needed to list an anchor without parsing it again.

@@ -33,6 +33,16 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 	switch r.Kind {
 	case kindRegister, kindRotate, kindProve, kindForceRevoke:
 		want, entries, err = x.step(origin, r)
+	case kindEnd:
+		want, entries, err = indexEnd(origin, r)
+	case kindProfile:
+		want, entries, err = indexProfile(origin, r)
+	case kindToken:
+		want, entries, err = indexToken(origin, r)
+	case kindWallet:
+		want, entries, err = x.wallet(origin, r)
+	case kindWalletRevoke:
+		want, entries, err = x.walletRevocation(r)
 	case kindKeyRevoke:
 		want, entries, err = indexKeyRevocation(r)
 	case kindAnchor:
@@ -51,8 +61,13 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 	if r.Critical != want.Critical || !slices.EqualFunc(r.Subjects, want.Subjects, sameSubject) || !bytes.Equal(r.Body, want.Body) {
 		return nil, errors.New("the record is not in its one valid form")
 	}
-	return entries, nil
+	if slices.Contains(revokingKinds, r.Kind) {
+		entries = append(entries, journal.Entry{Topic: revocationsTopic, Value: journal.Encode(r)})
+	}
+	return append(entries, journal.Entry{Topic: changesTopic, Value: journal.Encode(changeFact{Kind: r.Kind, Subjects: r.Subjects})}), nil
 }
+
+var revokingKinds = []string{kindKeyRevoke, kindWalletRevoke, kindAnchorRevoke, kindForceRevoke, kindEnd}
 
 var actions = map[string]identity.Action{
 	kindRegister: identity.Register, kindRotate: identity.Rotate,
@@ -69,9 +84,9 @@ func (x Indexer) step(home peer.ID, r journal.Record) (want journal.Record, entr
 		return want, nil, err
 	}
 	proven := b.Proof != nil
-	entries = []journal.Entry{{Topic: agentTopic(home, b.Agent), Value: journal.Encode(stepFact{
+	entries = []journal.Entry{agentFact{Step: &stepFact{
 		stepID(r), b.After, action, b.Key, b.Ends, proven, b.Time, b.Expires,
-	})}}
+	}}.about(home, b.Agent)}
 	switch {
 	case proven:
 		entries = append(entries, keyFact{Type: factProof, Agent: b.Agent}.about(b.Key))
@@ -125,10 +140,7 @@ func indexKeyRevocation(r journal.Record) (want journal.Record, entries []journa
 	if err != nil {
 		return want, nil, err
 	}
-	return keyRevocationRecord(revocation), []journal.Entry{
-		keyFact{Type: factRevocation, Key: revocation.Key}.about(revocation.Key),
-		{Topic: revocationsTopic, Value: journal.Encode(r)},
-	}, nil
+	return keyRevocationRecord(revocation), []journal.Entry{keyFact{Type: factRevocation, Key: revocation.Key}.about(revocation.Key)}, nil
 }
 
 func indexAnchor(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
@@ -141,7 +153,7 @@ func indexAnchor(r journal.Record) (want journal.Record, entries []journal.Entry
 	}
 	return anchorRecord(a), []journal.Entry{
 		{Topic: aboutTopic(a.Subject), Value: journal.Encode(factOf(a))},
-		{Topic: issuedTopic(a.ID), Value: journal.Encode(a.Issuer)},
+		{Topic: issuedTopic(a.ID), Value: journal.Encode(issuedFact{Issuer: a.Issuer, Subject: a.Subject})},
 	}, nil
 }
 
@@ -154,10 +166,7 @@ func indexAnchorRevocation(r journal.Record) (want journal.Record, entries []jou
 	if err := revocation.Verify(); err != nil {
 		return want, nil, err
 	}
-	return anchorRevocationRecord(revocation), []journal.Entry{
-		{Topic: revokedTopic(b.Anchor), Value: r.Body},
-		{Topic: revocationsTopic, Value: journal.Encode(r)},
-	}, nil
+	return anchorRevocationRecord(revocation), []journal.Entry{{Topic: revokedTopic(b.Anchor), Value: r.Body}}, nil
 }
 
 func (x Indexer) issuer(holder peer.ID, r journal.Record) (want journal.Record, entries []journal.Entry, err error) {

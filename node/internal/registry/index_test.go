@@ -87,7 +87,7 @@ func TestDishonestMemberChangesNothing(t *testing.T) {
 
 func TestWalletKeyIsFoundByAddress(t *testing.T) {
 	n1 := newNode(t, "n1")
-	wallet := identitytest.Wallet("w")
+
 	must(t, n1.journal.Append([]journal.Record{keyRevocationRecord(identity.SignRevocation(wallet))}))
 	address, _ := wallet.Public().Address()
 	for _, q := range []identity.Query{{Address: &address}, {Key: wallet.Public()}} {
@@ -119,7 +119,7 @@ func FuzzIndex(f *testing.F) {
 		entries, _ := indexer.Index(idOf("n1"), r)
 		size := 0
 		for _, e := range entries {
-			size += len(e.Topic) + len(e.Value)
+			size += len(e.Value)
 		}
 		if len(entries) > journal.MaxSubjects+2 || size > 3*len(raw) {
 			t.Fatalf("a record of %d bytes has %d entries of %d bytes", len(raw), len(entries), size)

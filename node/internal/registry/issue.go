@@ -28,7 +28,7 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 	}
 	return a, r.journal.Append(nil,
 		unpublishedTable.Put(string(a.Subject.Bytes())+string(a.ID[:]), factOf(a)),
-		unpublishedIDs.Put(string(a.ID[:]), a.Issuer))
+		unpublishedIDs.Put(string(a.ID[:]), issuedFact{a.Issuer, a.Subject}))
 }
 
 // RevokeAnchor revokes one of this node's anchors as of a time, or now if that

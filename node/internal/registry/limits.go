@@ -2,8 +2,18 @@ package registry
 
 import "time"
 
-// maxReason bounds the reason of a force-revocation. It is part of the protocol.
-const maxReason = 1024
+// These bounds decide which records are valid, so they are part of the protocol.
+const (
+	maxReason = 1024
+
+	// A profile is a line in a directory, not a document.
+	maxCapabilities = 64
+	maxCapability   = 128
+	maxEndpoint     = 1024
+
+	// maxTokenField fits any chain's names and hashes.
+	maxTokenField = 128
+)
 
 // These bounds are local.
 const (
@@ -22,6 +32,10 @@ const (
 	// maxIssuers and maxIssuerName keep the trust list within one write.
 	maxIssuers    = 4096
 	maxIssuerName = 128
+
+	// indexedCapabilities is the most that a profile has index entries for. An
+	// agent with more is looked at by every search.
+	indexedCapabilities = 7
 
 	// dutyBatch is how many revocations are looked at for one write.
 	dutyBatch = 64

@@ -31,22 +31,22 @@ func compareHandles(a, b handle) int {
 	return cmp.Or(cmp.Compare(a.home, b.home), cmp.Compare(a.agent, b.agent))
 }
 
-// agent returns nil if the home's counting blocks register no such agent.
+// agent returns nil if the home's counting blocks say nothing of such an agent.
 func (r *reading) agent(h handle) *agent {
 	if a, ok := r.agents[h]; ok {
 		return a
 	}
-	var steps []identity.Step
+	var facts []agentFact
 	for f := range r.Facts(agentTopic(h.home, h.agent)) {
 		if f.Counts {
-			steps = append(steps, journal.Stored[stepFact](r.Snapshot, f.Value).step())
+			facts = append(facts, journal.Stored[agentFact](r.Snapshot, f.Value))
 		}
 	}
-	var a *agent
-	if history := identity.Replay(steps); len(history.Claims) > 0 {
-		a = &agent{History: history}
+	a := newAgent(facts)
+	if a != nil {
 		a.home, _ = r.Member(h.home)
 		a.id, _ = identity.ParseAgentID(h.agent) // it was checked when it was indexed
+		a.ended = a.ended || slices.ContainsFunc(a.wallets, r.signedAway)
 	}
 	if r.agents == nil {
 		r.agents = map[handle]*agent{}
@@ -55,15 +55,31 @@ func (r *reading) agent(h handle) *agent {
 	return a
 }
 
+// signedAway reports whether a wallet or its operator has signed its revocation.
+func (r *reading) signedAway(w walletBody) bool {
+	for f := range r.Facts(keyTopic(keySubject(w.Key))) {
+		if t := journal.Stored[keyFact](r.Snapshot, f.Value).Type; t == factRevocation || t == factOperator {
+			return true
+		}
+	}
+	return false
+}
+
 func (r *reading) localAgent(id identity.AgentID) *agent {
 	return r.agent(handle{r.registry.journal.Self(), id.String()})
 }
 
-func (r *reading) key(key identity.PublicKey) *evidence { return r.evidence(keySubject(key), key) }
+func (r *reading) key(key identity.PublicKey) *evidence {
+	if key.IsZero() {
+		return &evidence{}
+	}
+	return r.evidence(keySubject(key), key)
+}
 
 // evidence takes the key if the caller knows more of it than its subject.
 func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evidence {
 	if e, ok := r.keys[string(subject)]; ok {
+		e.key = cmp.Or(e.key, key)
 		return e
 	}
 	e := &evidence{key: key}
@@ -72,8 +88,11 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 		switch fact := journal.Stored[keyFact](r.Snapshot, f.Value); {
 		case fact.Type == factRevocation:
 			e.key, e.selfRevoked = fact.Key, true
+		case fact.Type == factOperator:
+			e.key, e.byOperator = fact.Key, true
 		case !f.Counts:
 		case fact.Type == factProof:
+			e.key = cmp.Or(e.key, fact.Key)
 			proofs[handle{f.Origin, fact.Agent}] = true
 		case fact.Type == factClaim:
 			claims[handle{f.Origin, fact.Agent}] = true
@@ -86,9 +105,9 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 		}
 	}
 	// Anyone can claim a key, so the claims are not even read once it is proven.
-	e.agents = r.claimants(proofs, key, true)
+	e.agents = r.claimants(proofs, e.key, true)
 	if e.proven = len(e.agents) > 0; !e.proven {
-		e.agents = r.claimants(claims, key, false)
+		e.agents = r.claimants(claims, e.key, false)
 	}
 	if r.keys == nil {
 		r.keys = map[string]*evidence{}
@@ -102,7 +121,7 @@ func (r *reading) claimants(handles map[handle]bool, key identity.PublicKey, pro
 	var agents []*agent
 	for _, h := range slices.SortedFunc(maps.Keys(handles), compareHandles) {
 		if a := r.agent(h); a != nil {
-			if claim, ok := a.Claim(key); ok && claim.Proven == proven {
+			if claim, ok := a.claimOn(key); ok && claim.Proven == proven {
 				agents = append(agents, a)
 			}
 		}
@@ -113,8 +132,18 @@ func (r *reading) claimants(handles map[handle]bool, key identity.PublicKey, pro
 // asOf returns how fresh the snapshot's copy of a member's log is.
 func (r *reading) asOf(origin peer.ID) time.Time { return r.registry.mesh.AsOf(r.View, origin) }
 
+// ended reports whether an agent is over for good: by its home's word, or
+// because its wallet is revoked, wherever that was done.
+func (r *reading) ended(a *agent) bool {
+	return a.ended || slices.ContainsFunc(a.wallets, func(w walletBody) bool { return r.key(w.Key).status(r.now) == identity.Revoked })
+}
+
+// status is that of the agent's hold on its signing key or, with none, its wallet.
 func (r *reading) status(a *agent) identity.Status {
-	return a.statusWith(r.key(a.current().Key), r.now)
+	if r.ended(a) {
+		return identity.Revoked
+	}
+	return a.statusOf(r.key(a.current().Key), r.now)
 }
 
 // unreadAgent reports whether someone with authority over the agent has said
@@ -139,7 +168,9 @@ func anyOf(members []journal.Member, ids []peer.ID) bool {
 
 // checkReadable fails closed for an agent, unless it is already known to be revoked.
 func (r *reading) checkReadable(a *agent) error {
-	if (r.unreadAgent(a) || r.unreadKey(r.key(a.current().Key))) && r.status(a) != identity.Revoked {
+	unreadWallet := func(w walletBody) bool { return r.unreadKey(r.key(w.Key)) }
+	unread := r.unreadAgent(a) || r.unreadKey(r.key(a.current().Key)) || slices.ContainsFunc(a.wallets, unreadWallet)
+	if unread && r.status(a) != identity.Revoked {
 		return needUpgrade(a.id)
 	}
 	return nil

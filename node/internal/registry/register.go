@@ -98,11 +98,11 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 		Nonce: proof.Nonce, Proof: proof.Signature,
 	}
 	a := r.localAgent(app.Agent)
-	if a == nil {
-		return []journal.Record{step.record(kindRegister)}, r.checkNewKey(nil, app.Key)
-	}
-	if err := r.checkReadable(a); err != nil {
+	if err := r.checkOpen(a); err != nil {
 		return nil, err
+	}
+	if a == nil || len(a.Claims) == 0 {
+		return []journal.Record{step.record(kindRegister)}, r.checkNewKey(nil, app.Key)
 	}
 	step.After = []identity.StepID{a.Tips[0].ID}
 	switch status := r.status(a); {
@@ -120,6 +120,17 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 		step.After = []identity.StepID{stepID(records[len(records)-1])}
 	}
 	return append(records, step.record(kindRegister)), r.checkNewKey(a, app.Key)
+}
+
+// checkOpen refuses to add to an agent that has ended. The agent may be nil.
+func (r *reading) checkOpen(a *agent) error {
+	if a == nil {
+		return nil
+	}
+	if r.ended(a) {
+		return refuse(ErrConflict, "agent %q has ended, and its name is never reused", a.id)
+	}
+	return r.checkReadable(a)
 }
 
 func stepID(r journal.Record) identity.StepID { return sha256.Sum256(journal.Encode(r)) }

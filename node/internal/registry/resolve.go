@@ -22,28 +22,6 @@ type Resolution struct {
 	Anchors   []Anchor
 }
 
-// Agent is an agent as it is now.
-type Agent struct {
-	ID     identity.AgentID
-	Handle string
-	Home   journal.Member
-	Status identity.Status
-	identity.Claim
-	Previous []identity.PublicKey // the latest first
-	AsOf     time.Time            // zero if unknown
-}
-
-func (r *reading) describe(a *agent) Agent {
-	d := Agent{
-		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
-		Status: r.status(a), Claim: a.current(), AsOf: r.asOf(a.home.ID),
-	}
-	for _, claim := range a.Claims[1:] {
-		d.Previous = append(d.Previous, claim.Key)
-	}
-	return d
-}
-
 // Resolve answers a query. Unless maxAge is [AnyAge], it gives [ErrStale] if
 // any home that could know better was last heard from longer ago than that.
 func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge time.Duration) (Resolution, error) {
@@ -135,7 +113,7 @@ func (r *reading) lookUp(q identity.Query, oldest time.Time) (*agent, error) {
 			return nil, err
 		}
 	}
-	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil {
+	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil && !a.current().Key.IsZero() {
 		return a, r.checkReadable(a)
 	}
 	absent := &agent{id: q.Agent, home: home}
@@ -164,41 +142,4 @@ func (r *reading) checkFresh(agents []*agent, oldest time.Time) error {
 		}
 	}
 	return nil
-}
-
-// Agent returns the agent that a query names, which must be a name.
-func (r *Registry) Agent(ctx context.Context, q identity.Query) (Agent, error) {
-	return find(ctx, r, func(rd *reading) (Agent, error) {
-		a, err := rd.lookUp(q, time.Time{})
-		if err != nil {
-			return Agent{}, err
-		}
-		return rd.describe(a), nil
-	})
-}
-
-// Agents returns up to limit of this node's agents in order of id, from the
-// first after the given id, less the first skip.
-func (r *Registry) Agents(after string, skip, limit int) ([]Agent, error) {
-	return read(r, func(rd *reading) ([]Agent, error) {
-		var list []Agent
-		prefix := agentsTopic(r.journal.Self())
-		for f := range rd.FactsFrom(prefix, agentTopic(r.journal.Self(), after)) {
-			id := string(f.Topic[len(prefix) : len(f.Topic)-1])
-			if id <= after || !f.Counts {
-				continue
-			}
-			if after = id; skip > 0 {
-				skip--
-			} else if len(list) == limit {
-				break
-			} else if a := rd.agent(handle{f.Origin, id}); a != nil {
-				if err := rd.checkReadable(a); err != nil {
-					return nil, err
-				}
-				list = append(list, rd.describe(a))
-			}
-		}
-		return list, nil
-	})
 }

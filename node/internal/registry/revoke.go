@@ -3,7 +3,6 @@ package registry
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -36,14 +35,35 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journ
 	}
 	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
-		if a == nil {
-			_, err := rd.lookUp(identity.Query{Agent: id}, time.Time{})
-			return nil, err
+		if a == nil || len(a.Claims) == 0 {
+			return nil, refuse(ErrNotFound, "no signing key is registered for agent %q", id)
 		}
 		if a.vacant() {
 			return nil, nil
 		}
 		return rd.forceRevocation(a, reason), nil
+	})
+}
+
+// End ends an agent for good, with its wallet and signing key, and commits the
+// changes with that. A repeat adds no record.
+func (r *Registry) End(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
+	if len(reason) > maxReason {
+		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+	}
+	return r.changeAgent(id, nil, also, func(rd *reading) (records []journal.Record, _ error) {
+		a := rd.localAgent(id)
+		if a == nil {
+			return nil, refuse(ErrNotFound, "this node has no agent %q", id)
+		}
+		// A key that has moved on elsewhere keeps its successor.
+		if len(a.Claims) > 0 && !a.vacant() && (a.InConflict() || len(rd.key(a.current().Key).successors) == 0) {
+			records = rd.forceRevocation(a, reason)
+		}
+		if !a.endRecorded {
+			records = append(records, endBody{id.String(), rd.now.UnixMilli(), reason}.record())
+		}
+		return records, nil
 	})
 }
 

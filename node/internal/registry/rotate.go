@@ -31,6 +31,9 @@ func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof
 		if err != nil {
 			return nil, err
 		}
+		if len(a.Claims) == 0 {
+			return nil, refuse(ErrNotFound, "agent %q has no signing key", id)
+		}
 		step.After, step.Time = []identity.StepID{a.Tips[0].ID}, rd.now.UnixMilli()
 		return []journal.Record{step.record(kindRotate)}, rd.checkRotation(a, rotation)
 	})
@@ -42,7 +45,7 @@ func (r *reading) checkRotation(a *agent, rotation identity.Rotation) error {
 	sameSuccessor := slices.Equal(successors, []identity.PublicKey{rotation.New})
 	status := r.status(a)
 	if status == identity.Rotated && sameSuccessor {
-		status = a.standing(r.now) // it may follow its key's rotation at another home
+		status = a.standing(rotation.Old, r.now) // it may follow its key's rotation at another home
 	}
 	switch {
 	case !had:

@@ -1,0 +1,108 @@
+package registry
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Agent is an agent as it is now.
+type Agent struct {
+	ID     identity.AgentID
+	Handle string
+	Home   journal.Member
+	// Status and Claim are about the agent's signing key or, if it has never
+	// had one, its wallet. With neither, Key is zero and Status unregistered.
+	Status identity.Status
+	identity.Claim
+	Previous []identity.PublicKey // the latest first
+	Wallet   *Wallet
+	Profile  Profile
+	Tokens   []Token // in order of chain
+	// Ended is set once the agent is over for good. Its name is never reused.
+	Ended bool
+	AsOf  time.Time // zero if unknown
+}
+
+// Wallet is an agent's secp256k1 key.
+type Wallet struct {
+	identity.WalletBinding
+	Address identity.Address
+	Status  identity.Status
+	Since   time.Time
+}
+
+func (r *reading) describe(a *agent) Agent {
+	d := Agent{
+		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
+		Status: r.status(a), Claim: a.current(), Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
+	}
+	for i := 1; i < len(a.Claims); i++ {
+		d.Previous = append(d.Previous, a.Claims[i].Key)
+	}
+	if len(a.wallets) > 0 {
+		w := a.wallets[0]
+		d.Wallet = &Wallet{
+			WalletBinding: w.binding(r.registry.meshID, a.home.ID),
+			Status:        a.statusOf(r.key(w.Key), r.now), Since: fromMillis(w.Time),
+		}
+		d.Wallet.Address, _ = w.Key.Address()
+	}
+	for _, chain := range slices.Sorted(maps.Keys(a.tokens)) {
+		d.Tokens = append(d.Tokens, a.tokens[chain].Token)
+	}
+	return d
+}
+
+// Local returns one of this node's agents, with a key or not, and does not ask
+// the mesh. It gives [ErrNotFound] if no record mentions the agent.
+func (r *Registry) Local(id identity.AgentID) (Agent, error) {
+	return read(r, func(rd *reading) (Agent, error) {
+		a := rd.localAgent(id)
+		if a == nil {
+			return Agent{}, refuse(ErrNotFound, "this node has no agent %q", id)
+		}
+		return rd.describe(a), rd.checkReadable(a)
+	})
+}
+
+// Agent returns the agent that a query names, if it has a key or a wallet.
+func (r *Registry) Agent(ctx context.Context, q identity.Query) (Agent, error) {
+	return find(ctx, r, func(rd *reading) (Agent, error) {
+		a, err := rd.lookUp(q, time.Time{})
+		if err != nil {
+			return Agent{}, err
+		}
+		return rd.describe(a), nil
+	})
+}
+
+// Agents returns up to limit of this node's agents, with a key or not, in order
+// of id, from the first after the given id, less the first skip.
+func (r *Registry) Agents(after string, skip, limit int) ([]Agent, error) {
+	return read(r, func(rd *reading) ([]Agent, error) {
+		var list []Agent
+		prefix := agentsTopic(r.journal.Self())
+		for f := range rd.FactsFrom(prefix, agentTopic(r.journal.Self(), after)) {
+			id := string(f.Topic[len(prefix) : len(f.Topic)-1])
+			if id <= after || !f.Counts {
+				continue
+			}
+			if after = id; skip > 0 {
+				skip--
+			} else if len(list) == limit {
+				break
+			} else if a := rd.agent(handle{f.Origin, id}); a != nil {
+				if err := rd.checkReadable(a); err != nil {
+					return nil, err
+				}
+				list = append(list, rd.describe(a))
+			}
+		}
+		return list, nil
+	})
+}

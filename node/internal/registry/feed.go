@@ -1,0 +1,225 @@
+package registry
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Place is a point in this node's feed of changes or list of revocations. The
+// zero value is the beginning.
+type Place struct {
+	cursor journal.Cursor
+	// check ties the cursor to the block that it was in, since a restored node
+	// reuses cursors, and to what decided how the records before it were read.
+	check [8]byte
+}
+
+// String returns the place as an opaque word.
+func (p Place) String() string {
+	return base64.RawURLEncoding.EncodeToString(append(binary.BigEndian.AppendUint64(nil, uint64(p.cursor)), p.check[:]...))
+}
+
+// ParsePlace reads [Place.String]. The empty string is the beginning.
+func ParsePlace(s string) (Place, error) {
+	if s == "" {
+		return Place{}, nil
+	}
+	b, err := base64.RawURLEncoding.DecodeString(s)
+	if err != nil || len(b) != 16 {
+		return Place{}, refuse(ErrInvalid, "the cursor is not one that a node has given out")
+	}
+	return Place{journal.Cursor(binary.BigEndian.Uint64(b)), [8]byte(b[8:])}, nil
+}
+
+// placer makes and checks the places of one reading.
+type placer struct {
+	*reading
+	basis   []byte
+	cursor  journal.Cursor // of the last look-up of arrived
+	arrived time.Time
+}
+
+// placer hashes what can change earlier answers with no new record about them:
+// cuts, trust, and for a feed the members too.
+func (r *reading) placer(withMembers bool) *placer {
+	cuts := r.Cuts()
+	h := sha256.New()
+	h.Write(cuts[:])
+	for _, issuer := range r.registry.Trust() {
+		h.Write(journal.Encode(savedIssuer{Key: issuer.Key, All: issuer.Scopes == nil, Scopes: issuer.Scopes}))
+	}
+	if withMembers {
+		h.Write(journal.Encode(r.Members()))
+	}
+	return &placer{reading: r, basis: h.Sum(nil)}
+}
+
+func (p *placer) at(c journal.Cursor) Place {
+	if p.arrived.IsZero() || !c.SameBlock(p.cursor) {
+		p.cursor, p.arrived = c, p.Arrival(c)
+	}
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(slices.Clone(p.basis), uint64(p.arrived.UnixMilli())))
+	return Place{c, [8]byte(sum[:8])}
+}
+
+func (p *placer) holds(place Place) bool {
+	return place == Place{} || place.cursor <= p.Latest() && p.at(place.cursor) == place
+}
+
+// Change says that answers about some things may have changed.
+type Change struct {
+	Place Place
+	// Kind is that of the record, such as "agent.rotate" or "anchor.revoke".
+	Kind string
+	// Keys are those whose status or anchors may have changed, each as it is now.
+	Keys []KeyStatus
+	// Agents are those that the record is about, each as it is now.
+	Agents []Agent
+	// Anchor is set if the record is about one.
+	Anchor *AnchorStatus
+}
+
+// KeyStatus is a key and its status.
+type KeyStatus struct {
+	Key    identity.PublicKey
+	Status identity.Status
+}
+
+// AnchorStatus is an anchor and whether its issuer has revoked it.
+type AnchorStatus struct {
+	ID      anchors.ID
+	Revoked bool
+}
+
+// Feed is a page of changes.
+type Feed struct {
+	Changes []Change
+	Next    Place
+	// Reset means that the place asked for no longer holds: there has been a cut,
+	// a restore, or a change of trust or membership. Any earlier answer may be
+	// wrong. Changes is then empty and Next is the present.
+	Reset bool
+	// More is closed once there may be changes after Next.
+	More <-chan struct{}
+}
+
+var closed = func() chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}()
+
+// Present returns the place after every change so far.
+func (r *Registry) Present() (Place, error) {
+	return read(r, func(rd *reading) (Place, error) { return rd.placer(true).at(rd.Latest()), nil })
+}
+
+// Changes looks at up to limit records after a place, in order of arrival. A
+// change of trust resets the feed but does not close More.
+func (r *Registry) Changes(after Place, limit int) (Feed, error) {
+	return read(r, func(rd *reading) (Feed, error) {
+		p := rd.placer(true)
+		feed := Feed{Reset: !p.holds(after), Next: p.at(rd.Latest()), More: rd.Superseded()}
+		if feed.Reset {
+			return feed, nil
+		}
+		for f := range rd.FactsAfter(changesTopic, after.cursor) {
+			if change, ok := rd.change(f); ok {
+				change.Place = p.at(f.Cursor)
+				feed.Changes = append(feed.Changes, change)
+			}
+			if limit--; limit <= 0 {
+				feed.Next, feed.More = p.at(f.Cursor), closed
+				break
+			}
+		}
+		return feed, nil
+	})
+}
+
+// Follow is [Registry.Changes] for a part of this node that keeps its own cursor
+// with its own state, and must see every record once whatever else happens. It
+// gives only the changes to this node's agents.
+func (r *Registry) Follow(after journal.Cursor, limit int) (changes []Change, next journal.Cursor, more <-chan struct{}, err error) {
+	changes, err = read(r, func(rd *reading) (changes []Change, _ error) {
+		next, more = rd.Latest(), rd.Superseded()
+		for f := range rd.FactsAfter(changesTopic, after) {
+			kind := journal.Stored[changeFact](rd.Snapshot, f.Value).Kind
+			ours := f.Origin == r.journal.Self() && kind != kindAnchor && kind != kindAnchorRevoke
+			if ours || slices.Contains(revokingKinds, kind) {
+				change, _ := rd.change(f)
+				if change.Agents = slices.DeleteFunc(change.Agents, func(a Agent) bool { return a.Home.ID != r.journal.Self() }); len(change.Agents) > 0 {
+					changes = append(changes, change)
+				}
+			}
+			if limit--; limit <= 0 {
+				next, more = f.Cursor, closed
+				break
+			}
+		}
+		return changes, nil
+	})
+	return changes, next, more, err
+}
+
+// change describes the present state of all that a record concerns.
+func (r *reading) change(f journal.Fact) (Change, bool) {
+	fact := journal.Stored[changeFact](r.Snapshot, f.Value)
+	c := Change{Kind: fact.Kind}
+	if !f.Counts && !isSignedRevocation(fact.Kind) {
+		return c, false
+	}
+	var agents []*agent
+	var keys []*evidence
+	for _, s := range fact.Subjects {
+		switch s[0] {
+		case 'a':
+			agents = append(agents, r.agent(handle{f.Origin, string(s[1:])}))
+		case 'k':
+			key, _ := identity.NewPublicKey(s[1:]) // it was checked when it was indexed
+			keys = append(keys, r.key(key))
+		case 'w':
+			keys = append(keys, r.evidence(s, identity.PublicKey{}))
+		case 'n':
+			id := anchors.ID(s[1:])
+			issued, known := r.issued(id)
+			c.Anchor = &AnchorStatus{id, len(r.standingRevocations(id)) > 0}
+			if known && fact.Kind == kindAnchorRevoke {
+				keys = append(keys, r.key(issued.Subject))
+			}
+		}
+	}
+	if c.Anchor == nil {
+		for _, e := range keys {
+			agents = append(agents, e.agents...)
+		}
+	}
+	for i, a := range agents {
+		if a == nil || slices.Contains(agents[:i], a) {
+			continue
+		}
+		c.Agents = append(c.Agents, r.describe(a))
+		keys = append(keys, r.key(a.current().Key))
+		for _, w := range a.wallets {
+			keys = append(keys, r.key(w.Key))
+		}
+	}
+	for i, e := range keys {
+		if !e.key.IsZero() && !slices.Contains(keys[:i], e) {
+			c.Keys = append(c.Keys, KeyStatus{e.key, e.status(r.now)})
+		}
+	}
+	return c, true
+}
+
+// isSignedRevocation reports whether a kind has force even if its block does not count.
+func isSignedRevocation(kind string) bool {
+	return kind == kindKeyRevoke || kind == kindWalletRevoke || kind == kindAnchorRevoke
+}

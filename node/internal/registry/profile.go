@@ -1,0 +1,102 @@
+package registry
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Profile is what an agent tells the mesh that it can do, and where.
+type Profile struct {
+	Capabilities []string
+	Endpoint     string
+}
+
+// SetProfile publishes an agent's profile, unless that is what is published
+// already, and commits the changes with it. It creates an agent that is new.
+func (r *Registry) SetProfile(id identity.AgentID, p Profile, also ...journal.Change) (Agent, error) {
+	body := profileBody{Agent: id.String(), Revision: 1, Capabilities: p.Capabilities, Endpoint: p.Endpoint}
+	if err := body.check(); err != nil {
+		return Agent{}, refuse(ErrInvalid, "%v", err)
+	}
+	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+		a := rd.localAgent(id)
+		if err := rd.checkOpen(a); err != nil {
+			return nil, err
+		}
+		if a != nil {
+			if slices.Equal(a.profile.Capabilities, p.Capabilities) && a.profile.Endpoint == p.Endpoint {
+				return nil, nil
+			}
+			body.Revision = a.profile.Revision + 1
+		}
+		return []journal.Record{body.record()}, nil
+	})
+}
+
+// Search is a request for agents that have not ended, in order of home and id.
+type Search struct {
+	Capabilities []string // an agent must have them all
+	LocalOnly    bool
+	// AfterHome and AfterAgent, if set, name the last agent of the page before.
+	AfterHome   peer.ID
+	AfterAgent  string
+	Skip, Limit int
+	// Keep, if set, is a further test. It is called within a read of the journal.
+	Keep func(Agent) bool
+}
+
+// Search leaves out the agents of former members, and any that it cannot vouch for.
+func (r *Registry) Search(q Search) ([]Agent, error) {
+	return read(r, func(rd *reading) ([]Agent, error) {
+		prefixes := [][]byte{agentsTopic("")}
+		if len(q.Capabilities) > 0 {
+			prefixes = [][]byte{skillsTopic(q.Capabilities[0]), skillsTopic("")}
+		}
+		var found []Agent
+		for _, prefix := range prefixes {
+			found = append(found, rd.search(q, prefix)...)
+		}
+		compare := func(a, b Agent) int {
+			return compareHandles(handle{a.Home.ID, a.ID.String()}, handle{b.Home.ID, b.ID.String()})
+		}
+		slices.SortFunc(found, compare)
+		found = slices.CompactFunc(found, func(a, b Agent) bool { return compare(a, b) == 0 })
+		return found[min(q.Skip, len(found)):min(q.Skip+q.Limit, len(found))], nil
+	})
+}
+
+// search looks through topics that are prefix, a home, an agent id and a zero.
+// An entry may be of an earlier profile, so each agent is tested as it is now.
+func (r *reading) search(q Search, prefix []byte) []Agent {
+	within := prefix
+	if q.LocalOnly {
+		within = slices.Concat(prefix, []byte(r.registry.journal.Self()))
+	}
+	last := slices.Concat(prefix, []byte(q.AfterHome), []byte(q.AfterAgent), []byte{0})
+	var found []Agent
+	for f := range r.FactsFrom(within, slices.MaxFunc([][]byte{within, last}, bytes.Compare)) {
+		if len(found) >= q.Skip+q.Limit {
+			break
+		}
+		if bytes.Equal(f.Topic, last) || !r.IsMember(f.Origin) {
+			continue
+		}
+		last = f.Topic
+		r.agents, r.keys = nil, nil // a long search must not keep all that it passes
+		a := r.agent(handle{f.Origin, strings.TrimSuffix(string(f.Topic[len(prefix)+len(f.Origin):]), "\x00")})
+		lacks := func(c string) bool { return !slices.Contains(a.profile.Capabilities, c) }
+		if a == nil || slices.ContainsFunc(q.Capabilities, lacks) || r.ended(a) || r.checkReadable(a) != nil {
+			continue
+		}
+		if d := r.describe(a); q.Keep == nil || q.Keep(d) {
+			found = append(found, d)
+		}
+	}
+	return found
+}

@@ -5,6 +5,8 @@ LDFLAGS := -X github.com/idmesh/idmesh/cmd/idmesh/cmdline.version=$(VERSION)
 LINT_VERSION := v2.15.0
 LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
 
+NODE_MODULES := testnet/interop/node_modules/.package-lock.json
+
 # The packages whose goroutines or processes share state.
 CONCURRENT := ./p2p/... ./node/... ./identity/vault/... ./identity/keyring/...
 
@@ -16,10 +18,10 @@ else
 race = $(RACE)
 endif
 
-.PHONY: help demo test build lint
+.PHONY: help demo test build lint interop
 
 help: ## list these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: build ## show three nodes at work, step by step, and clean up
 	@bin/idmesh-testnet demo
@@ -37,6 +39,12 @@ test: ## run all tests
 
 build: ## build bin/idmesh and bin/idmesh-testnet
 	$(GO) build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/idmesh ./cmd/idmesh-testnet
+
+interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
+	cd testnet/interop && node --test --test-concurrency=1 --test-reporter=spec *.test.mjs
+
+$(NODE_MODULES): testnet/interop/package-lock.json
+	cd testnet/interop && npm ci
 
 lint: $(LINT) ## run gofmt, go vet and golangci-lint
 	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && \

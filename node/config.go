@@ -3,7 +3,7 @@ package node
 import (
 	"bytes"
 	"cmp"
-	_ "embed"
+	"embed"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -30,6 +30,10 @@ type Config struct {
 	API APIConfig `toml:"api"`
 	P2P P2PConfig `toml:"p2p"`
 	Log LogConfig `toml:"log"`
+
+	OpenIntent OpenIntentConfig `toml:"openintent"`
+	Onboarding OnboardingConfig `toml:"onboarding"`
+	CANONIC    CANONICConfig    `toml:"canonic"`
 }
 
 // APIConfig is the [api] table.
@@ -59,6 +63,8 @@ func DefaultConfig() Config {
 	return Config{
 		API: APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000},
 		Log: LogConfig{Level: slog.LevelInfo, Format: "text"},
+
+		OpenIntent: defaultOpenIntent(), Onboarding: defaultOnboarding(), CANONIC: defaultCANONIC(),
 	}
 }
 
@@ -98,7 +104,7 @@ func inFile(path string, data []byte, err error) error {
 	setting, text := strings.Join(bad.Key(), "."), strings.TrimPrefix(bad.Error(), "toml: ")
 	if _, unknown := errors.AsType[*toml.StrictMissingError](err); unknown {
 		text = fmt.Sprintf("there is no setting %q", setting)
-	} else if form, ok := forms[setting]; ok && !strings.Contains(text, "already defined") {
+	} else if form := formOf(setting); form != "" && !strings.Contains(text, "already defined") {
 		text = setting + " must be " + form
 	}
 	return fmt.Errorf("%s:%d: %s", path, line, usertext.Printable(text))
@@ -124,7 +130,11 @@ func lineOf(data []byte, setting string) int {
 	return 1
 }
 
-// forms says what each setting must be.
+// formOf says what a setting must be.
+func formOf(setting string) string {
+	return cmp.Or(forms[setting], openIntentForms[setting], onboardingForms[setting], canonicForms[setting])
+}
+
 var forms = map[string]string{
 	"api.listen":        `a host and a port, like "127.0.0.1:7420"`,
 	"api.tls_cert":      "a path in quotes, set together with api.tls_key",
@@ -141,7 +151,7 @@ var forms = map[string]string{
 type settingError struct{ setting, value string }
 
 func (e *settingError) Error() string {
-	return fmt.Sprintf("%s must be %s; found %q", e.setting, forms[e.setting], e.value)
+	return fmt.Sprintf("%s must be %s; found %q", e.setting, formOf(e.setting), e.value)
 }
 
 func (c Config) check() error {
@@ -160,7 +170,7 @@ func (c Config) check() error {
 	}
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
-	return cmp.Or(badListen, badAnnounce)
+	return cmp.Or(badListen, badAnnounce, c.OpenIntent.check(), c.Onboarding.check(), c.CANONIC.check())
 }
 
 func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {
@@ -177,19 +187,25 @@ func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {
 
 func isTransport(c ma.Component) bool { return c.Code() == ma.P_TCP || c.Code() == ma.P_QUIC_V1 }
 
-//go:embed config.toml.tmpl
-var configTemplate string
+// settings holds the parts of config.toml, which are written in order of name.
+//
+//go:embed settings
+var settings embed.FS
 
 // render writes the settings with their comments. JSON's strings and lists of
 // strings are TOML's too, but for DEL.
 func (c Config) render() ([]byte, error) {
-	var out bytes.Buffer
-	err := template.Must(template.New(configFile).Funcs(template.FuncMap{
+	parts := template.Must(template.New(configFile).Funcs(template.FuncMap{
 		"lower": strings.ToLower,
 		"value": func(v any) (string, error) {
 			text, err := json.Marshal(v)
 			return strings.ReplaceAll(string(text), "\x7f", `\u007f`), err
 		},
-	}).Parse(configTemplate)).Execute(&out, c)
+	}).ParseFS(settings, "settings/*"))
+	files, err := settings.ReadDir("settings")
+	var out bytes.Buffer
+	for _, file := range files {
+		err = errors.Join(err, parts.ExecuteTemplate(&out, file.Name(), c))
+	}
 	return out.Bytes(), err
 }

@@ -18,7 +18,7 @@ var layout = []string{
 	"node",
 	"node/client",
 	"node/internal/api node/internal/console",
-	"node/internal/provision",
+	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials",
 	"node/internal/registry node/internal/apikey",
 	"node/wire node/internal/runfile",
 	"p2p",

@@ -50,6 +50,7 @@ type Node struct {
 	metrics *prometheus.Registry
 
 	key, issuer *identity.PrivateKey
+	vault       *vault.Vault
 	journal     *journal.Journal
 	mesh        *p2p.Mesh
 	registry    *registry.Registry
@@ -134,10 +135,17 @@ func (n *Node) start(ctx context.Context) error {
 	n.registerMetrics()
 
 	keys, localKey := apikey.Open(n.journal)
-	n.serve(socket, api.New(api.Options{
+	routes := api.Options{
+		NodeKey: n.key,
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
 		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
-	}))
+	}
+	for _, start := range []func(*api.Options) error{n.startPact, n.startOpenIntent, n.startOnboarding, n.startW3C} {
+		if err := start(&routes); err != nil {
+			return err
+		}
+	}
+	n.serve(socket, api.New(routes))
 	return cmp.Or(ctx.Err(), lock.Publish(socket.runfile(localKey)))
 }
 
@@ -151,7 +159,11 @@ func (n *Node) openStore(member membership) error {
 	if err != nil {
 		return err
 	}
-	defer v.Close()
+	n.vault = v
+	n.onClose(func() error {
+		v.Close()
+		return nil
+	})
 	if n.key, err = loadKey(v, nodeKeyID); err != nil {
 		return err
 	}

@@ -7,52 +7,6 @@ import (
 	"github.com/idmesh/idmesh/identity"
 )
 
-// Resolution answers GET /v1/resolve/{query}.
-type Resolution struct {
-	Status identity.Status `json:"status"`
-	// DID is the key that Status is about.
-	DID string `json:"did,omitempty"`
-	// Successor is the DID of the next key, if Status is "rotated".
-	Successor string `json:"successor,omitempty"`
-	// Agents hold or have held the key. Each entry shows its agent as it is
-	// now, so an entry may be active when the key asked about is not.
-	Agents  []Agent  `json:"agents"`
-	Anchors []Anchor `json:"anchors"`
-}
-
-// Agent is an entry of [Resolution].
-type Agent struct {
-	AgentID      string            `json:"agent_id"`
-	Handle       string            `json:"handle"`
-	Home         Home              `json:"home"`
-	Status       identity.Status   `json:"status"`
-	Proven       bool              `json:"proven"`
-	PublicKey    string            `json:"public_key"`
-	DID          string            `json:"did"`
-	PreviousKeys []string          `json:"previous_keys"`
-	RegisteredAt time.Time         `json:"registered_at"`
-	KeyExpiresAt *time.Time        `json:"key_expires_at"`
-	Address      *string           `json:"address"`
-	Operator     *string           `json:"operator"`
-	Tokens       []Token           `json:"tokens"`
-	DIDDocument  identity.Document `json:"did_document"`
-	AsOf         *time.Time        `json:"as_of"`
-}
-
-// Home names the member that an agent is registered at.
-type Home struct {
-	Name   string `json:"name"`
-	PeerID string `json:"peer_id"`
-}
-
-// Token is an agent's identity token on one chain.
-type Token struct {
-	Chain   string `json:"chain"`
-	Status  string `json:"status"`
-	TokenID string `json:"token_id,omitempty"`
-	TxHash  string `json:"tx_hash,omitempty"`
-}
-
 // RegisterRequest is the body of POST /api/v1/agents/{id}/identity.
 type RegisterRequest struct {
 	PublicKey    string `json:"public_key"`

@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p"
@@ -26,6 +27,12 @@ type Options struct {
 	Mesh     *p2p.Mesh
 	Registry *registry.Registry
 	Keys     *apikey.Store
+	NodeKey  *identity.PrivateKey // signs the revocation list
+
+	OpenIntent OpenIntentOptions
+	Pact       PactOptions
+	Onboarding OnboardingOptions
+	W3C        W3COptions
 
 	Name    string // shown until the node has seen its own admission
 	Version string
@@ -54,9 +61,10 @@ type route struct {
 
 func (s *server) routes() []route {
 	metrics := promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{})
-	return slices.Concat(s.meshRoutes(), s.adminRoutes(), s.openIntentRoutes(), s.pactRoutes(), []route{
-		{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }},
-	})
+	return slices.Concat(
+		s.meshRoutes(), s.adminRoutes(), s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
+		[]route{{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }}},
+	)
 }
 
 // New returns the handler of every route.

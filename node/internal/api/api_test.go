@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -65,13 +66,18 @@ func TestHeadIsGetWithNoBody(t *testing.T) {
 }
 
 func TestEveryRouteAndCodeIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/api.md")
-	if err != nil {
-		t.Fatal(err)
+	var page []byte
+	paths, _ := filepath.Glob("../../../docs/*.md")
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		page = append(page, text...)
 	}
 	for _, name := range append(api.Routes(), api.Codes()...) {
 		if !strings.Contains(string(page), "`"+strings.ReplaceAll(name, "...", "")+"`") {
-			t.Errorf("docs/api.md does not mention %s", name)
+			t.Errorf("the manual does not mention %s", name)
 		}
 	}
 }

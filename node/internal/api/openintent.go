@@ -14,6 +14,9 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
+// OpenIntentOptions are the parts of [Options] that these routes use.
+type OpenIntentOptions struct{}
+
 // openIntentRoutes are those of RFC-0018.
 func (s *server) openIntentRoutes() []route {
 	const path = "/api/v1/agents/{agent}/identity"

@@ -16,6 +16,9 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
+// PactOptions are the parts of [Options] that these routes use.
+type PactOptions struct{}
+
 // pactRoutes are those of Pact's registry.
 func (s *server) pactRoutes() []route {
 	return []route{

@@ -1,0 +1,78 @@
+package api
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// maxAge reads a duration, or a number of seconds.
+func (c *call) maxAge() (time.Duration, error) {
+	if !c.query.Has("max_age") {
+		return registry.AnyAge, nil
+	}
+	text := c.query.Get("max_age")
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	age, err := time.ParseDuration(text)
+	if err != nil || age < 0 {
+		return 0, invalid("max_age must be a duration such as 30s or 5m")
+	}
+	return age, nil
+}
+
+func (s *server) resolve(c *call) (int, any, error) {
+	query, err := identity.ParseQuery(c.PathValue("query"))
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	maxAge, err := c.maxAge()
+	if err != nil {
+		return 0, nil, err
+	}
+	found, err := s.Registry.Resolve(c.Context(), query, maxAge)
+	if err != nil {
+		return 0, nil, err
+	}
+	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID()}
+	for _, a := range found.Agents {
+		answer.Agents = append(answer.Agents, s.entryOf(a))
+	}
+	for _, a := range found.Anchors {
+		answer.Anchors = append(answer.Anchors, wire.Anchor{Attestation: a.JSON, AnchorFlags: flagsOf(a), AsOf: optionalTime(a.AsOf)})
+	}
+	return http.StatusOK, answer, nil
+}
+
+func (s *server) entryOf(a registry.Agent) wire.Agent {
+	document := a.Key.Document()
+	entry := wire.Agent{
+		AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Proven: a.Proven,
+		PublicKey: a.Key.String(), DID: document.ID, PreviousKeys: previousKeys(a),
+		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires),
+		Capabilities: a.Profile.Capabilities, Endpoint: a.Profile.Endpoint,
+		DIDDocument: document, AsOf: optionalTime(a.AsOf),
+	}
+	if w := a.Wallet; w != nil {
+		entry.Address, entry.Operator, entry.WalletStatus = new(w.Address.String()), new(w.Operator.String()), w.Status
+	}
+	entry.Tokens = s.tokensOf(a)
+	return entry
+}
+
+func homeOf(a registry.Agent) wire.Home {
+	return wire.Home{Name: a.Home.Name, PeerID: a.Home.ID.String()}
+}
+
+func previousKeys(a registry.Agent) []string {
+	keys := make([]string, len(a.Previous))
+	for i, key := range a.Previous {
+		keys[i] = key.String()
+	}
+	return keys
+}

@@ -1,0 +1,48 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+)
+
+// Resolution answers GET /v1/resolve/{query}.
+type Resolution struct {
+	Status identity.Status `json:"status"`
+	// DID is the key that Status is about.
+	DID string `json:"did,omitempty"`
+	// Successor is the DID of the next key, if Status is "rotated".
+	Successor string `json:"successor,omitempty"`
+	// Agents hold or have held the key. Each entry shows its agent as it is
+	// now, so an entry may be active when the key asked about is not.
+	Agents  []Agent  `json:"agents"`
+	Anchors []Anchor `json:"anchors"`
+}
+
+// Agent is an entry of [Resolution].
+type Agent struct {
+	AgentID      string            `json:"agent_id"`
+	Handle       string            `json:"handle"`
+	Home         Home              `json:"home"`
+	Status       identity.Status   `json:"status"`
+	Proven       bool              `json:"proven"`
+	PublicKey    string            `json:"public_key"`
+	DID          string            `json:"did"`
+	PreviousKeys []string          `json:"previous_keys"`
+	RegisteredAt time.Time         `json:"registered_at"`
+	KeyExpiresAt *time.Time        `json:"key_expires_at"`
+	Address      *string           `json:"address"`
+	Operator     *string           `json:"operator"`
+	WalletStatus identity.Status   `json:"wallet_status,omitempty"`
+	Capabilities []string          `json:"capabilities"`
+	Endpoint     string            `json:"endpoint,omitempty"`
+	Tokens       []Token           `json:"tokens"`
+	DIDDocument  identity.Document `json:"did_document"`
+	AsOf         *time.Time        `json:"as_of"`
+}
+
+// Home names the member that an agent is registered at.
+type Home struct {
+	Name   string `json:"name"`
+	PeerID string `json:"peer_id"`
+}

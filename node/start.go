@@ -135,8 +135,9 @@ func (n *Node) start(ctx context.Context) error {
 	n.registerMetrics()
 
 	keys, localKey := apikey.Open(n.journal)
+	closing := make(chan struct{})
 	routes := api.Options{
-		NodeKey: n.key,
+		NodeKey: n.key, Closing: closing,
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
 		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
 	}
@@ -146,6 +147,10 @@ func (n *Node) start(ctx context.Context) error {
 		}
 	}
 	n.serve(socket, api.New(routes))
+	n.onClose(func() error {
+		close(closing)
+		return nil
+	})
 	return cmp.Or(ctx.Err(), lock.Publish(socket.runfile(localKey)))
 }
 

@@ -119,6 +119,24 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any) 
 }
 
 func (c *Client) send(ctx context.Context, method, path string, body any) ([]byte, error) {
+	answer, err := c.open(ctx, c.HTTP, method, path, body)
+	if err != nil {
+		return nil, err
+	}
+	return c.readAll(answer)
+}
+
+func (c *Client) readAll(answer io.ReadCloser) ([]byte, error) {
+	defer func() { _ = answer.Close() }()
+	data, err := io.ReadAll(io.LimitReader(answer, maxAnswer))
+	if err != nil {
+		return nil, fmt.Errorf("reading the answer of %s: %w", c.base, err)
+	}
+	return data, nil
+}
+
+// open returns the body of a successful answer, for the caller to close.
+func (c *Client) open(ctx context.Context, via *http.Client, method, path string, body any) (io.ReadCloser, error) {
 	var payload bytes.Buffer
 	if body != nil {
 		if err := json.MarshalWrite(&payload, body); err != nil {
@@ -135,17 +153,16 @@ func (c *Client) send(ctx context.Context, method, path string, body any) ([]byt
 	if c.apiKey != "" {
 		req.Header.Set("X-API-Key", c.apiKey)
 	}
-	resp, err := c.HTTP.Do(req)
+	resp, err := via.Do(req)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = resp.Body.Close() }()
-	data, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer))
-	if err != nil {
-		return nil, fmt.Errorf("reading the answer of %s: %w", c.base, err)
-	}
 	if resp.StatusCode/100 == 2 {
-		return data, nil
+		return resp.Body, nil
+	}
+	data, err := c.readAll(resp.Body)
+	if err != nil {
+		return nil, err
 	}
 	var refusal wire.Error
 	if json.Unmarshal(data, &refusal) != nil || refusal.Code == "" || refusal.Error == "" {

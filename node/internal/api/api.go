@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -41,6 +42,9 @@ type Options struct {
 	// RateLimit is the requests that one client may make a second, or 0 for any.
 	RateLimit int
 
+	// Closing is closed when the server begins to shut down, to end streams.
+	Closing <-chan struct{}
+
 	Logger  *slog.Logger
 	Metrics *prometheus.Registry
 }
@@ -49,6 +53,7 @@ type server struct {
 	Options
 	throttle *throttle
 	metrics  *metrics
+	watchers atomic.Int64
 }
 
 // route is one method of one path. Its handler returns a status and a body, or
@@ -62,7 +67,8 @@ type route struct {
 func (s *server) routes() []route {
 	metrics := promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{})
 	return slices.Concat(
-		s.meshRoutes(), s.adminRoutes(), s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
+		s.meshRoutes(), s.feedRoutes(), s.adminRoutes(),
+		s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
 		[]route{{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }}},
 	)
 }

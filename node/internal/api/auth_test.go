@@ -68,6 +68,9 @@ var wildcard = regexp.MustCompile(`\{.*\}`)
 // fill returns a route's method, and its path with text for the wildcard.
 func fill(route, text string) (method, path string) {
 	method, path, _ = strings.Cut(route, " ")
+	if path == "/v1/watch" {
+		path += "?since=-" // refused only behind its door; a stream would never end
+	}
 	return method, wildcard.ReplaceAllLiteralString(path, text)
 }
 

@@ -15,6 +15,17 @@ const (
 	defaultPage = 1000
 	maxPage     = 10_000
 
+	// maxWatchers bounds the streams of changes, each of which reads every record.
+	maxWatchers = 1024
+	// watchBatch is how many records a watcher reads at a time.
+	watchBatch = 256
+	// A watch looks for changes that come with no block every watchTick, sends
+	// something every watchKeepAlive, and drops a client that takes nothing for
+	// watchStall.
+	watchTick      = time.Second
+	watchKeepAlive = 15 * time.Second
+	watchStall     = 30 * time.Second
+
 	defaultInviteTTL = 24 * time.Hour
 	maxInviteTTL     = 30 * 24 * time.Hour
 )

@@ -1,0 +1,75 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// feedRoutes let a gateway keep a cache of its own.
+func (s *server) feedRoutes() []route {
+	return []route{
+		{http.MethodGet, "/v1/revocations", reader, s.revocationList},
+		{http.MethodGet, "/v1/watch", reader, s.watch},
+	}
+}
+
+func (s *server) revocationList(c *call) (int, any, error) {
+	since := c.query.Get("since")
+	place, badPlace := registry.ParsePlace(since)
+	limit, badLimit := c.number("limit", defaultPage, maxPage)
+	if err := cmp.Or(badPlace, badLimit); err != nil {
+		return 0, nil, err
+	}
+	// Time and lag are read first, so that the list is at least as new as they say.
+	list := wire.RevocationList{
+		Type: wire.RevocationListType, MeshID: s.Journal.Genesis().MeshID().String(),
+		PeerID: s.Journal.Self().String(), Signer: s.NodeKey.Public().DID(),
+		IssuedAt: time.Now().UTC().Truncate(time.Millisecond), CatchingUp: s.Mesh.Behind(), Since: since,
+	}
+	page, err := s.Registry.Revocations(place, limit)
+	if err != nil {
+		return 0, nil, err
+	}
+	list.Next, list.More, list.Reset = page.Next.String(), page.More, page.Reset
+	for _, e := range page.Entries {
+		list.Revocations = append(list.Revocations, revocationOf(e))
+	}
+	text, err := json.Marshal(list)
+	if err == nil {
+		text, err = identity.Canonicalize(text)
+	}
+	if err != nil {
+		return 0, nil, err
+	}
+	list.Signature = identity.FormatSignature(s.NodeKey.Sign(text))
+	return http.StatusOK, list, nil
+}
+
+func revocationOf(e registry.Revoked) wire.Revocation {
+	if r := e.Anchor; r != nil {
+		return wire.Revocation{
+			Type: "anchor", By: "issuer", AnchorID: r.Anchor.String(), Issuer: r.Issuer.Base58(),
+			RevokedAtMs: new(r.At.UnixMilli()), Reason: r.Reason,
+		}
+	}
+	entry := wire.Revocation{Type: "key", By: e.By, DID: e.Key.DID(), PublicKey: e.Key.String(), Address: addressText(e.Key)}
+	if entry.Address != "" {
+		entry.Type = "wallet"
+	}
+	return entry
+}
+
+// addressText is empty for a key that is no wallet.
+func addressText(key identity.PublicKey) string {
+	if address, ok := key.Address(); ok {
+		return address.String()
+	}
+	return ""
+}

@@ -1,0 +1,115 @@
+package api
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// watch streams changes as server-sent events. Each watcher reads the journal
+// from its own place, so a slow one costs no memory and misses nothing.
+func (s *server) watch(c *call) (int, any, error) {
+	place, err := s.Registry.Present()
+	if text := cmp.Or(c.Header.Get("Last-Event-ID"), c.query.Get("since")); text != "" {
+		place, err = registry.ParsePlace(text)
+	}
+	if err != nil {
+		return 0, nil, err
+	}
+	if s.watchers.Add(1) > maxWatchers {
+		s.watchers.Add(-1)
+		return 0, nil, problem(http.StatusServiceUnavailable, "overloaded", "%d clients are watching, which is the limit", maxWatchers)
+	}
+	return http.StatusOK, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		defer s.watchers.Add(-1)
+		w.Header().Set("Content-Type", "text/event-stream; charset=utf-8")
+		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds the events back
+		if c.Method != http.MethodHead {
+			s.Logger.Debug("a watch ended", "error", s.stream(c, place))
+		}
+	}), nil
+}
+
+func (s *server) stream(c *call, place registry.Place) error {
+	control := http.NewResponseController(c.w)
+	if err := control.SetReadDeadline(time.Time{}); err != nil {
+		return err
+	}
+	tick := time.NewTicker(watchTick)
+	defer tick.Stop()
+	for lastSent := (time.Time{}); ; {
+		feed, err := s.Registry.Changes(place, watchBatch)
+		if err != nil {
+			return err
+		}
+		place = feed.Next
+		if feed.Reset || len(feed.Changes) > 0 || time.Since(lastSent) >= watchKeepAlive {
+			lastSent = time.Now()
+			events, err := renderEvents(feed)
+			if err = cmp.Or(err, control.SetWriteDeadline(lastSent.Add(watchStall))); err != nil {
+				return err
+			}
+			if _, err := c.w.Write(events); err != nil {
+				return err
+			}
+			// Over HTTP/2 a deadline ends the stream even if nothing is being written.
+			if err := cmp.Or(control.Flush(), control.SetWriteDeadline(time.Time{})); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-feed.More:
+		case <-tick.C: // trust and API keys change without a new block
+			if err := s.authorize(c, reader); err != nil {
+				return err
+			}
+		case <-c.Context().Done():
+			return nil
+		case <-s.Closing:
+			return nil
+		}
+	}
+}
+
+// renderEvents ends with a bare id if there is no event. That moves the client's
+// place on, and keeps the connection alive, without waking its handler.
+func renderEvents(feed registry.Feed) ([]byte, error) {
+	var out bytes.Buffer
+	event := func(place registry.Place, change wire.Change) error {
+		data, err := json.Marshal(change)
+		fmt.Fprintf(&out, "id: %s\ndata: %s\n\n", place, data)
+		return err
+	}
+	var err error
+	if feed.Reset {
+		err = event(feed.Next, wire.Change{Kind: wire.KindReset})
+	}
+	for _, c := range feed.Changes {
+		err = cmp.Or(err, event(c.Place, changeOf(c)))
+	}
+	if out.Len() == 0 {
+		fmt.Fprintf(&out, "id: %s\n\n", feed.Next)
+	}
+	return out.Bytes(), err
+}
+
+func changeOf(c registry.Change) wire.Change {
+	change := wire.Change{Kind: c.Kind}
+	for _, k := range c.Keys {
+		change.Keys = append(change.Keys, wire.ChangedKey{DID: k.Key.DID(), PublicKey: k.Key.String(), Address: addressText(k.Key), Status: k.Status})
+	}
+	for _, a := range c.Agents {
+		change.Agents = append(change.Agents, wire.ChangedAgent{AgentID: a.ID.String(), Handle: a.Handle, Status: a.Status})
+	}
+	if c.Anchor != nil {
+		change.Anchor = &wire.ChangedAnchor{AnchorID: c.Anchor.ID.String(), Revoked: c.Anchor.Revoked}
+	}
+	return change
+}

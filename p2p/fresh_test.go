@@ -36,6 +36,7 @@ func TestFreshnessCrossesAMiddleMemberAndStopsAtAPartition(t *testing.T) {
 	if asOf := c.asOf(a); asOf.After(cut) || c.has("left") {
 		t.Errorf("c is fresh on a as of %v after the cut", asOf.Sub(cut))
 	}
+	awaitFresh(a, a)
 
 	setBlocked(a, b, false)
 	awaitFresh(c, a)
@@ -79,12 +80,14 @@ func TestFastClockVouchesOnlyUpToArrival(t *testing.T) {
 	awaitFresh(b, a)
 	awaitFresh(b, a)
 	a.shut()
-	b.restart()
+	b.listen = b.Addresses()
+	b.restart() // nothing of a is on its way now
 	gone := time.Now()
 
 	// c hears a's last statement only now, from b.
 	c.skew.Store(int64(10 * time.Minute))
-	c.start()
+	linked(b, c.start())
+	c.swapAll()
 	for _, n := range []*node{b, c} {
 		n.skew.Store(int64(2 * time.Hour))
 		if asOf := n.asOf(a); asOf.IsZero() || asOf.After(gone) {

@@ -138,6 +138,18 @@ func TestBlockBeforeItsOriginsAdmissionIsAppliedLater(t *testing.T) {
 	c.await("eager")
 }
 
+func TestStatementOfAnUnknownMemberPromptsASwap(t *testing.T) {
+	t.Parallel()
+	a, b, c := trio(t, quiet)
+	setBlocked(a, b, true)
+	setBlocked(a, c, true)
+	d := a.enrol("d")
+	c.swapAll()
+	b.plant(a.ownBlocks()...)
+	check(t, b.heads.Publish(t.Context(), statement{Mesh: a.welcome.Genesis.MeshID(), Origin: d.id, Sequence: 1}.sign(d.key)))
+	eventually(t, "c knows d", func() bool { return c.store.View().IsMember(d.id) })
+}
+
 func TestBlockAfterAGapPromptsAFetch(t *testing.T) {
 	t.Parallel()
 	a, b, c := trio(t, quiet)

@@ -2,12 +2,45 @@
 package main
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
 )
 
+// commands makes the program's commands. Other files append theirs in init.
+var commands = []func() *cli.Command{
+	initCommand, runCommand, statusCommand, inviteCommand, peerCommand, apiKeyCommand,
+	agentCommand, resolveCommand, anchorCommand, trustCommand,
+}
+
+// commandOrder is the order of the help: the node, identities, then upkeep.
+var commandOrder = []string{
+	"init", "run", "status", "invite", "peer", "apikey",
+	"agent", "resolve", "sign", "verify", "anchor", "trust", "vault", "chain",
+	"backup", "restore", "doctor", "completion",
+}
+
 func main() { program().Main() }
+
+// inOrder makes commands and sorts them as order does, and the rest by name, so
+// that the help does not depend on the names of source files.
+func inOrder(makers []func() *cli.Command, order []string) []*cli.Command {
+	made := make([]*cli.Command, len(makers))
+	for i, maker := range makers {
+		made[i] = maker()
+	}
+	place := func(c *cli.Command) int {
+		if i := slices.Index(order, c.Name); i >= 0 {
+			return i
+		}
+		return len(order)
+	}
+	slices.SortFunc(made, func(a, b *cli.Command) int { return cmp.Or(place(a)-place(b), cmp.Compare(a.Name, b.Name)) })
+	return made
+}
 
 func program() cmdline.Program {
 	return cmdline.Program{
@@ -19,10 +52,7 @@ func program() cmdline.Program {
   idmesh resolve billing@acme     ask whether it is still good
 
 Exit status 0 is success, 1 a failure or a "no", 2 wrong usage.`,
-		Commands: []*cli.Command{
-			initCommand(), runCommand(), statusCommand(), inviteCommand(), peerCommand(), apiKeyCommand(),
-			agentCommand(), resolveCommand(), anchorCommand(), trustCommand(),
-		},
+		Commands: inOrder(commands, commandOrder),
 		Globals: func() []cli.Flag {
 			return []cli.Flag{
 				&cli.StringFlag{Name: "home", Usage: "the node's `DIR`", EnvVars: []string{"IDMESH_HOME"}, DefaultText: "~/" + defaultHome},

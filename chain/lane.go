@@ -1,0 +1,215 @@
+package chain
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+// lane is one chain's share of the queue, and its loop.
+type lane struct {
+	queue   *Queue
+	name    string
+	backend Backend
+	bell    bell
+	notes   map[string][]byte // the loop's own
+
+	// These are guarded by the queue's mutex.
+	open    map[string]Job // by key
+	funds   Funds
+	checked time.Time // when funds was read
+	trouble error
+}
+
+func openLane(q *Queue, name string, backend Backend) (*lane, error) {
+	l := &lane{queue: q, name: name, backend: backend, bell: newBell(), notes: map[string][]byte{}, open: map[string]Job{}}
+	open, err := scanAll(q.store, openPrefix+name+" ")
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range open {
+		if l.open[string(e.Value)], err = q.Job(name, string(e.Value)); err != nil {
+			return nil, err
+		}
+	}
+	notes, err := scanAll(q.store, notePrefix(name))
+	for _, e := range notes {
+		l.notes[strings.TrimPrefix(e.Key, notePrefix(name))] = e.Value
+	}
+	return l, err
+}
+
+func (l *lane) keep(job Job) {
+	if job.Status.Done() {
+		delete(l.open, job.Key)
+	} else {
+		l.open[job.Key] = job
+	}
+	l.bell.ring()
+}
+
+func (l *lane) run(ctx context.Context) {
+	for failures := 0; ; {
+		busy, saved, err := l.turn(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		pause, wake := l.queue.poll, l.bell
+		switch {
+		case errors.Is(err, errCancelled):
+			continue
+		case err != nil:
+			failures++
+			pause = l.queue.backoff(failures)
+		case saved:
+			failures, pause = 0, 0
+		case !busy:
+			failures, pause = 0, fundsPolls*l.queue.poll
+		default:
+			failures = 0
+		}
+		l.report(err)
+		select {
+		case <-wake:
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// turn gives the back end one round.
+func (l *lane) turn(ctx context.Context) (busy, saved bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
+	defer cancel()
+	round := &Round{lane: l, Notes: maps.Clone(l.notes), staged: map[string][]byte{}}
+	var held error
+	if round.Jobs, held, err = l.ready(); err != nil {
+		return false, false, err
+	}
+	if busy = len(round.Jobs)+len(round.Notes) > 0; busy {
+		err = l.backend.Advance(ctx, round)
+	}
+	// Only this goroutine writes checked and trouble, so it may read them freely.
+	if round.saved || err != nil || l.trouble != nil || time.Since(l.checked) >= fundsPolls*l.queue.poll {
+		err = cmp.Or(err, l.readFunds(ctx))
+	}
+	return busy, round.saved, cmp.Or(err, held)
+}
+
+// ready returns the jobs for a round, and why some are held back, if the
+// operator has to know. It finishes those that have nothing left to do.
+func (l *lane) ready() (jobs []Job, held, err error) {
+	here := l.backend.Account()
+	err = l.queue.update(func(c *change) error {
+		for _, job := range l.open {
+			begun := job.Account
+			if job.Kind == KindBurn || job.Kind == KindAttest {
+				mint, proceed := c.follow(job)
+				if !proceed {
+					continue
+				}
+				job.TokenID, begun = cmp.Or(job.TokenID, mint.TokenID), cmp.Or(begun, mint.Account)
+			}
+			if job.Kind == KindCall && begun != (Account{}) {
+				begun.Contract = here.Contract
+			}
+			switch {
+			case begun != Account{} && begun != here:
+				held = fmt.Errorf("%s belongs to account %s and contract %q on %s; configure those to finish it",
+					job.Key, begun.Address, begun.Contract, begun.Network)
+			case !l.backend.Supports(job.Kind):
+				held = fmt.Errorf("%s waits, because the chain is %w for it", job.Key, ErrNotConfigured)
+			default:
+				jobs = append(jobs, job)
+			}
+		}
+		return nil
+	})
+	slices.SortFunc(jobs, func(a, b Job) int { return cmp.Compare(a.Number, b.Number) })
+	return jobs, held, err
+}
+
+// follow decides whether a burn or an attestation may proceed, given its mint.
+func (c *change) follow(job Job) (mint Job, proceed bool) {
+	mint, _ = c.get(job.Chain, MintKey(job.Agent))
+	switch {
+	case job.Status != Queued:
+		return mint, true
+	case mint.Status == Queued, mint.Status == Submitted:
+		return mint, false
+	case len(c.moved) >= maxFinish:
+		return mint, false // the write rings the bell for the rest
+	case job.Kind == KindAttest && (mint.Status == Failed || mint.Status == Burned):
+		c.finish(job, Failed, "the agent has no token on this chain")
+		return mint, false
+	case job.Kind == KindBurn && mint.TokenID == "" && !job.Recheck:
+		c.finish(job, Final, "")
+		return mint, false
+	}
+	return mint, true
+}
+
+func (l *lane) save(jobs []Job, notes map[string][]byte) (changed bool, err error) {
+	err = l.queue.update(func(c *change) error {
+		for _, job := range jobs {
+			if err := l.progress(c, job.Key, job.Progress); err != nil {
+				return err
+			}
+		}
+		for name, value := range notes {
+			c.set(notePrefix(l.name)+name, value)
+		}
+		changed = len(c.entries) > 0
+		return nil
+	})
+	if err != nil {
+		return false, err
+	}
+	for name, value := range notes {
+		setNote(l.notes, name, value)
+	}
+	return changed, nil
+}
+
+func (l *lane) progress(c *change, key string, p Progress) error {
+	old, ok := c.get(l.name, key)
+	p.Error = scrub(p.Error)
+	switch {
+	case !ok:
+		return fmt.Errorf("%w: %q", ErrNotFound, key)
+	case old.Status == Burned && old.TokenID == "":
+		return errCancelled
+	case old.Status.Done(), old.equal(p):
+		return nil
+	}
+	job := old
+	job.Progress, job.Account = p, l.backend.Account()
+	if job.Status == Queued {
+		job.Account = Account{}
+		if job.Kind == KindMint && c.ended(job) {
+			job.Progress = Progress{Status: Burned}
+		}
+	}
+	c.put(old, job)
+
+	// A burn that a reorganisation undoes is made again, so the token may
+	// count as burned from the first confirmation.
+	if job.Kind == KindBurn && (job.Status == Confirmed || job.Status == Final) {
+		if mint, ok := c.get(l.name, MintKey(job.Agent)); ok && mint.Status != Burned && mint.Status != Failed {
+			c.finish(mint, Burned, "")
+		}
+	}
+	return nil
+}
+
+func (p Progress) equal(o Progress) bool {
+	return p.Status == o.Status && p.TokenID == o.TokenID && p.TxHash == o.TxHash &&
+		p.Error == o.Error && p.Recheck == o.Recheck && bytes.Equal(p.State, o.State)
+}

@@ -152,7 +152,7 @@ func (r *Registry) proveIssuer() (bool, error) {
 	if proven || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
 		return proven, err
 	}
-	body := issuerBody{r.Issuer(), r.now().UnixMilli(), r.issuer.Sign(issuerText(r.meshID, self, r.Issuer()))}
+	body := issuerBody{r.Issuer(), r.now().UnixMilli(), r.presentIssuer().Sign(issuerText(r.meshID, self, r.Issuer()))}
 	err = r.journal.Append([]journal.Record{body.record()})
 	return err == nil, err
 }

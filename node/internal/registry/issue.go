@@ -11,7 +11,7 @@ import (
 
 // Issue signs an anchor and stores it: in the mesh, or on this node alone.
 func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attestation, error) {
-	a, err := anchors.Issue(r.issuer, request, r.now())
+	a, err := anchors.Issue(r.presentIssuer(), request, r.now())
 	if err != nil {
 		return nil, refuse(ErrInvalid, "%v", err)
 	}
@@ -37,7 +37,7 @@ func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time
 	if at.IsZero() {
 		at = r.now()
 	}
-	revocation, err := anchors.Revoke(r.issuer, id, at, reason)
+	revocation, err := anchors.Revoke(r.presentIssuer(), id, at, reason)
 	if err != nil {
 		return revocation, refuse(ErrInvalid, "%v", err)
 	}

@@ -46,10 +46,10 @@ type Registry struct {
 	journal *journal.Journal
 	mesh    Mesh
 	meshID  string
-	issuer  *identity.PrivateKey
 	log     *slog.Logger
 	clock   func() time.Time
 
+	issuers    atomic.Pointer[issuerKeys]
 	locks      locks
 	challenges challenges
 	trust      atomic.Pointer[anchors.Trust]
@@ -59,21 +59,19 @@ type Registry struct {
 // Open returns the registry over a journal. The caller then runs [Registry.Run].
 func Open(o Options) (*Registry, error) {
 	r := &Registry{
-		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), issuer: o.Issuer,
+		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(),
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now,
 	}
 	if r.clock == nil {
 		r.clock = time.Now
 	}
+	r.issuers.Store(&issuerKeys{o.Issuer})
 	if err := r.loadTrust(o.Name); err != nil {
 		return nil, err
 	}
 	_, err := r.proveIssuer()
 	return r, err
 }
-
-// Issuer returns the key that signs this node's anchors.
-func (r *Registry) Issuer() identity.PublicKey { return r.issuer.Public() }
 
 // now has the precision of a stored time, so that a write's answer equals a
 // later read's.

@@ -1,0 +1,38 @@
+package registry
+
+import (
+	"context"
+	"time"
+
+	"github.com/idmesh/idmesh/anchors"
+)
+
+// Anchor returns one anchor, published or kept on this node, whether or not it
+// is trusted, expired or revoked. It gives [ErrNotFound] if there is none.
+func (r *Registry) Anchor(ctx context.Context, id anchors.ID) (Anchor, error) {
+	return find(ctx, r, func(rd *reading) (Anchor, error) {
+		issued, _ := rd.issued(id) // if unknown, its subject is zero and has no facts
+		f, ok := rd.anchorFacts(issued.Subject)[id]
+		if !ok {
+			return Anchor{}, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+		}
+		return rd.judgeAnchor(f)
+	})
+}
+
+// judgeAnchor fails closed if the issuer may have revoked the anchor in a record
+// that this version cannot read.
+func (r *reading) judgeAnchor(f anchorFact) (Anchor, error) {
+	a := Anchor{
+		JSON: f.JSON, Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.issuerAsOf(f.Issuer),
+		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
+	}
+	if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
+		return Anchor{}, needUpgrade(anchors.ID(f.ID))
+	}
+	return a, nil
+}
+
+func (f anchorFact) expired(now time.Time) bool {
+	return f.Expires != nil && *f.Expires <= now.UnixMilli()
+}

@@ -2,9 +2,13 @@ package identity
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
+	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/go-json-experiment/json"
 )
 
@@ -74,7 +78,7 @@ func VerifyRevocation(s Signed) (Revocation, error) {
 	if err := s.decode("revoke", &fields); err != nil {
 		return Revocation{}, err
 	}
-	key, err := ParsePublicKey(fields.Key)
+	key, err := parseStatedKey(fields.Key)
 	if err != nil {
 		return Revocation{}, fmt.Errorf("public_key: %w", err)
 	}
@@ -117,12 +121,32 @@ func (s Signed) verify(key PublicKey) error {
 }
 
 func parseSigningKey(field, s string) (PublicKey, error) {
-	key, err := ParsePublicKey(s)
+	key, err := parseStatedKey(s)
 	if err != nil {
 		return PublicKey{}, fmt.Errorf("%s: %w", field, err)
 	}
 	if key.Algorithm() != Ed25519 {
 		return PublicKey{}, fmt.Errorf("%s: a signing key must be Ed25519", field)
+	}
+	return key, nil
+}
+
+// parseStatedKey takes a closed list of spellings. Peers must agree on which
+// statements are valid, however lenient [ParsePublicKey] becomes.
+func parseStatedKey(s string) (PublicKey, error) {
+	key, err := ParsePublicKey(s)
+	if err != nil {
+		return key, err
+	}
+	spellings := []string{key.String(), key.DID(), strings.TrimPrefix(key.DID(), didKeyPrefix), key.Base58()}
+	digits := []string{hex.EncodeToString(key.Bytes())}
+	if point, err := secp256k1.ParsePubKey(key.Bytes()); err == nil {
+		digits = append(digits, hex.EncodeToString(point.SerializeUncompressed()))
+	} else {
+		spellings = append(spellings, key.String()+"=")
+	}
+	if !slices.Contains(spellings, s) && !slices.Contains(digits, strings.TrimPrefix(strings.ToLower(s), "0x")) {
+		return PublicKey{}, fmt.Errorf("in what is signed, spell the key plainly, as in %s", key)
 	}
 	return key, nil
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/identitytest"
 )
 
 const (
@@ -117,4 +118,17 @@ func FuzzStatements(f *testing.F) {
 			t.Errorf("%s revokes %s", s.Text, revocation.Key)
 		}
 	})
+}
+
+func TestStatementTakesOnlyPlainSpellings(t *testing.T) {
+	key := identitytest.Key("plain")
+	for spelling, want := range map[string]bool{
+		key.Public().String() + "=": true, key.Public().DID(): true, key.Public().Base58(): true,
+		key.Public().String() + "==": false, " " + key.Public().String(): false,
+	} {
+		text := []byte(`{"action":"revoke","public_key":"` + spelling + `"}`)
+		if _, err := identity.VerifyRevocation(identity.Signed{Text: text, Signature: key.Sign(text)}); (err == nil) != want {
+			t.Errorf("%q: got %v", spelling, err)
+		}
+	}
 }

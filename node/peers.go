@@ -4,30 +4,56 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math/rand/v2"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/idmesh/idmesh/p2p"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-const defaultPeerPort = "7421"
+const (
+	defaultPeerPort = "7421"
+	// Spare ports lie below those that kernels give to outgoing connections.
+	firstSparePort, sparePorts = 7500, 2500
+	portTries                  = 20
+)
 
 func onLoopback(port string) []string {
 	return []string{"/ip4/127.0.0.1/tcp/" + port, "/ip4/127.0.0.1/udp/" + port + "/quic-v1"}
 }
 
+// portTable remembers the port that a node with no setting last had.
+const portTable journal.Table = "ports"
+
+const peerPortKey = "p2p"
+
 // joinPeers listens where it is configured to. By default, a second node on a
-// machine takes a free port rather than fail: members learn it from its statements.
+// machine takes a free port rather than fail, and keeps it: if both moved at
+// once, neither could tell the other.
 func (n *Node) joinPeers(ctx context.Context, member membership) error {
-	if listen := n.options.Config.P2P.Listen; len(listen) > 0 {
+	if listen := n.options.Config.P2P.Listen; len(listen) > 0 || n.options.Offline {
 		return n.startMesh(ctx, member, listen)
 	}
-	err := n.startMesh(ctx, member, onLoopback(defaultPeerPort))
-	if !errors.Is(err, p2p.ErrListen) {
+	var last string
+	if err := n.journal.Read(func(s *journal.Snapshot) error {
+		last, _ = journal.Get[string](s, portTable, peerPortKey)
+		return nil
+	}); err != nil {
 		return err
 	}
-	n.options.Logger.Info("the default port for peers is taken, so a free one is used", "port", defaultPeerPort)
-	return n.startMesh(ctx, member, onLoopback("0"))
+	port := cmp.Or(last, defaultPeerPort)
+	err := n.startMesh(ctx, member, onLoopback(port))
+	for tries := 0; errors.Is(err, p2p.ErrListen) && tries < portTries; tries++ {
+		n.options.Logger.Info("the default port for peers is taken, so a free one is used", "port", port)
+		port = strconv.Itoa(firstSparePort + rand.IntN(sparePorts))
+		err = n.startMesh(ctx, member, onLoopback(port))
+	}
+	if err != nil || port == last {
+		return err
+	}
+	return n.journal.Append(nil, portTable.Put(peerPortKey, port))
 }
 
 func (n *Node) startMesh(ctx context.Context, member membership, addresses []string) (err error) {

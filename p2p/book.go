@@ -93,7 +93,7 @@ func (b *book) note(s statement, arrived time.Time, secondHand bool) (moved bool
 		p.addrs = addrs
 	}
 	p.latest, p.pending = s, min(s.Time, arrived.UnixMilli())
-	if secondHand && s.Time > arrived.Add(maxSkew).UnixMilli() {
+	if secondHand && s.Time > arrived.Add(journal.MaxSkew).UnixMilli() {
 		p.pending = 0
 	}
 	return moved

@@ -151,7 +151,6 @@ func TestBadAnswerFailsOnlyItsRound(t *testing.T) {
 		want  string
 	}{
 		{[]byte{0xff}, "cbor"},
-		{journal.Encode(headsAnswer{}), "no statement"},
 		{journal.Encode(headsAnswer{Statements: [][]byte{forged}}), "bad statement"},
 		{make([]byte, maxAnswer+1), "over the limit"},
 	} {

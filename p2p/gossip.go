@@ -168,7 +168,7 @@ func (m *Mesh) takeStatement(_ context.Context, from peer.ID, raw []byte) pubsub
 		m.links.swap(from, true) // the sender may hold its admission
 		return pubsub.ValidationIgnore
 	}
-	m.hear(s, m.timing.now(), false)
+	m.hear(s, m.timing.now(), s.Origin != from)
 	if !m.book.passOn(s) {
 		return pubsub.ValidationIgnore
 	}

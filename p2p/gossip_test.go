@@ -54,9 +54,9 @@ func TestGossipReachesAMemberThatConnectedBeforeItsAdmissionWasKnown(t *testing.
 	a, b := pair(t, func(n *node) { n.pace.gossipWait = time.Second })
 	setBlocked(a, b, true)
 	c := a.enrol("c").start()
-	eventually(t, "b refuses c a few times", func() bool { return b.count("refusals") >= 4 })
+	eventually(t, "b refuses c", func() bool { return b.count("refusals") > 0 })
 
-	b.plant(a.ownBlocks()...)
+	converge(t, b, c) // c brings its own admission
 	a.shut()
 	linked(b, c)
 	awaitGossip(b, c)

@@ -26,7 +26,7 @@ func TestQUICAlone(t *testing.T) {
 	if !b.start().has("missed4") {
 		t.Error("b did not catch up")
 	}
-	wantShutOut(t, bareHost(t, keyOf(t, "outsider")), a, codeOutsider)
+	wantShutOut(t, bareHost(t, keyOf(t, "outsider")), a)
 }
 
 func TestTakenPortIsAnError(t *testing.T) {

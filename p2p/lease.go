@@ -107,6 +107,19 @@ func (ls *leases) end(l *lease, delivered bool) {
 	close(l.ended)
 }
 
+// doubt takes a peer's grace away, until forget.
+func (ls *leases) doubt(id peer.ID) {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	ls.growing[id] = time.Now().Add(doubtPeriod)
+}
+
+func (ls *leases) forget(id peer.ID) {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	delete(ls.growing, id)
+}
+
 func (ls *leases) anyLive() bool {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()

@@ -52,9 +52,6 @@ const (
 	gossipWait = 5 * time.Second
 	// parentWait is how long a gossiped block waits for one that it overtook.
 	parentWait = 50 * time.Millisecond
-	// maxSkew is how far ahead a second-hand statement may be dated and still
-	// say anything about freshness.
-	maxSkew = time.Minute
 
 	// Each peer may start peerRate exchanges a second and run peerStreams at
 	// once. That is several times what its own pacing lets it ask.
@@ -62,6 +59,11 @@ const (
 	peerStreams = 8
 	// joinRate is how many attempts to join are read a second, from all outsiders.
 	joinRate = 20
+	// strangerRate is how many unknown peers are asked for blocks a second.
+	strangerRate = 4
+	// dialSlack is the least that a starting node waits for further members
+	// once one has answered.
+	dialSlack = 250 * time.Millisecond
 	// fetchWindow is how many blocks of one fetch may wait to be stored.
 	fetchWindow = 64
 	// gossipQueue bounds each of GossipSub's queues. What they drop is fetched.

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -89,13 +88,9 @@ func (m *Mesh) runLink(ctx context.Context, l *link) {
 func (m *Mesh) roundFailed(id peer.ID, err error, first bool) {
 	m.metrics.failures.Inc()
 	name := m.journal.View().Handle(id)
-	reset, _ := errors.AsType[*network.StreamError](err)
-	switch {
-	case first && reset != nil && reset.ErrorCode == codeEjected:
-		m.log.Error("a peer says that this node has been ejected from the mesh", "peer", name)
-	case first && errors.Is(err, errUndelivered):
+	if first && errors.Is(err, errUndelivered) {
 		m.log.Warn("a peer did not deliver the blocks that it announced", "peer", name, "error", err)
-	default:
+	} else {
 		m.log.Debug("swapping heads", "peer", name, "error", err)
 	}
 	if failure, ok := errors.AsType[net.Error](err); ok && failure.Timeout() {

@@ -23,6 +23,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -68,6 +69,9 @@ type Mesh struct {
 
 	caughtUp atomic.Bool
 
+	strangers      *rate.Limiter
+	askingStranger sync.Mutex
+
 	ctx  context.Context // ends at Close
 	stop context.CancelFunc
 	work sync.WaitGroup
@@ -89,6 +93,7 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	m.links.init()
 	m.leases.init(t)
 	m.invites.init()
+	m.strangers = rate.NewLimiter(strangerRate, strangerRate)
 	var err error
 	if m.book, err = openBook(o.Journal, o.Contacts, t.now); err != nil {
 		return nil, err
@@ -131,10 +136,23 @@ func (m *Mesh) catchUp(ctx context.Context) {
 	defer cancel()
 	dialled := make(chan struct{})
 	m.work.Go(func() { m.tend(dialled) })
-	select {
-	case <-dialled:
-	case <-time.After(m.timing.startWait / 2):
-	case <-ctx.Done():
+	// A dial to a member that is down can take seconds to fail. Once one member
+	// has answered, the others get about as long again.
+	began, answered := time.Now(), m.links.swapped()
+	patience := time.NewTimer(m.timing.startWait / 2)
+	defer patience.Stop()
+	for waiting := true; waiting; {
+		select {
+		case <-answered:
+			answered = nil
+			patience.Reset(min(time.Since(began)+dialSlack, m.timing.startWait/2-time.Since(began)))
+		case <-dialled:
+			waiting = false
+		case <-patience.C:
+			waiting = false
+		case <-ctx.Done():
+			return
+		}
 	}
 	for _, round := range m.links.swapAll() {
 		select {

@@ -30,9 +30,6 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	if err != nil {
 		return err
 	}
-	if len(answer.Statements) == 0 {
-		return errors.New("the answer holds no statement")
-	}
 	defer m.book.settle()
 	arrived, before := m.timing.now(), m.journal.View()
 	if err := m.hearAll(answer.Statements, from, arrived); err != nil {

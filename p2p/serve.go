@@ -53,13 +53,15 @@ func (m *Mesh) setHandler(p protocol.ID, handler network.StreamHandler) {
 func (m *Mesh) handle(p protocol.ID, serve func(*stream) error) {
 	m.setHandler(p, func(raw network.Stream) {
 		from := raw.Conn().RemotePeer()
-		if !m.gate.admits(from) {
-			code := codeOutsider
-			if member, _ := m.journal.View().Member(from); member.Role == journal.RoleEjected {
-				code = codeEjected
-			}
+		serve := serve
+		switch member, _ := m.journal.View().Member(from); {
+		case m.gate.admits(from):
+		case member.Role == journal.RoleEjected && !m.gate.isBlocked(from):
+			serve = func(s *stream) error { return m.serveEjected(s, from) }
+		default:
 			m.metrics.refusals.Inc()
-			_ = raw.ResetWithError(code)
+			_ = raw.ResetWithError(codeOutsider)
+			m.askStranger(from)
 			return
 		}
 		s := wrap(m.ctx, raw)
@@ -99,6 +101,10 @@ func (m *Mesh) serveBlocks(s *stream) error {
 	if err != nil {
 		return err
 	}
+	return m.sendBlocks(s, req)
+}
+
+func (m *Mesh) sendBlocks(s *stream, req blocksRequest) error {
 	for block, err := range m.journal.Missing(req.Origin, req.Want, req.Have) {
 		if err == nil {
 			err = s.writeFrame(block)
@@ -113,7 +119,7 @@ func (m *Mesh) serveBlocks(s *stream) error {
 
 // quotas slow a demanding member down. They lose nothing: it can ask again.
 type quotas struct {
-	byPeer sync.Map // peer.ID → *quota; members only
+	byPeer sync.Map // peer.ID → *quota; present and former members only
 }
 
 type quota struct {

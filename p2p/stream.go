@@ -23,11 +23,8 @@ const (
 	joinProtocol   protocol.ID = "/idmesh/join/1"
 )
 
-// Codes with which a stream is reset.
-const (
-	codeOutsider network.StreamErrorCode = 1
-	codeEjected  network.StreamErrorCode = 2
-)
+// codeOutsider is the code with which an outsider's stream is reset.
+const codeOutsider network.StreamErrorCode = 1
 
 // stream carries frames: a length as an unsigned varint, then that many bytes.
 // Every read and write has a deadline.

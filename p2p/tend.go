@@ -42,6 +42,9 @@ func (m *Mesh) tend(dialled chan struct{}) {
 		if due || !v.SameMembership(seen) {
 			timer.Reset(t.review())
 		}
+		if self, _ := v.Member(m.journal.Self()); self.Role == journal.RoleEjected && !v.SameMembership(seen) {
+			m.log.Error("this node has been ejected from the mesh; it takes no more writes and gets no more records")
+		}
 		if t.dialling == 0 && dialled != nil {
 			close(dialled)
 			dialled = nil

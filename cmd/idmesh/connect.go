@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -64,7 +65,7 @@ func connect(c *cli.Context) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	api, err := client.Local(home)
+	api, err := awaitLocal(c, home)
 	switch {
 	case errors.Is(err, client.ErrNotRunning) && !node.Initialised(home):
 		return nil, fmt.Errorf("%s: %w", home, node.ErrNotInitialised)
@@ -76,6 +77,20 @@ func connect(c *cli.Context) (*client.Client, error) {
 		return api.WithAPIKey(apiKey), nil
 	}
 	return api, nil
+}
+
+// awaitLocal lets a command follow `idmesh run &` directly.
+func awaitLocal(c *cli.Context, home string) (*client.Client, error) {
+	for began := time.Now(); ; time.Sleep(turnPoll) {
+		api, err := client.Local(home)
+		patience := launchWait
+		if errors.Is(err, client.ErrStarting) {
+			patience = busyWait
+		}
+		if !errors.Is(err, client.ErrNotRunning) || time.Since(began) > patience || c.Err() != nil {
+			return api, err
+		}
+	}
 }
 
 // commandIn spells a command for a hint, with the --home that this one has.

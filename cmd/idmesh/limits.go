@@ -19,6 +19,9 @@ const (
 	// in its home. Either takes up to five seconds.
 	busyWait = 15 * time.Second
 
+	// launchWait is how long it waits for such a process to appear.
+	launchWait = 300 * time.Millisecond
+
 	// turnPoll is short beside the tenth of a second that an offline command takes.
 	turnPoll = 10 * time.Millisecond
 

@@ -26,8 +26,12 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// ErrNotRunning is wrapped by the error of [Local] if the home has no running node.
-var ErrNotRunning = runfile.ErrNotRunning
+// The error of [Local] wraps ErrNotRunning if the home has no running node, and
+// ErrStarting as well if one is starting or stopping there.
+var (
+	ErrNotRunning = runfile.ErrNotRunning
+	ErrStarting   = runfile.ErrStarting
+)
 
 // transport is shared, so that a program may make a client for each call.
 var transport = &http.Transport{

@@ -111,7 +111,10 @@ func (b *batch) link(block *Block, arrived int64) error {
 	br := &l.branches[at.Branch]
 	br.Tip = block.Head()
 	br.Tally = br.Tally.plus(block.tally())
-	br.AsOf = max(br.AsOf, min(block.header.Time, arrived))
+	// A block dated far ahead may have been on its way for any length of time.
+	if block.header.Time <= arrived+MaxSkew.Milliseconds() {
+		br.AsOf = max(br.AsOf, min(block.header.Time, arrived))
+	}
 	b.dirty[[2]int{l.number, at.Branch}] = true
 	b.hasUnknown = b.hasUnknown || br.Tally.Unknown > 0
 	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)

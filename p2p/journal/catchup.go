@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
+	"maps"
 	"math/rand/v2"
 	"slices"
 
@@ -25,6 +26,15 @@ func (v *View) Offer(origin peer.ID) []Head {
 		heads = heads[:MaxHeads]
 	}
 	return heads
+}
+
+// Notice returns, by origin, the blocks that show a former member its ejection:
+// the one that holds it, and for a steward's that of the appointment.
+func (v *View) Notice(ejected peer.ID) map[peer.ID]Head {
+	if seat := v.roster.seats[ejected]; seat != nil {
+		return maps.Clone(seat.notice)
+	}
+	return nil
 }
 
 // Wants reports whether a block of origin at height could count. Others are

@@ -33,6 +33,10 @@ type census struct {
 	labels    map[peer.ID]label
 	ejections map[peer.ID][][]Head // the founder's
 	bySteward map[peer.ID][][]Head
+	// notices holds the first proof of each ejection, and appointed where each
+	// term began.
+	notices   map[peer.ID]map[peer.ID]position
+	appointed map[appointment]position
 	terms     map[appointment]reach // the steward's blocks that count under each
 }
 
@@ -43,6 +47,8 @@ func takeCensus(s *Snapshot, g Genesis) *roster {
 		labels:    map[peer.ID]label{g.Founder(): {0, true, g.body.Name, g.body.URL}},
 		ejections: map[peer.ID][][]Head{},
 		bySteward: map[peer.ID][][]Head{},
+		notices:   map[peer.ID]map[peer.ID]position{},
+		appointed: map[appointment]position{},
 		terms:     map[appointment]reach{},
 	}
 	c.admit(c.founder).Role = RoleFounder
@@ -81,7 +87,7 @@ func (c *census) name(d decree, byFounder bool) {
 
 func (c *census) readFounder() {
 	dismissals := map[appointment][][]Head{}
-	c.eachDecree(c.founder, func(d decree, _ position) {
+	c.eachDecree(c.founder, func(d decree, at position) {
 		term := appointment{d.Peer, d.Appointment}
 		switch {
 		case d.kind == kindAdmit || d.kind == kindRename:
@@ -89,11 +95,12 @@ func (c *census) readFounder() {
 		case d.Peer == c.founder:
 		case d.kind == kindAppoint:
 			c.admit(d.Peer)
-			c.terms[term] = nil
+			c.terms[term], c.appointed[term] = nil, at
 		case d.kind == kindDismiss:
 			dismissals[term] = append(dismissals[term], d.Cut)
 		case d.kind == kindEject:
 			c.ejections[d.Peer] = append(c.ejections[d.Peer], d.Cut)
+			c.notice(d.Peer, map[peer.ID]position{c.founder: at})
 		}
 	})
 	for term := range c.terms {
@@ -119,8 +126,15 @@ func (c *census) readStewards() {
 				c.name(d, false)
 			case d.kind == kindEject && (target == nil || !target.everSteward()):
 				c.bySteward[d.Peer] = append(c.bySteward[d.Peer], d.Cut)
+				c.notice(d.Peer, map[peer.ID]position{c.founder: c.appointed[appointment{steward.ID, d.Appointment}], steward.ID: at})
 			}
 		})
+	}
+}
+
+func (c *census) notice(ejected peer.ID, proof map[peer.ID]position) {
+	if c.notices[ejected] == nil {
+		c.notices[ejected] = proof
 	}
 }
 
@@ -133,6 +147,10 @@ func (c *census) applyEjections() {
 		if len(cuts) > 0 {
 			seat.Role, seat.appointments = RoleEjected, nil
 			seat.kept = c.s.measure(c.s.log(id), c.inside(seat, cuts))
+			seat.notice = map[peer.ID]Head{}
+			for origin, at := range c.notices[id] {
+				seat.notice[origin] = Head{Height: at.Height, ID: c.s.info(c.s.log(origin), at).ID}
+			}
 		}
 	}
 }

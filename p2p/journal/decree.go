@@ -53,8 +53,8 @@ func parseDecree(r Record) (decree, error) {
 	if _, err := nodeKey(d.Peer); err != nil {
 		return d, err
 	}
-	if len(r.Subjects) != 1 || !bytes.Equal(r.Subjects[0], MemberSubject(d.Peer)) {
-		return d, errors.New("the subject is not the member")
+	if !r.Critical || len(r.Subjects) != 1 || !bytes.Equal(r.Subjects[0], MemberSubject(d.Peer)) {
+		return d, errors.New("the record must be critical, and its subject the member")
 	}
 	switch {
 	case d.kind == kindAdmit || d.kind == kindRename:

@@ -123,7 +123,8 @@ func (j *Journal) Rename(id peer.ID, name, url string) error {
 	})
 }
 
-// Eject removes a member for good. Ejecting it again can move the cut earlier.
+// Eject removes a member for good. Ejecting it again can move the cut earlier,
+// and the founder's first cut replaces those of stewards.
 func (j *Journal) Eject(id peer.ID, cut Cut) error {
 	return j.change(id, func(s *Snapshot, self, target *seat) ([]decree, error) {
 		switch {
@@ -172,7 +173,8 @@ func (j *Journal) Demote(id peer.ID, cut Cut) error {
 	})
 }
 
-// headsAt names the blocks that a cut keeps.
+// headsAt names the blocks that a cut keeps. A height or time can name blocks
+// that a steward's cut has voided, so that the founder can overrule it.
 func (s *Snapshot) headsAt(target *seat, cut Cut) []Head {
 	l := s.log(target.ID)
 	kept := l.whole()
@@ -185,7 +187,7 @@ func (s *Snapshot) headsAt(target *seat, cut Cut) []Head {
 		}
 		n := sort.Search(int(kept[b]-br.First+1), func(i int) bool {
 			at := position{Branch: b, Height: br.First + uint64(i)}
-			return !s.roster.counts(target.ID, at) || !cut.Before.IsZero() && s.info(l, at).Arrived > cut.Before.UnixMilli()
+			return cut == (Cut{}) && !s.roster.counts(target.ID, at) || !cut.Before.IsZero() && s.info(l, at).Arrived > cut.Before.UnixMilli()
 		})
 		if kept[b] = br.First + uint64(n) - 1; n == 0 {
 			kept[b] = 0

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -91,5 +92,18 @@ func TestCutByHeightAndByArrival(t *testing.T) {
 	}
 	if !f.View().HoldsVoid() || f.View().Wants(idOf("A"), 5) {
 		t.Error("the blocks past the cut should be held, and no more wanted")
+	}
+}
+
+func TestFounderOverrulesAStewardsCut(t *testing.T) {
+	f := open(t, "F")
+	must(t, f.Admit(idOf("A"), "A", ""))
+	deliver(t, f, slices.Concat(chain("A", note("1"), note("2"), note("3")), chain("F", appoint("S", 1)), chain("S", eject("A", 1)))...)
+	if got := counting(t, f); got != "" {
+		t.Fatalf("got %q", got)
+	}
+	must(t, f.Eject(idOf("A"), Cut{Height: new(uint64(2))}))
+	if got := counting(t, f); got != "1 2" {
+		t.Fatalf("got %q", got)
 	}
 }

@@ -1,5 +1,7 @@
 package journal
 
+import "time"
+
 // These bounds decide which blocks and records are valid, so they are part of
 // the protocol.
 const (
@@ -27,6 +29,10 @@ const (
 
 // These bounds are local.
 const (
+	// MaxSkew is how far ahead something that another peer passed on may be
+	// dated, and still say anything about freshness.
+	MaxSkew = time.Minute
+
 	// maxPayload is the room for records in a block, after the largest header.
 	maxPayload = MaxBlockSize - 8<<10
 	// queueLength is how many writes, and how many foreign blocks, may wait

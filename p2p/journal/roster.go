@@ -35,9 +35,10 @@ type seat struct {
 	label         label
 	appointments  []uint64 // those in force
 	everAppointed []uint64
-	kept          extent // the blocks that count, if ejected
-	cutHeld       []Head // heads that its cuts name and this node holds
-	cutLacking    uint64 // the highest such head that it does not hold, or 0
+	kept          extent           // the blocks that count, if ejected
+	notice        map[peer.ID]Head // the blocks that prove its ejection
+	cutHeld       []Head           // heads that its cuts name and this node holds
+	cutLacking    uint64           // the highest such head that it does not hold, or 0
 }
 
 func (s *seat) everSteward() bool { return len(s.everAppointed) > 0 }

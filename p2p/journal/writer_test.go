@@ -164,4 +164,10 @@ func TestBlockTimeIsCappedByArrival(t *testing.T) {
 	if got := j.View().LastBlockTime(idOf("F")).UnixMilli(); got != 400 {
 		t.Errorf("got %d", got)
 	}
+	ahead, err := j.Check(resigned(func(h *header, _ *signedBlock) { h.Time = time.Hour.Milliseconds() }))
+	must(t, err)
+	fresh := openWith(t, Options{Dir: t.TempDir(), Genesis: o.Genesis, Key: o.Key, Indexer: o.Indexer, Now: o.Now})
+	if deliver(t, fresh, ahead); !fresh.View().LastBlockTime(idOf("F")).IsZero() {
+		t.Error("a block dated an hour ahead vouches for freshness")
+	}
 }

@@ -96,11 +96,13 @@ func (l line) check(command *cli.Command) error {
 	if len(command.Subcommands) > 0 {
 		return Usagef("%s needs a command: %s", l.name(), listCommands(command))
 	}
-	want := strings.Fields(command.ArgsUsage)
-	if len(l.args) < len(want) {
+	// A last word in brackets is optional.
+	usage, optional := strings.CutSuffix(command.ArgsUsage, "]")
+	want := strings.Fields(strings.ReplaceAll(usage, "[", ""))
+	if len(l.args) < len(want) && (!optional || len(l.args) < len(want)-1) {
 		return Usagef("%s is missing", strings.TrimSuffix(want[len(l.args)], "..."))
 	}
-	if len(l.args) > len(want) && !strings.HasSuffix(command.ArgsUsage, "...") {
+	if len(l.args) > len(want) && !strings.HasSuffix(usage, "...") {
 		return Usagef("unexpected argument %q", l.args[len(want)])
 	}
 	for i, arg := range l.args {

@@ -82,7 +82,7 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 	newestFirst = slices.DeleteFunc(newestFirst, func(f anchorFact) bool {
 		return expired(f) && !filter.Expired || !filter.Untrusted && !r.trusts(f.Issuer, f.Type)
 	})
-	spare := maxAnchors // places left for untrusted anchors
+	spare, spareBytes := maxAnchors, maxUntrustedBytes // what is left for untrusted anchors
 	for _, f := range newestFirst {
 		if r.trusts(f.Issuer, f.Type) {
 			spare--
@@ -90,7 +90,7 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 	}
 	for _, f := range newestFirst {
 		a := Anchor{JSON: f.JSON, Expired: expired(f), Trusted: r.trusts(f.Issuer, f.Type)}
-		if len(list) == maxAnchors || !a.Trusted && spare <= 0 {
+		if len(list) == maxAnchors || !a.Trusted && (spare <= 0 || len(a.JSON) > spareBytes) {
 			continue
 		}
 		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.issuerAsOf(f.Issuer)
@@ -101,19 +101,19 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 			continue // a stranger's anchor must not deny the answer
 		}
 		if list = append(list, a); !a.Trusted {
-			spare--
+			spare, spareBytes = spare-1, spareBytes-len(a.JSON)
 		}
 	}
 	return list, len(facts) > 0, nil
 }
 
 func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
-	return r.registry.Trust().Allows(issuer, t) && !r.key(issuer).selfRevoked
+	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked
 }
 
 // issuerAsOf is that of the stalest member that could have revoked an anchor.
 func (r *reading) issuerAsOf(issuer identity.PublicKey) time.Time {
-	holders := r.key(issuer).holders
+	holders := r.issuer(issuer).holders
 	if present := slices.DeleteFunc(slices.Clone(holders), func(m journal.Member) bool { return m.Role == journal.RoleEjected }); len(present) > 0 {
 		holders = present
 	}
@@ -127,7 +127,7 @@ func (r *reading) issuerAsOf(issuer identity.PublicKey) time.Time {
 }
 
 func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
-	e := r.key(issuer)
+	e := r.issuer(issuer)
 	return anyOf(e.holders, r.Unknown(anchorSubject(id))) || anyOf(e.holders, r.Unknown(keySubject(issuer)))
 }
 

@@ -245,9 +245,9 @@ func treeHash(leaves [][]byte) []byte {
 
 // The records of a home, made without its checks.
 
-func proofBy(key, home, agent string) (identity.Nonce, []byte) {
+func proofBy(key, home, agent string, nonce identity.Nonce) (identity.Nonce, []byte) {
 	binding := identity.Binding{Mesh: genesis.MeshID().String(), Home: idOf(home).String(), Agent: identitytest.Agent(agent), Key: pub(key)}
-	return identity.Nonce{1}, binding.Prove(secret(key), identity.Nonce{1}).Signature
+	return nonce, binding.Prove(secret(key), nonce).Signature
 }
 
 func stepAfter(agent string, after []journal.Record) stepBody {
@@ -261,7 +261,7 @@ func stepAfter(agent string, after []journal.Record) stepBody {
 func registration(home, agent, key string, after ...journal.Record) stepBody {
 	b := stepAfter(agent, after)
 	b.Key = pub(key)
-	b.Nonce, b.Proof = proofBy(key, home, agent)
+	b.Nonce, b.Proof = proofBy(key, home, agent, identity.Nonce{1})
 	return b
 }
 

@@ -108,10 +108,9 @@ func (x Indexer) checkStep(home peer.ID, action identity.Action, b stepBody) err
 		return errors.New("a time is out of range")
 	case len(b.After) > journal.MaxHeads || len(b.Reason) > maxReason:
 		return errors.New("it follows too many steps, or its reason is too long")
+	case !bytes.Equal(journal.Encode(b), journal.Encode(b.only(action))):
+		return errors.New("the step has a field that its kind does not")
 	case action == identity.ForceRevoke:
-		if !b.Key.IsZero() || b.Proof != nil {
-			return errors.New("a force-revocation brings no key")
-		}
 		return nil
 	case b.Key.Algorithm() != identity.Ed25519:
 		return errors.New("a signing key must be Ed25519")
@@ -125,6 +124,9 @@ func (x Indexer) checkStep(home peer.ID, action identity.Action, b stepBody) err
 		}
 		if b.Proof == nil {
 			return nil
+		}
+		if b.Nonce != identity.RotationNonce(rotation.Old) {
+			return errors.New("the nonce is not that of the rotation")
 		}
 	}
 	binding := identity.Binding{Mesh: x.mesh, Home: home.String(), Agent: agent, Key: b.Key}

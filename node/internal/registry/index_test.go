@@ -45,6 +45,7 @@ func TestDishonestMemberChangesNothing(t *testing.T) {
 		with(rotation("bob", "thief", "victim", own), func(b *stepBody) { b.Nonce, b.Proof = genuine.Nonce, genuine.Proof }).record(kindRotate),
 		with(rotation("bob", "thief", "x", claim), func(b *stepBody) { b.Ends[0] = pub("victim") }).record(kindRotate),
 		with(rotation("bob", "victim", "x", claim), func(b *stepBody) { b.Signature = secret("thief").Sign(b.Statement) }).record(kindRotate),
+		with(registration("n2", "eve", "thief"), func(b *stepBody) { b.Ends = []identity.PublicKey{pub("victim")} }).record(kindRegister),
 		keyRevocationRecord(wrongSigner),
 		otherSubject,
 		anchorRevocationRecord(asIssuer),

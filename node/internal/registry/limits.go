@@ -29,6 +29,11 @@ const (
 	// maxAnchors is the most anchors in one answer. Trusted issuers' come
 	// first, so strangers cannot crowd them out.
 	maxAnchors = 1000
+	// maxUntrustedBytes keeps strangers from making an answer huge.
+	maxUntrustedBytes = 1 << 20
+	// maxKeys is how many keys one agent may go through, since each answer about
+	// it lists them all. It is a rotation a day for 27 years.
+	maxKeys = 10_000
 	// maxIssuers and maxIssuerName keep the trust list within one write.
 	maxIssuers    = 4096
 	maxIssuerName = 128

@@ -78,7 +78,7 @@ func (w *world) step(home string) journal.Record {
 	default:
 		b := rotation(agent, last.key, key, after...)
 		if roll > 3 {
-			b.Nonce, b.Proof = proofBy(key, home, agent)
+			b.Nonce, b.Proof = proofBy(key, home, agent, identity.RotationNonce(pub(last.key)))
 		}
 		r = b.record(kindRotate)
 	}

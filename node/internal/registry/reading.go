@@ -78,12 +78,28 @@ func (r *reading) key(key identity.PublicKey) *evidence {
 
 // evidence takes the key if the caller knows more of it than its subject.
 func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evidence {
+	e := r.marks(subject, key)
+	if e.proofs != nil {
+		// Anyone can claim a key, so the claims are not even read once it is proven.
+		e.agents = r.claimants(e.proofs, e.key, true)
+		if e.proven = len(e.agents) > 0; !e.proven {
+			e.agents = r.claimants(e.claims, e.key, false)
+		}
+		e.proofs, e.claims = nil, nil
+	}
+	return e
+}
+
+// issuer is the evidence about a key without its agents. A stranger's claim on an
+// issuer's key must not slow every answer that shows one of its anchors.
+func (r *reading) issuer(key identity.PublicKey) *evidence { return r.marks(keySubject(key), key) }
+
+func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *evidence {
 	if e, ok := r.keys[string(subject)]; ok {
 		e.key = cmp.Or(e.key, key)
 		return e
 	}
-	e := &evidence{key: key}
-	proofs, claims := map[handle]bool{}, map[handle]bool{}
+	e := &evidence{key: key, proofs: map[handle]bool{}, claims: map[handle]bool{}}
 	for f := range r.Facts(keyTopic(subject)) {
 		switch fact := journal.Stored[keyFact](r.Snapshot, f.Value); {
 		case fact.Type == factRevocation:
@@ -93,9 +109,9 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 		case !f.Counts:
 		case fact.Type == factProof:
 			e.key = cmp.Or(e.key, fact.Key)
-			proofs[handle{f.Origin, fact.Agent}] = true
+			e.proofs[handle{f.Origin, fact.Agent}] = true
 		case fact.Type == factClaim:
-			claims[handle{f.Origin, fact.Agent}] = true
+			e.claims[handle{f.Origin, fact.Agent}] = true
 		case fact.Type == factSuccessor && !slices.Contains(e.successors, fact.Key):
 			e.successors = append(e.successors, fact.Key)
 		case fact.Type == factIssuer:
@@ -103,11 +119,6 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 				e.holders = append(e.holders, holder)
 			}
 		}
-	}
-	// Anyone can claim a key, so the claims are not even read once it is proven.
-	e.agents = r.claimants(proofs, e.key, true)
-	if e.proven = len(e.agents) > 0; !e.proven {
-		e.agents = r.claimants(claims, e.key, false)
 	}
 	if r.keys == nil {
 		r.keys = map[string]*evidence{}

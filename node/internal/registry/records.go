@@ -72,6 +72,25 @@ func (b stepBody) record(kind string) journal.Record {
 	return journal.Record{Kind: kind, Subjects: subjects, Critical: true, Body: journal.Encode(b)}
 }
 
+// only returns the fields that an action has.
+func (b stepBody) only(action identity.Action) stepBody {
+	kept := stepBody{Agent: b.Agent, After: b.After, Time: b.Time}
+	if action == identity.ForceRevoke {
+		kept.Ends, kept.Reason = b.Ends, b.Reason
+		return kept
+	}
+	if kept.Key = b.Key; b.Proof != nil {
+		kept.Nonce, kept.Proof = b.Nonce, b.Proof
+	}
+	if action != identity.Prove {
+		kept.Expires = b.Expires
+	}
+	if action == identity.Rotate {
+		kept.Ends, kept.Statement, kept.Signature = b.Ends, b.Statement, b.Signature
+	}
+	return kept
+}
+
 type keyRevocationBody struct {
 	Statement []byte `cbor:"1,keyasint"`
 	Signature []byte `cbor:"2,keyasint"`

@@ -107,7 +107,10 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 	step.After = []identity.StepID{a.Tips[0].ID}
 	switch status := r.status(a); {
 	case status == identity.Unproven && a.current().Key == app.Key:
-		step.Expires = 0 // the claim keeps its own
+		if step.Expires != 0 && step.Expires != toMillis(a.current().Expires) {
+			return nil, refuse(ErrConflict, "proving a key cannot change when it expires; give key_expires_at when you rotate")
+		}
+		step.Expires = 0
 		return []journal.Record{step.record(kindProve)}, nil
 	case status != identity.Revoked:
 		return nil, refuse(ErrRegistered, "agent %q already has a key, which is %s; rotate it, or have an admin revoke it", a.id, status)
@@ -138,6 +141,9 @@ func stepID(r journal.Record) identity.StepID { return sha256.Sum256(journal.Enc
 // checkNewKey refuses a key that could never be good for the agent, which may be nil.
 func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
 	if a != nil {
+		if len(a.Claims) >= maxKeys {
+			return refuse(ErrConflict, "agent %q has had %d keys, which is the limit; use a new agent id", a.id, maxKeys)
+		}
 		if _, had := a.Claim(key); had {
 			return refuse(ErrConflict, "agent %q has had that key before, and a key never returns; make a new one", a.id)
 		}

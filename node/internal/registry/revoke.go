@@ -33,10 +33,10 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journ
 	if len(reason) > maxReason {
 		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
 	}
-	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+	return r.changeAgent(id, nil, append(also, metadataTable.Delete(id.String())), func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
 		if a == nil || len(a.Claims) == 0 {
-			return nil, refuse(ErrNotFound, "no signing key is registered for agent %q", id)
+			return nil, refuse(ErrNotFound, "no key is registered for agent %q at %s", id, rd.Handle(r.journal.Self()))
 		}
 		if a.vacant() {
 			return nil, nil

@@ -21,6 +21,8 @@ type evidence struct {
 	agents  []*agent
 	proven  bool
 	holders []journal.Member // members that issue anchors with the key
+
+	proofs, claims map[handle]bool // until they have been read into agents
 }
 
 // status judges a key, mesh-wide. The first rule that applies decides.

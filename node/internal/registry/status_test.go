@@ -161,6 +161,7 @@ func TestUnprovenClaim(t *testing.T) {
 		t.Error("an agent wears the anchors of a key that it only claims")
 	}
 
+	wantErr(t, n1.tryRegister("bob", "k2", epoch.Add(time.Hour), false), ErrConflict)
 	must(t, n1.tryRegister("bob", "k2", time.Time{}, false))
 	settle(n1, n2, n3)
 	if r := n3.want("bob@n1", identity.Active); len(r.Anchors) != 1 || len(r.Agents[0].Previous) != 1 {

@@ -31,6 +31,8 @@ const (
 var (
 	ErrBusy       = errors.New("another idmesh process is using this home")
 	ErrNotRunning = errors.New("no node is running in this home")
+	// ErrStarting is the kind of ErrNotRunning in which a process holds the home.
+	ErrStarting = fmt.Errorf("%w yet", ErrNotRunning)
 )
 
 // File says how to reach a running node.
@@ -89,20 +91,22 @@ func (h *Held) remove() error {
 // Read returns the file of the node running in home, or [ErrNotRunning]. It
 // does not believe a file whose node has died: its port may be another's now.
 func Read(home string) (File, error) {
+	lock := flock.New(filepath.Join(home, lockName), flock.SetFlag(os.O_RDONLY))
+	free, err := lock.TryRLock()
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return File{}, ErrNotRunning
+	case err != nil:
+		return File{}, err
+	case free:
+		return File{}, errors.Join(ErrNotRunning, lock.Unlock())
+	}
 	data, err := os.ReadFile(filepath.Join(home, fileName))
 	if errors.Is(err, fs.ErrNotExist) {
-		return File{}, ErrNotRunning
+		return File{}, ErrStarting
 	}
 	if err != nil {
 		return File{}, err
-	}
-	lock := flock.New(filepath.Join(home, lockName))
-	free, err := lock.TryRLock()
-	if err != nil {
-		return File{}, err
-	}
-	if free {
-		return File{}, errors.Join(ErrNotRunning, lock.Unlock())
 	}
 	var f File
 	if err := json.Unmarshal(data, &f); err != nil {

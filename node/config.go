@@ -34,6 +34,9 @@ type Config struct {
 	OpenIntent OpenIntentConfig `toml:"openintent"`
 	Onboarding OnboardingConfig `toml:"onboarding"`
 	CANONIC    CANONICConfig    `toml:"canonic"`
+	BANKON     BANKONConfig     `toml:"bankon"`
+	Login      LoginConfig      `toml:"login"`
+	Chains     ChainsConfig     `toml:"chains"`
 }
 
 // APIConfig is the [api] table.
@@ -65,6 +68,7 @@ func DefaultConfig() Config {
 		Log: LogConfig{Level: slog.LevelInfo, Format: "text"},
 
 		OpenIntent: defaultOpenIntent(), Onboarding: defaultOnboarding(), CANONIC: defaultCANONIC(),
+		BANKON: defaultBANKON(), Login: defaultLogin(), Chains: defaultChains(),
 	}
 }
 
@@ -132,7 +136,8 @@ func lineOf(data []byte, setting string) int {
 
 // formOf says what a setting must be.
 func formOf(setting string) string {
-	return cmp.Or(forms[setting], openIntentForms[setting], onboardingForms[setting], canonicForms[setting])
+	return cmp.Or(forms[setting], openIntentForms[setting], onboardingForms[setting], canonicForms[setting],
+		bankonForms[setting], loginForms[setting], chainsForms[setting])
 }
 
 var forms = map[string]string{
@@ -170,7 +175,8 @@ func (c Config) check() error {
 	}
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
-	return cmp.Or(badListen, badAnnounce, c.OpenIntent.check(), c.Onboarding.check(), c.CANONIC.check())
+	return cmp.Or(badListen, badAnnounce, c.OpenIntent.check(), c.Onboarding.check(), c.CANONIC.check(),
+		c.BANKON.check(), c.Login.check(), c.Chains.check())
 }
 
 func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {

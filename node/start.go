@@ -141,7 +141,10 @@ func (n *Node) start(ctx context.Context) error {
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
 		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
 	}
-	for _, start := range []func(*api.Options) error{n.startPact, n.startOpenIntent, n.startOnboarding, n.startW3C} {
+	// Each part adds itself to the routes' options, where later parts find it.
+	for _, start := range []func(*api.Options) error{
+		n.startPact, n.startOpenIntent, n.startOnboarding, n.startW3C, n.startSecrets, n.startLogin, n.startChains, n.startBANKON,
+	} {
 		if err := start(&routes); err != nil {
 			return err
 		}

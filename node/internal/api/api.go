@@ -34,6 +34,10 @@ type Options struct {
 	Pact       PactOptions
 	Onboarding OnboardingOptions
 	W3C        W3COptions
+	Secrets    SecretsOptions
+	Login      LoginOptions
+	Chains     ChainsOptions
+	BANKON     BANKONOptions
 
 	Name    string // shown until the node has seen its own admission
 	Version string
@@ -69,6 +73,7 @@ func (s *server) routes() []route {
 	return slices.Concat(
 		s.meshRoutes(), s.feedRoutes(), s.adminRoutes(),
 		s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
+		s.secretsRoutes(), s.loginRoutes(), s.chainsRoutes(), s.bankonRoutes(),
 		[]route{{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }}},
 	)
 }

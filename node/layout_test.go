@@ -45,6 +45,8 @@ func layerOf(t *testing.T, path string) int {
 	return 0
 }
 
+// goList is for serial tests: until it execs, a child shares the locks of any
+// node that is stopping.
 func goList(t *testing.T, args ...string) string {
 	t.Helper()
 	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
@@ -55,7 +57,6 @@ func goList(t *testing.T, args ...string) string {
 }
 
 func TestImportsPointDown(t *testing.T) {
-	t.Parallel()
 	for line := range strings.Lines(goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, "../...")) {
 		paths := strings.Fields(line)
 		importer := strings.TrimPrefix(paths[0], module)
@@ -69,7 +70,6 @@ func TestImportsPointDown(t *testing.T) {
 }
 
 func TestAnAgentLinksNoNode(t *testing.T) {
-	t.Parallel()
 	for path := range strings.FieldsSeq(goList(t, "-deps", "./client")) {
 		if strings.Contains(path, "libp2p") || strings.Contains(path, "badger") {
 			t.Errorf("package client depends on %s", path)

@@ -285,10 +285,10 @@ func TestForceRevocation(t *testing.T) {
 	t.Parallel()
 	n1, n2 := nodetest.Pair(t)
 	own, spare, other := n1.As("agent:bot"), n1.As("agent:bot"), n1.As("agent:other")
-	n1.Admin.Post(bot+"/revoke", nil).Refused(404, "not_found", "no key")
+	n1.Admin.Post(bot+"/revoke", nil).Refused(404, "not_found", `registered for agent "bot"`)
 	own.Register("bot", key1)
 	nodetest.Agree(n1, n2)
-	n2.Admin.Post(bot+"/revoke", nil).Refused(404, "not_found", "at n2")
+	n2.Admin.Post(bot+"/revoke", nil).Refused(404, "not_found", `registered for agent "bot"`)
 	n2.Admin.Post(nodetest.IdentityPath("bot@n1")+"/revoke", nil).Refused(400, "invalid", "'@'")
 	refusals(n1, bot+"/revoke", JSON{}, []fault{{JSON{"reason": strings.Repeat("x", 1025)}, "the limit is 1024"}})
 	own.Post(bot, JSON{"public_key": key2.Public()}).Want(409, nil) // a refusal voids nothing

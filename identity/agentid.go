@@ -49,22 +49,26 @@ func (a *AgentID) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// Query is a request to resolve. Exactly one of Key, Address and Agent is set.
+// Query is a request to resolve. Exactly one of Key, Address and Agent is set,
+// except for a did:web that cannot be an agent's, which sets Home alone.
 type Query struct {
 	Key     PublicKey
 	Address *Address
 	Agent   AgentID
-	// Home is the label or peer id after the "@". It is empty for an agent of
-	// the node that is asked.
+	// Home is the label or peer id after the "@", or the [Site] of a did:web.
+	// It is empty for an agent of the node that is asked.
 	Home string
 }
 
-// ParseQuery reads a key in any spelling, an address, a did:pkh,
+// ParseQuery reads a key in any spelling, an address, a did:pkh, a did:web,
 // "agent_id@node" or a bare agent id.
 func ParseQuery(s string) (Query, error) {
 	s = strings.TrimSpace(s)
 	switch {
-	case strings.HasPrefix(s, "did:pkh:"), hasHexPrefix(s) && !isKeyShaped(s):
+	case strings.HasPrefix(s, didWebPrefix):
+		did, err := ParseDID(s)
+		return did.query, err
+	case strings.HasPrefix(s, didPKHPrefix), hasHexPrefix(s) && !isKeyShaped(s):
 		address, err := ParseAddress(s)
 		return Query{Address: &address}, err
 	case strings.Contains(s, ":"), isKeyShaped(s):

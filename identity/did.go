@@ -3,13 +3,64 @@ package identity
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/mr-tron/base58"
-	"github.com/oasisprotocol/curve25519-voi/curve"
 )
 
-const didKeyPrefix = "did:key:"
+const (
+	didKeyPrefix = "did:key:"
+	didPKHPrefix = "did:pkh:"
+	didWebPrefix = "did:web:"
+)
+
+// maxDID fits a member's URL with every byte escaped, and an agent id.
+const maxDID = 2048
+
+// ErrDIDMethod is wrapped by the error for a well-formed DID of a kind that
+// idmesh does not resolve.
+var ErrDIDMethod = errors.New("only did:key, did:pkh:eip155 and did:web are supported")
+
+// didPattern is the syntax of DID Core, which has no path, query or fragment.
+var didPattern = regexp.MustCompile(`^did:[a-z0-9]+:([A-Za-z0-9._:-]|%[0-9A-Fa-f]{2})*([A-Za-z0-9._-]|%[0-9A-Fa-f]{2})$`)
+
+// DID is a did:key, a did:pkh of an Ethereum account, or a did:web.
+type DID struct {
+	text  string
+	query Query
+}
+
+// ParseDID reads a DID. Space around it is ignored.
+func ParseDID(s string) (DID, error) {
+	d := DID{text: strings.TrimSpace(s)}
+	var err error
+	switch s = d.text; {
+	case len(s) > maxDID:
+		err = fmt.Errorf("the DID is %d bytes long; the limit is %d", len(s), maxDID)
+	case !didPattern.MatchString(s):
+		err = errors.New("a DID must be did:<method>:<identifier>, with no path, query or fragment")
+	case strings.HasPrefix(s, didKeyPrefix):
+		d.query.Key, err = ParsePublicKey(s)
+	case strings.HasPrefix(s, didWebPrefix):
+		d.query, err = parseDIDWeb(s)
+	case !strings.HasPrefix(s, didPKHPrefix), strings.Count(s, ":") == 4 && !strings.HasPrefix(s, didPKHPrefix+"eip155:"):
+		err = fmt.Errorf("%w, not %.60s", ErrDIDMethod, s)
+	default:
+		d.query.Address = new(Address)
+		*d.query.Address, err = ParseAddress(s)
+	}
+	if err != nil {
+		return DID{}, err
+	}
+	return d, nil
+}
+
+// String returns the DID as it was spelled, which its document must repeat.
+func (d DID) String() string { return d.text }
+
+// Query returns the request to resolve what the DID names.
+func (d DID) Query() Query { return d.query }
 
 // Multicodec prefixes, as varints.
 const (
@@ -61,49 +112,4 @@ func parseMultibase(s string) (PublicKey, error) {
 	default:
 		return PublicKey{}, fmt.Errorf("the key's multicodec prefix is %x, not ed01 (Ed25519) or e701 (secp256k1)", codec)
 	}
-}
-
-// Document is a W3C DID document.
-type Document struct {
-	Context              []string             `json:"@context"`
-	ID                   string               `json:"id"`
-	VerificationMethod   []VerificationMethod `json:"verificationMethod"`
-	Authentication       []string             `json:"authentication"`
-	AssertionMethod      []string             `json:"assertionMethod"`
-	CapabilityDelegation []string             `json:"capabilityDelegation"`
-	CapabilityInvocation []string             `json:"capabilityInvocation"`
-	KeyAgreement         []VerificationMethod `json:"keyAgreement,omitempty"`
-}
-
-// VerificationMethod is one key of a [Document].
-type VerificationMethod struct {
-	ID                 string `json:"id"`
-	Type               string `json:"type"`
-	Controller         string `json:"controller"`
-	PublicKeyMultibase string `json:"publicKeyMultibase"`
-}
-
-// Document returns the document of the key's did:key. It follows from the key
-// alone and says nothing about whether the key is still good.
-func (k PublicKey) Document() Document {
-	did := k.DID()
-	multikey := func(key string) VerificationMethod {
-		return VerificationMethod{ID: did + "#" + key, Type: "Multikey", Controller: did, PublicKeyMultibase: key}
-	}
-	method := multikey(strings.TrimPrefix(did, didKeyPrefix))
-	doc := Document{
-		Context:              []string{"https://www.w3.org/ns/did/v1.1"},
-		ID:                   did,
-		VerificationMethod:   []VerificationMethod{method},
-		Authentication:       []string{method.ID},
-		AssertionMethod:      []string{method.ID},
-		CapabilityDelegation: []string{method.ID},
-		CapabilityInvocation: []string{method.ID},
-	}
-	if k.Algorithm() == Ed25519 {
-		point, _ := edwardsPoint(k.Bytes()) // k is valid
-		u := curve.NewMontgomeryPoint().SetEdwards(point)
-		doc.KeyAgreement = []VerificationMethod{multikey(multibase(codecX25519, string(u[:])))}
-	}
-	return doc
 }

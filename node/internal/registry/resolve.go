@@ -25,20 +25,31 @@ type Resolution struct {
 // Resolve answers a query. Unless maxAge is [AnyAge], it gives [ErrStale] if
 // any home that could know better was last heard from longer ago than that.
 func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge time.Duration) (Resolution, error) {
-	// The age is reckoned from the call, so that asking the mesh can satisfy any.
-	var oldest time.Time
-	if maxAge != AnyAge {
-		oldest = r.now().Add(-maxAge)
-	}
+	oldest := r.oldest(maxAge)
 	return find(ctx, r, func(rd *reading) (Resolution, error) {
-		switch {
-		case !q.Agent.IsZero():
+		if namesAgent(q) {
 			return rd.resolveAgent(q, oldest)
-		case q.Address != nil:
-			return rd.resolveKey(rd.evidence(addressSubject(*q.Address), identity.PublicKey{}), oldest)
 		}
-		return rd.resolveKey(rd.key(q.Key), oldest)
+		return rd.resolveKey(rd.queried(q), oldest)
 	})
+}
+
+// oldest reckons an age from the call, so that asking the mesh can satisfy any.
+func (r *Registry) oldest(maxAge time.Duration) time.Time {
+	if maxAge == AnyAge {
+		return time.Time{}
+	}
+	return r.now().Add(-maxAge)
+}
+
+func namesAgent(q identity.Query) bool { return !q.Agent.IsZero() || q.Home != "" }
+
+// queried returns the evidence about the key or address of a query.
+func (r *reading) queried(q identity.Query) *evidence {
+	if q.Address != nil {
+		return r.evidence(addressSubject(*q.Address), identity.PublicKey{})
+	}
+	return r.key(q.Key)
 }
 
 // about starts the answer with a status and what follows from it.
@@ -95,23 +106,22 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	if revoked {
 		return answer, nil
 	}
-	homes := []*agent{a}
-	if e.proven {
-		homes = slices.Concat(homes, e.agents)
+	return answer, r.checkFresh(homesOf(a, e), oldest)
+}
+
+// homesOf returns the agents whose homes could know better about a and its key.
+func homesOf(a *agent, key *evidence) []*agent {
+	if !key.proven {
+		return []*agent{a}
 	}
-	return answer, r.checkFresh(homes, oldest)
+	return slices.Concat([]*agent{a}, key.agents)
 }
 
 // lookUp finds the agent that a query names.
 func (r *reading) lookUp(q identity.Query, oldest time.Time) (*agent, error) {
-	home := journal.Member{ID: r.registry.journal.Self()}
-	if q.Home != "" {
-		var err error
-		if home, err = r.Find(q.Home); errors.Is(err, journal.ErrNoMember) {
-			return nil, refuse(ErrNotFound, "%v", err)
-		} else if err != nil {
-			return nil, err
-		}
+	home, err := r.homeOf(q)
+	if err != nil {
+		return nil, err
 	}
 	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil && !a.current().Key.IsZero() {
 		return a, r.checkReadable(a)
@@ -124,6 +134,20 @@ func (r *reading) lookUp(q identity.Query, oldest time.Time) (*agent, error) {
 		return nil, err
 	}
 	return nil, refuse(ErrNotFound, "no key is registered for agent %q at %s", q.Agent, r.Handle(home.ID))
+}
+
+func (r *reading) homeOf(q identity.Query) (journal.Member, error) {
+	switch {
+	case q.Home == "":
+		return journal.Member{ID: r.registry.journal.Self()}, nil
+	case q.IsWeb():
+		return r.webHome(q)
+	}
+	home, err := r.Find(q.Home)
+	if errors.Is(err, journal.ErrNoMember) {
+		err = refuse(ErrNotFound, "%v", err)
+	}
+	return home, err
 }
 
 // checkFresh passes over former members, which can add nothing any more.

@@ -28,6 +28,7 @@ type Agent struct {
 	Proven       bool              `json:"proven"`
 	PublicKey    string            `json:"public_key"`
 	DID          string            `json:"did"`
+	DIDWeb       string            `json:"did_web,omitempty"` // if the home has a public URL
 	PreviousKeys []string          `json:"previous_keys"`
 	RegisteredAt time.Time         `json:"registered_at"`
 	KeyExpiresAt *time.Time        `json:"key_expires_at"`

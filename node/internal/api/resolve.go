@@ -3,12 +3,15 @@ package api
 import (
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
+
+var errMaxAge = invalid("max_age must be a duration such as 30s or 5m")
 
 // maxAge reads a duration, or a number of seconds.
 func (c *call) maxAge() (time.Duration, error) {
@@ -21,13 +24,25 @@ func (c *call) maxAge() (time.Duration, error) {
 	}
 	age, err := time.ParseDuration(text)
 	if err != nil || age < 0 {
-		return 0, invalid("max_age must be a duration such as 30s or 5m")
+		return 0, errMaxAge
 	}
 	return age, nil
 }
 
+// identifier returns the wildcard that ends a path. The escapes of a did:web are
+// part of it, and some clients escape them again while others do not.
+func (c *call) identifier(name string) string {
+	path := c.URL.EscapedPath()
+	raw := path[strings.LastIndexByte(path, '/')+1:]
+	decoded := c.PathValue(name)
+	if strings.HasPrefix(raw, "did:web:") && !strings.Contains(raw, "%25") && !strings.Contains(decoded, "/") {
+		return raw
+	}
+	return decoded
+}
+
 func (s *server) resolve(c *call) (int, any, error) {
-	query, err := identity.ParseQuery(c.PathValue("query"))
+	query, err := identity.ParseQuery(c.identifier("query"))
 	if err != nil {
 		return 0, nil, invalid("%v", err)
 	}
@@ -50,10 +65,10 @@ func (s *server) resolve(c *call) (int, any, error) {
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {
-	document := a.Key.Document()
+	document := a.KeyDocument()
 	entry := wire.Agent{
 		AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Proven: a.Proven,
-		PublicKey: a.Key.String(), DID: document.ID, PreviousKeys: previousKeys(a),
+		PublicKey: a.Key.String(), DID: document.ID, DIDWeb: s.Registry.WebDID(a), PreviousKeys: previousKeys(a),
 		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires),
 		Capabilities: a.Profile.Capabilities, Endpoint: a.Profile.Endpoint,
 		DIDDocument: document, AsOf: optionalTime(a.AsOf),

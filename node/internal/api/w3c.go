@@ -1,6 +1,92 @@
 package api
 
-// W3COptions are the parts of [Options] that these routes use.
-type W3COptions struct{}
+import (
+	"errors"
+	"net/http"
+	"strconv"
 
-func (s *server) w3cRoutes() []route { return nil }
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/p2p"
+)
+
+// W3COptions are the parts of [Options] that these routes use.
+type W3COptions struct {
+	Credentials *credentials.Exporter
+}
+
+// w3cRoutes are those of DID Resolution, did:web and Verifiable Credentials.
+func (s *server) w3cRoutes() []route {
+	return []route{
+		{http.MethodGet, "/1.0/identifiers/{did...}", reader, s.resolveDID},
+		{http.MethodGet, "/agents/{agent}/did.json", reader, s.webDocument},
+		{http.MethodGet, "/v1/credentials/{anchor}", reader, s.credential},
+		{http.MethodGet, credentials.ListPath + "{list}", reader, s.statusList},
+	}
+}
+
+func (s *server) publicURL() string {
+	self, _ := s.Journal.View().Member(s.Journal.Self())
+	return self.URL
+}
+
+// typed is a body of JSON under a media type of its own.
+type typed struct {
+	mediaType string
+	json      []byte
+}
+
+func (t typed) ServeHTTP(w http.ResponseWriter, _ *http.Request) { t.write(w, http.StatusOK) }
+
+func (t typed) write(w http.ResponseWriter, status int) {
+	w.Header().Set("Content-Type", t.mediaType+"; charset=utf-8")
+	w.Header().Set("Content-Length", strconv.Itoa(len(t.json)))
+	w.WriteHeader(status)
+	_, _ = w.Write(t.json) // if the client has gone, there is nobody to tell
+}
+
+// openToPages lets a verifier in a browser read what anyone may read.
+func (s *server) openToPages(c *call) {
+	if !s.PrivateReads {
+		c.w.Header().Set("Access-Control-Allow-Origin", "*")
+	}
+}
+
+func (s *server) credential(c *call) (int, any, error) {
+	id, err := anchors.ParseID(c.PathValue("anchor"))
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	return s.signCredential(c, func() ([]byte, error) { return s.W3C.Credentials.Credential(c.Context(), id) })
+}
+
+func (s *server) statusList(c *call) (int, any, error) {
+	s.openToPages(c)
+	return s.signCredential(c, func() ([]byte, error) { return s.W3C.Credentials.StatusList(c.PathValue("list")) })
+}
+
+func (s *server) signCredential(c *call, sign func() ([]byte, error)) (int, any, error) {
+	// A restored node may lack its own revocations until it has caught up.
+	if !s.Mesh.CaughtUp() {
+		return 0, nil, p2p.ErrBehind
+	}
+	credential, err := sign()
+	switch {
+	case errors.Is(err, credentials.ErrNoList):
+		err = problem(http.StatusNotFound, "not_found", "%v", err)
+	case errors.Is(err, credentials.ErrRevoked):
+		err = problem(http.StatusGone, "revoked", "%v", err)
+	case errors.Is(err, credentials.ErrNotIssuer):
+		err = problem(http.StatusConflict, "not_issuer", "%v", err)
+	case errors.Is(err, credentials.ErrNoURL):
+		err = problem(http.StatusConflict, "no_public_url", "%v", err)
+	case errors.Is(err, credentials.ErrUnfit):
+		err = problem(http.StatusConflict, "conflict", "%v", err)
+	}
+	// Document loaders read only what is labelled as JSON, so that comes first.
+	mediaType, ok := c.negotiate(mediaJSON, mediaLD, "application/vc")
+	if !ok {
+		mediaType = mediaJSON
+	}
+	return http.StatusOK, typed{mediaType, credential}, err
+}

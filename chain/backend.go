@@ -70,12 +70,12 @@ type Round struct {
 
 // Note sets an entry of Notes, or with nil deletes it. The next Save stores it.
 func (r *Round) Note(name string, value []byte) {
-	r.staged[name] = value
 	setNote(r.Notes, name, value)
+	r.staged[name] = r.Notes[name]
 }
 
 func setNote(notes map[string][]byte, name string, value []byte) {
-	if value == nil {
+	if len(value) == 0 {
 		delete(notes, name)
 	} else {
 		notes[name] = value

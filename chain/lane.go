@@ -60,7 +60,7 @@ func (l *lane) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		pause, wake := l.queue.poll, l.bell
+		pause := l.queue.poll
 		switch {
 		case errors.Is(err, errCancelled):
 			continue
@@ -76,7 +76,7 @@ func (l *lane) run(ctx context.Context) {
 		}
 		l.report(err)
 		select {
-		case <-wake:
+		case <-l.bell:
 		case <-time.After(pause):
 		case <-ctx.Done():
 			return
@@ -164,7 +164,9 @@ func (l *lane) save(jobs []Job, notes map[string][]byte) (changed bool, err erro
 			}
 		}
 		for name, value := range notes {
-			c.set(notePrefix(l.name)+name, value)
+			if !bytes.Equal(value, l.notes[name]) {
+				c.set(notePrefix(l.name)+name, value)
+			}
 		}
 		changed = len(c.entries) > 0
 		return nil
@@ -184,7 +186,7 @@ func (l *lane) progress(c *change, key string, p Progress) error {
 	switch {
 	case !ok:
 		return fmt.Errorf("%w: %q", ErrNotFound, key)
-	case old.Status == Burned && old.TokenID == "":
+	case old.Status == Burned && (old.TokenID == "" || p.Status == Submitted):
 		return errCancelled
 	case old.Status.Done(), old.equal(p):
 		return nil

@@ -27,7 +27,8 @@ const (
 	// nothing happens.
 	fundsPolls = 30
 	// maxBackoff is how many polls a failing chain or observer may sit out.
-	maxBackoff = 16
+	// It is small because one job's trouble slows the others on its chain.
+	maxBackoff = 5
 	// roundTimeout ends a round or a notification that hangs.
 	roundTimeout = time.Minute
 )

@@ -1,0 +1,104 @@
+package base
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/ethereum/go-ethereum/crypto"
+
+	"github.com/idmesh/idmesh/chain/base/contracts"
+	"github.com/idmesh/idmesh/identity"
+)
+
+var minterRole = crypto.Keccak256Hash([]byte("MINTER_ROLE"))
+
+// Deploy creates an IDNFT whose admin and first minter is the gas key, and
+// waits until it is in a block or ctx ends. The back end keeps the contract
+// that it was made with.
+//
+// Once the transaction is signed, its hash and the contract's address are
+// returned even beside an error, for it may still be mined.
+func (b *Backend) Deploy(ctx context.Context) (contract identity.Address, txHash string, err error) {
+	creation := slices.Concat(common.FromHex(contracts.IDNFTMetaData.Bin), idnft.PackConstructor(b.address))
+	nonce, txHash, err := b.transact(ctx, message{From: b.address, Data: creation})
+	if txHash != "" {
+		contract = identity.Address(crypto.CreateAddress(b.address, nonce))
+	}
+	return contract, txHash, err
+}
+
+// GrantMinter lets another node's gas key mint on the contract, of which this
+// one's must be the admin. If it already may, there is no transaction.
+func (b *Backend) GrantMinter(ctx context.Context, minter identity.Address) (txHash string, err error) {
+	if b.account.Contract == "" {
+		return "", errors.New("no IDNFT contract is configured")
+	}
+	if err := b.client.Check(ctx); err != nil {
+		return "", err
+	}
+	if already, err := b.client.IsMinter(ctx, identity.Address(b.contract), minter); err != nil || already {
+		return "", err
+	}
+	_, txHash, err = b.transact(ctx, b.toContract(idnft.PackGrantRole(minterRole, common.Address(minter))))
+	if _, refused := errors.AsType[*Revert](err); refused {
+		err = fmt.Errorf("%s is not an admin of %s: %w", b.address, b.contract, err)
+	}
+	return txHash, err
+}
+
+// transact sends one transaction outside the queue, for an operator who waits.
+func (b *Backend) transact(ctx context.Context, m message) (nonce uint64, txHash string, err error) {
+	head, err := b.latest(ctx)
+	if err != nil {
+		return 0, "", err
+	}
+	fees, feesErr := b.opening(ctx, head)
+	gas, gasErr := b.client.estimate(ctx, m)
+	nonce, err = b.client.nonce(ctx, b.address, "pending")
+	if err := cmp.Or(feesErr, gasErr, err); err != nil {
+		return 0, "", err
+	}
+	tx := b.unsigned(nonce, m, withMargin(gas), fees)
+	if _, err := b.afford(ctx, tx, new(big.Int)); err != nil {
+		return 0, "", err
+	}
+	raw, hash, err := b.sign(tx)
+	if err != nil {
+		return 0, "", err
+	}
+	return nonce, hash.Hex(), b.await(ctx, raw, hash)
+}
+
+// await sends a transaction until the RPC has taken it, and waits for its block.
+func (b *Backend) await(ctx context.Context, raw []byte, hash common.Hash) error {
+	var trouble error
+	for sent := false; ; {
+		if !sent {
+			err := b.client.request(ctx, new(common.Hash), "eth_sendRawTransaction", hexutil.Bytes(raw))
+			if sent = err == nil; ctx.Err() == nil {
+				trouble = err
+			}
+		}
+		if r, err := b.client.receipt(ctx, hash); err == nil && r != nil && r.BlockHash != (common.Hash{}) {
+			switch h, err := b.client.header(ctx, r.block().tag()); {
+			case err != nil, h.Hash != r.BlockHash:
+			case r.succeeded():
+				return nil
+			default:
+				return fmt.Errorf("the transaction %s reverted", hash)
+			}
+		}
+		select {
+		case <-time.After(receiptPoll):
+		case <-ctx.Done():
+			return fmt.Errorf("the transaction %s is in no block yet, and may still come: %w", hash, errors.Join(ctx.Err(), trouble))
+		}
+	}
+}

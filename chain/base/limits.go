@@ -1,0 +1,39 @@
+package base
+
+import "time"
+
+const (
+	// MaxSignature is the longest signature that is checked. An ERC-6492
+	// wrapper holds a whole deployment; a creation may be at most 48 KiB.
+	MaxSignature = 32 << 10
+	// DefaultMaxFee is the cap on the price of gas, 5 gwei: far above Base's
+	// usual price, and above what development chains start with.
+	DefaultMaxFee = 5_000_000_000
+
+	// defaultPatience is six of Base's blocks.
+	defaultPatience = 12 * time.Second
+	// requestTimeout ends one JSON-RPC request.
+	requestTimeout = 15 * time.Second
+	// receiptPoll is how often a deployment or a grant looks for its receipt.
+	receiptPoll = 200 * time.Millisecond
+	// maxAnswer is far beyond the largest answer, a header with its block's
+	// transaction hashes.
+	maxAnswer = 8 << 20
+	// maxAddressFile bounds contract_addresses.json.
+	maxAddressFile = 1 << 20
+
+	// maxBatch is the most tokens in one transaction. Beyond it the shared cost
+	// is under a percent.
+	maxBatch = 50
+	// maxGas is EIP-7825's cap on one transaction, and batchGas what a batch is
+	// filled to by mintGas's reckoning, which errs high.
+	maxGas   = 1 << 24
+	batchGas = 16_000_000
+	// signatureGas lets a wallet deploy itself and verify, and ends one that loops.
+	signatureGas = 5_000_000
+	// maxUnmined is how many of one account's transactions a pool promises to keep.
+	maxUnmined = 16
+	// maxSettled is how many finished transactions one round records, so that
+	// new work is not kept waiting when hundreds become final at once.
+	maxSettled = 64
+)

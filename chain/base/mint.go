@@ -1,0 +1,192 @@
+package base
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"math/big"
+	"slices"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/common/hexutil"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/base/contracts"
+	"github.com/idmesh/idmesh/identity"
+)
+
+// The contract's Refusal, as far as the queue's own checks let one arise.
+const (
+	accepted = iota
+	agentIDTaken
+	addressTaken
+)
+
+// queued yields the jobs of a kind that need a transaction, oldest first, for
+// as long as there is room for another.
+func (r *round) queued(kind chain.Kind) iter.Seq[*chain.Job] {
+	return func(yield func(*chain.Job) bool) {
+		for i := range r.queue.Jobs {
+			if job := &r.queue.Jobs[i]; job.Kind == kind && job.Status == chain.Queued && (r.full() || !yield(job)) {
+				return
+			}
+		}
+	}
+}
+
+// gathering reports whether a batch of this kind is on its way. A batch that
+// is not full waits for it, so a crowd shares a transaction and a lone job
+// waits for no timer.
+func (r *round) gathering(kind chain.Kind) bool {
+	return slices.ContainsFunc(r.unspent(), func(f *flight) bool {
+		return slices.ContainsFunc(r.cargo(f), func(job *chain.Job) bool { return job.Kind == kind })
+	})
+}
+
+func (r *round) fail(job *chain.Job, why string) error {
+	job.Status, job.Error = chain.Failed, why
+	return r.save(job)
+}
+
+// mintGas is a little more than one entry of a batch can cost.
+func mintGas(job chain.Job) uint64 {
+	slots := func(s string) uint64 {
+		if len(s) < 32 {
+			return 1
+		}
+		return 1 + uint64(len(s)+31)/32
+	}
+	return 175_000 + 24_000*(slots(job.Agent.String())+slots(job.Mint.URI))
+}
+
+func (b *Backend) mintMessage(jobs []chain.Job) message {
+	entries := make([]contracts.IDNFTEntry, len(jobs))
+	for i, job := range jobs {
+		entries[i] = contracts.IDNFTEntry{
+			Operator: common.Address(job.Mint.Operator), AgentId: job.Agent.String(), Agent: common.Address(job.Mint.Wallet),
+			CapabilityBitmap: new(big.Int).SetUint64(job.Mint.Capabilities), AttestationUri: job.Mint.URI,
+		}
+	}
+	return b.toContract(idnft.PackMintBatch(entries))
+}
+
+func (b *Backend) toContract(data []byte) message {
+	return message{From: b.address, To: &b.contract, Data: data}
+}
+
+// mint sends one batch.
+func (r *round) mint(ctx context.Context) error {
+	var batch []*chain.Job
+	var gas uint64
+	full := false
+	for job := range r.queued(chain.KindMint) {
+		gas += mintGas(*job)
+		if full = len(batch) == maxBatch || gas > batchGas; full {
+			break
+		}
+		batch = append(batch, job)
+	}
+	if len(batch) == 0 || !full && r.gathering(chain.KindMint) {
+		return nil
+	}
+	batch, err := r.screen(ctx, batch)
+	if err != nil {
+		return err
+	}
+	return r.launchBatch(ctx, batch, func(jobs []*chain.Job) message { return r.mintMessage(values(jobs)) })
+}
+
+// launchBatch sends as much of a batch as the account can pay for.
+func (r *round) launchBatch(ctx context.Context, batch []*chain.Job, build func([]*chain.Job) message) (err error) {
+	for ; len(batch) > 0; batch = batch[:len(batch)/2] {
+		m := build(batch)
+		var gas uint64
+		if gas, err = r.client.estimate(ctx, m); err == nil {
+			err = r.launch(ctx, m, gas, batch...)
+		}
+		if !errors.Is(err, chain.ErrLowFunds) || batch[0].Status != chain.Queued {
+			break
+		}
+	}
+	return err
+}
+
+// screen tries a batch without a transaction, deals with the entries that the
+// contract would skip, and returns the rest.
+func (r *round) screen(ctx context.Context, batch []*chain.Job) (good []*chain.Job, err error) {
+	outcomes, err := ask(ctx, r.client, r.mintMessage(values(batch)), r.head.tag(), idnft.UnpackMintBatch)
+	if err != nil {
+		return nil, r.explainRole(err)
+	}
+	if len(outcomes) != len(batch) {
+		return nil, fmt.Errorf("the contract answered for %d of %d mints", len(outcomes), len(batch))
+	}
+	for i, job := range batch {
+		switch outcomes[i].Refusal {
+		case accepted:
+			good = append(good, job)
+		case agentIDTaken:
+			err = r.adopt(ctx, job)
+		case addressTaken:
+			err = r.fail(job, fmt.Sprintf("the wallet %s already has a token under another agent id", job.Mint.Wallet))
+		default:
+			err = r.fail(job, "the contract refuses the agent id or the attestation URI")
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return good, nil
+}
+
+// explainRole words a refusal that concerns the account and not the job. The
+// operator can mend that, so it delays jobs and fails none.
+func (r *round) explainRole(err error) error {
+	if revert, ok := errors.AsType[*Revert](err); ok && revert.Reason == "AccessControlUnauthorizedAccount" {
+		return fmt.Errorf("%s lacks the minter role on %s; the contract's admin can grant it", r.address, r.contract)
+	}
+	return err
+}
+
+func (r *round) tokenOf(ctx context.Context, job *chain.Job) (Token, error) {
+	return r.client.token(ctx, r.contract, idnft.PackTokenOfAgentId(r.address, job.Agent.String()), r.head.tag())
+}
+
+// adopt finishes a mint whose token exists already, as after a restore.
+func (r *round) adopt(ctx context.Context, job *chain.Job) error {
+	token, err := r.tokenOf(ctx, job)
+	if err != nil {
+		return err
+	}
+	holder := job.Mint.Operator
+	if holder == (identity.Address{}) {
+		holder = identity.Address(r.address)
+	}
+	if token.Wallet != job.Mint.Wallet || !token.Revoked && token.Operator != holder {
+		return r.fail(job, fmt.Sprintf("token %s has this agent id already, with another wallet or operator", token.ID))
+	}
+	job.TokenID, job.TxHash = token.ID.String(), r.mintedBy(ctx, token)
+	if token.Revoked {
+		job.Status = chain.Burned
+		return r.save(job)
+	}
+	return r.sight(job, chain.Confirmed)
+}
+
+// mintedBy returns the hash of a token's mint, from the logs of its one block.
+// A provider may have pruned those, and the token does without.
+func (r *round) mintedBy(ctx context.Context, token Token) string {
+	at := hexutil.Uint64(token.Block)
+	filter := struct {
+		From    hexutil.Uint64 `json:"fromBlock"`
+		To      hexutil.Uint64 `json:"toBlock"`
+		Address common.Address `json:"address"`
+		Topics  []common.Hash  `json:"topics"`
+	}{at, at, r.contract, []common.Hash{idnft.GetABI().Events["Minted"].ID, common.BigToHash(token.ID)}}
+	var logs []eventLog
+	if err := r.client.request(ctx, &logs, "eth_getLogs", filter); err != nil || len(logs) == 0 {
+		return ""
+	}
+	return logs[0].TxHash.Hex()
+}

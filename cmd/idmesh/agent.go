@@ -27,9 +27,14 @@ func agentCommand() *cli.Command {
 
 Examples:
   idmesh agent create billing
-  idmesh agent create acme.publisher --expires 90d --ask-passphrase`,
-			Flags:  append([]cli.Flag{expiresFlag()}, newPassphraseFlags()...),
-			Action: onAgent((*agentCall).create),
+  idmesh agent create acme.publisher --expires 90d --ask-passphrase
+  idmesh agent create billing --capability invoices --endpoint https://billing.example/hook`,
+			Flags: append([]cli.Flag{
+				expiresFlag(),
+				&cli.StringSliceFlag{Name: "capability", Usage: "tell the mesh that the agent can do `NAME`; may be repeated, and replaces the earlier list"},
+				&cli.StringFlag{Name: "endpoint", Usage: "tell the mesh that the agent is at `URL`"},
+			}, newPassphraseFlags()...),
+			Action: onAgent((*agentCall).createAndPublish),
 		}, {
 			Name:        "list",
 			Usage:       "list the node's own agents",
@@ -63,6 +68,17 @@ Examples:
 				passphraseFlag(),
 			},
 			Action: onAgent((*agentCall).revoke),
+		}, {
+			Name:      "end",
+			Usage:     "deregister an agent for good",
+			ArgsUsage: "ID",
+			Description: `This revokes its key and wallet, voids its API keys and burns its tokens. Its id is never used again.
+To replace only a key, use revoke and then create.
+
+Example:
+  idmesh agent end billing --reason "service closed"`,
+			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
+			Action: online(endAgent),
 		}},
 	}
 }
@@ -118,10 +134,16 @@ type agentKey struct {
 	PublicKey string          `json:"public_key"`
 	ExpiresAt *time.Time      `json:"key_expires_at,omitzero"`
 	KeyDir    string          `json:"key_dir,omitempty"`
+
+	Capabilities []string `json:"capabilities,omitempty"`
+	Endpoint     *string  `json:"endpoint,omitzero"`
 }
 
 func keyOf(agent wire.Identity, keyDir string) agentKey {
-	return agentKey{agent.AgentID, agent.Handle, agent.KeyStatus, agent.DID, agent.PublicKey, agent.KeyExpiresAt, keyDir}
+	return agentKey{
+		AgentID: agent.AgentID, Handle: agent.Handle, Status: agent.KeyStatus,
+		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, KeyDir: keyDir,
+	}
 }
 
 func (k agentKey) describe(p *cmdline.Page) {
@@ -131,6 +153,10 @@ func (k agentKey) describe(p *cmdline.Page) {
 	p.Field("public key", k.PublicKey)
 	if k.ExpiresAt != nil {
 		p.Field("expires", formatTime(*k.ExpiresAt))
+	}
+	p.Field("capabilities", strings.Join(k.Capabilities, ","))
+	if k.Endpoint != nil {
+		p.Field("endpoint", *k.Endpoint)
 	}
 	p.Field("key files", k.KeyDir)
 }
@@ -142,9 +168,13 @@ func listAgents(c *cli.Context, api *client.Client) error {
 	}
 	result := wire.AgentMatches{Agents: agents, Total: len(agents)}
 	return cmdline.Print(c, result, func(p *cmdline.Page) {
-		p.Table("AGENT", "STATUS", "DID", "EXPIRES")
+		p.Table("AGENT", "STATUS", "DID", "EXPIRES", "STATE", "CAPABILITIES")
 		for _, agent := range agents {
-			p.Row(agent.AgentID, agent.KeyStatus, agent.DID, formatExpiry(agent.KeyExpiresAt))
+			status, key := agent.KeyStatus, agent.DID
+			if key == "" && agent.Address != "" {
+				status, key = agent.WalletStatus, agent.Address
+			}
+			p.Row(agent.AgentID, status, key, formatExpiry(agent.KeyExpiresAt), agent.Status, strings.Join(agent.Capabilities, ","))
 		}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 	"time"
 
 	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
@@ -11,6 +12,25 @@ import (
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/wire"
 )
+
+func (a *agentCall) hasProfile() bool { return a.c.IsSet("capability") || a.c.IsSet("endpoint") }
+
+func (a *agentCall) createAndPublish() (agentKey, error) {
+	key, err := a.create()
+	if err != nil || !a.hasProfile() {
+		return key, err
+	}
+	profile := wire.AgentRegistration{AgentID: a.id.String(), Capabilities: a.c.StringSlice("capability")}
+	if a.c.IsSet("endpoint") {
+		profile.Endpoint = new(strings.TrimSpace(a.c.String("endpoint")))
+	}
+	record, err := a.api.RegisterAgent(a.c.Context, profile)
+	if err != nil {
+		return key, cmdline.WithHint(err, "the key is registered; run `idmesh agent create %s` again to publish its capabilities and endpoint", a.id)
+	}
+	key.Capabilities, key.Endpoint = record.Capabilities, record.Endpoint
+	return key, nil
+}
 
 // create puts a key on disk before the node hears of it, so that a second run
 // can tell from the two how far the first one got.
@@ -65,11 +85,15 @@ func (a *agentCall) lookUp(query string) (wire.Resolution, error) {
 	return answer, err
 }
 
-// standing returns the agent's registration, or nil if its name is free for a key.
+// standing returns the agent's registration, or nil if its name is free for a
+// signing key, as it is if the agent has only a wallet.
 func (a *agentCall) standing() (*wire.Agent, error) {
 	answer, err := a.lookUp(a.id.String())
 	if err != nil || len(answer.Agents) == 0 || answer.Agents[0].Status == identity.Revoked {
 		return nil, err
+	}
+	if key, err := identity.ParsePublicKey(answer.Agents[0].PublicKey); err == nil && key.Algorithm() == identity.Secp256k1 {
+		return nil, nil
 	}
 	return &answer.Agents[0], nil
 }
@@ -110,8 +134,13 @@ func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (ag
 		return agentKey{}, cmdline.WithHint(fmt.Errorf("%s is registered, and its status is %s", a.id, agent.Status),
 			"to start again with a fresh key, first run `idmesh agent revoke %s --force`", a.id)
 	}
-	cmdline.Notef(a.c, "%s is already registered with this key; nothing was changed.", a.id)
-	return agentKey{agent.AgentID, agent.Handle, agent.Status, agent.DID, agent.PublicKey, agent.KeyExpiresAt, user.Dir()}, nil
+	if !a.hasProfile() {
+		cmdline.Notef(a.c, "%s is already registered with this key; nothing was changed.", a.id)
+	}
+	return agentKey{
+		AgentID: agent.AgentID, Handle: agent.Handle, Status: agent.Status,
+		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, KeyDir: user.Dir(),
+	}, nil
 }
 
 func (a *agentCall) taken(agent *wire.Agent) error {

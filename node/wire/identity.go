@@ -48,20 +48,6 @@ type Identity struct {
 	Home         Home            `json:"home"`
 }
 
-// AgentRecord is an entry of GET /api/v1/agents.
-type AgentRecord struct {
-	Identity
-	// Status is the agent's lifecycle state. Its key's is in KeyStatus.
-	Status       string   `json:"status"`
-	Capabilities []string `json:"capabilities"`
-}
-
-// AgentMatches answers GET /api/v1/agents with did or public_key.
-type AgentMatches struct {
-	Agents []AgentRecord `json:"agents"`
-	Total  int           `json:"total"`
-}
-
 // RotateRequest is the body of POST /api/v1/agents/{id}/identity/rotate.
 type RotateRequest struct {
 	Action       string `json:"action"`

@@ -4,21 +4,30 @@ import (
 	"cmp"
 	"encoding/hex"
 	"errors"
-	"math"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/events"
+	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
 // OpenIntentOptions are the parts of [Options] that these routes use.
-type OpenIntentOptions struct{}
+type OpenIntentOptions struct {
+	Agents  *lifecycle.Tracker
+	Intents *events.Intents
+}
 
-// openIntentRoutes are those of RFC-0018.
 func (s *server) openIntentRoutes() []route {
+	return slices.Concat(s.identityRoutes(), s.agentRoutes(), s.eventRoutes())
+}
+
+// identityRoutes are those of RFC-0018.
+func (s *server) identityRoutes() []route {
 	const path = "/api/v1/agents/{agent}/identity"
 	return []route{
 		{http.MethodPost, path, ownAgent, s.apply},
@@ -27,7 +36,6 @@ func (s *server) openIntentRoutes() []route {
 		{http.MethodPost, path + "/verify", reader, s.verify},
 		{http.MethodPost, path + "/rotate", ownAgent, s.rotate},
 		{http.MethodPost, path + "/revoke", admin, s.forceRevoke},
-		{http.MethodGet, "/api/v1/agents", reader, s.agents},
 	}
 }
 
@@ -41,16 +49,29 @@ func decodeFor[T any](c *call) (identity.AgentID, T, error) {
 	return id, body, err
 }
 
-// pathAgent finds the agent in the path of a read, which may be "agent_id@node".
-func (s *server) pathAgent(c *call) (registry.Agent, error) {
+// pathQuery reads the agent in the path of a read, which may be "agent_id@node".
+func pathQuery(c *call) (identity.Query, error) {
 	q, err := identity.ParseQuery(c.PathValue("agent"))
 	if err == nil && q.Agent.IsZero() {
 		err = errors.New("the path needs an agent id; look a key up at /v1/resolve")
 	}
 	if err != nil {
-		return registry.Agent{}, invalid("%v", err)
+		return q, invalid("%v", err)
 	}
-	return s.Registry.Agent(c.Context(), q)
+	return q, nil
+}
+
+// pathAgent finds that agent if it has had a signing key. To RFC-0018 a wallet is none.
+func (s *server) pathAgent(c *call) (registry.Agent, error) {
+	q, err := pathQuery(c)
+	if err != nil {
+		return registry.Agent{}, err
+	}
+	a, err := s.Registry.Agent(c.Context(), q)
+	if err == nil && a.Key.Algorithm() != identity.Ed25519 {
+		err = problem(http.StatusNotFound, "not_found", "no signing key is registered for %s, which has only a wallet", a.Handle)
+	}
+	return a, err
 }
 
 // parseExpiry reads ISO 8601. A time with no zone, as Python writes it, is UTC.
@@ -197,73 +218,17 @@ func (s *server) answerIdentity(status int, a registry.Agent, err error) (int, a
 	if err != nil {
 		return 0, nil, err
 	}
-	record, err := s.recordOf(a)
-	return status, record.Identity, err
-}
-
-func (s *server) recordOf(a registry.Agent) (wire.AgentRecord, error) {
 	metadata, err := s.Registry.Metadata(a)
-	if metadata == nil {
-		metadata = []byte("{}")
-	}
-	return wire.AgentRecord{Status: "active", Identity: wire.Identity{
+	return status, wire.Identity{
 		AgentID: a.ID.String(), PublicKey: a.Key.String(), DID: a.Key.DID(), KeyAlgorithm: string(a.Key.Algorithm()),
-		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), PreviousKeys: previousKeys(a), Metadata: metadata,
+		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), PreviousKeys: previousKeys(a), Metadata: objectOrEmpty(metadata),
 		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a),
-	}}, err
+	}, err
 }
 
-// agents answers RFC-0018's object if a key is given, and otherwise the bare
-// array that OpenIntent's SDK expects.
-func (s *server) agents(c *call) (int, any, error) {
-	byKey := c.query.Has("did") || c.query.Has("public_key")
-	list := s.pageOfAgents
-	if byKey {
-		list = s.agentsWithKey
+func objectOrEmpty(raw []byte) []byte {
+	if present(raw) == "" {
+		return []byte("{}")
 	}
-	agents, err := list(c)
-	if err != nil {
-		return 0, nil, err
-	}
-	records := make([]wire.AgentRecord, len(agents))
-	for i, a := range agents {
-		if records[i], err = s.recordOf(a); err != nil {
-			return 0, nil, err
-		}
-	}
-	if byKey {
-		return http.StatusOK, wire.AgentMatches{Agents: records, Total: len(records)}, nil
-	}
-	return http.StatusOK, records, nil
-}
-
-func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
-	limit, badLimit := c.number("limit", defaultPage, maxPage)
-	offset, badOffset := c.number("offset", 0, math.MaxInt32)
-	if err := cmp.Or(badLimit, badOffset); err != nil {
-		return nil, err
-	}
-	return s.Registry.Agents(c.query.Get("after"), offset, limit)
-}
-
-func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
-	var key identity.PublicKey
-	for _, field := range []string{"did", "public_key"} {
-		if !c.query.Has(field) {
-			continue
-		}
-		given, err := parseKey(field, c.query.Get(field))
-		if err != nil {
-			return nil, err
-		}
-		if !key.IsZero() && given != key {
-			return nil, invalid("did and public_key are different keys")
-		}
-		key = given
-	}
-	found, err := s.Registry.Resolve(c.Context(), identity.Query{Key: key}, registry.AnyAge)
-	if errors.Is(err, registry.ErrNotFound) {
-		return nil, nil
-	}
-	return found.Agents, err
+	return raw
 }

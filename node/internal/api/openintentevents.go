@@ -1,0 +1,137 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/google/uuid"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/events"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+func (s *server) eventRoutes() []route {
+	const path = "/api/v1/intents/{intent}/events"
+	return []route{
+		s.byAgent(http.MethodPost, "/api/v1/intents", s.newIntent),
+		s.byAgent(http.MethodPost, path, s.appendEvent),
+		{http.MethodGet, path, reader, s.intentEvents},
+		{http.MethodGet, "/api/v1/events", reader, s.nodeEvents},
+		{http.MethodPost, "/api/v1/events/verify", reader, s.verifyEvent},
+	}
+}
+
+// newIntent hands out an id, since OpenIntent's SDK asks for one before it logs.
+func (s *server) newIntent(c *call) (int, any, error) {
+	req, err := decode[wire.IntentRequest](c)
+	req.CreatedBy = cmp.Or(req.CreatedBy, c.scope.Agent.String(), c.scope.String())
+	if err = cmp.Or(err, require("title", req.Title), c.mayActAs(req.CreatedBy)); err != nil {
+		return 0, nil, err
+	}
+	req.Constraints, req.State = objectOrEmpty(req.Constraints), objectOrEmpty(req.State)
+	now := time.Now().UTC().Truncate(time.Millisecond)
+	intent := wire.Intent{ID: uuid.NewString(), IntentRequest: req, Status: "draft", Version: 1, CreatedAt: now, UpdatedAt: now}
+	first, err := json.Marshal(map[string]any{"event_type": "intent_created", "actor": req.CreatedBy, "payload": map[string]string{"title": req.Title}})
+	if err == nil {
+		_, err = s.OpenIntent.Intents.Append(c.Context(), events.Log(intent.ID), first)
+	}
+	if errors.Is(err, events.ErrNeedsProof) { // the node cannot sign for the actor, so the log starts empty
+		err = nil
+	}
+	return http.StatusOK, intent, openIntentProblem(err)
+}
+
+func pathLog(c *call) (events.Log, error) {
+	log, err := events.IntentLog(c.PathValue("intent"))
+	if err != nil {
+		return log, invalid("%v", err)
+	}
+	return log, nil
+}
+
+func (s *server) appendEvent(c *call) (int, any, error) {
+	log, badLog := pathLog(c)
+	head, err := decode[struct {
+		Type    string         `json:"event_type"`
+		Actor   string         `json:"actor"`
+		Payload jsontext.Value `json:"payload"`
+	}](c)
+	_, badPayload := parseObject("payload", head.Payload)
+	if err := cmp.Or(badLog, err, require("event_type", head.Type, "actor", head.Actor), c.mayActAs(head.Actor), badPayload); err != nil {
+		return 0, nil, err
+	}
+	stored, err := s.OpenIntent.Intents.Append(c.Context(), log, c.body)
+	return http.StatusOK, jsontext.Value(stored), openIntentProblem(err)
+}
+
+// eventQuery reads the parameters of a page, whose start is in the one named.
+func eventQuery(c *call, start string) (events.Query, error) {
+	after, badStart := c.number(start, 0, math.MaxInt)
+	limit, badLimit := c.number("limit", defaultEventPage, maxEventPage)
+	return events.Query{After: uint64(after), Limit: limit, Type: c.query.Get("event_type"), Actor: c.query.Get("actor")}, cmp.Or(badStart, badLimit)
+}
+
+func eventPageOf(p events.Page) wire.EventPage[jsontext.Value] {
+	page := wire.EventPage[jsontext.Value]{Next: p.Next, More: p.More}
+	for _, event := range p.Events {
+		page.Events = append(page.Events, event)
+	}
+	return page
+}
+
+// intentEvents answers the bare array, newest first, that OpenIntent's SDK
+// expects. With "after" it answers pages, which new events do not shift.
+func (s *server) intentEvents(c *call) (int, any, error) {
+	paged, start := c.query.Has("after"), "offset"
+	if paged {
+		start = "after"
+	}
+	log, badLog := pathLog(c)
+	q, err := eventQuery(c, start)
+	if err = cmp.Or(badLog, err); err != nil {
+		return 0, nil, err
+	}
+	q.NewestFirst = !paged
+	page, err := log.Read(s.Journal, q)
+	if paged {
+		return http.StatusOK, eventPageOf(page), err
+	}
+	return http.StatusOK, eventPageOf(page).Events, err
+}
+
+func (s *server) nodeEvents(c *call) (int, any, error) {
+	q, err := eventQuery(c, "after")
+	if err != nil {
+		return 0, nil, err
+	}
+	page, err := s.OpenIntent.Agents.Events(c.Context(), q)
+	return http.StatusOK, eventPageOf(page), err
+}
+
+func (s *server) verifyEvent(c *call) (int, any, error) {
+	maxAge, badAge := c.maxAge()
+	if _, err := decode[struct{}](c); err != nil || badAge != nil {
+		return 0, nil, cmp.Or(err, badAge)
+	}
+	verdict := wire.EventVerdict{VerifiedAt: time.Now().UTC().Truncate(time.Millisecond)}
+	event, signer, err := identity.VerifyEvent(c.body)
+	if errors.Is(err, identity.ErrSignature) {
+		verdict.Reason = err.Error()
+		return http.StatusOK, verdict, nil
+	}
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	found, err := s.OpenIntent.Intents.Attribute(c.Context(), event.Actor, c.query.Get("home"), signer, maxAge)
+	verdict.SignerDID, verdict.KeyStatus, verdict.Current, verdict.Reason = signer.DID(), found.Status, found.Current, found.Reason
+	if a := found.Author; a != nil {
+		verdict.Valid, verdict.SignerAgentID, verdict.Handle = true, a.ID.String(), a.Handle
+	}
+	return http.StatusOK, verdict, err
+}

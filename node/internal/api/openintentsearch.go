@@ -1,0 +1,119 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/lifecycle"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// agents answers RFC-0018's object if a key is given, and otherwise the bare
+// array that OpenIntent's SDK expects.
+func (s *server) agents(c *call) (int, any, error) {
+	byKey := c.query.Has("did") || c.query.Has("public_key")
+	list := s.pageOfAgents
+	if byKey {
+		list = s.agentsWithKey
+	}
+	agents, err := list(c)
+	if err != nil {
+		return 0, nil, err
+	}
+	records := make([]wire.AgentRecord, len(agents))
+	for i, a := range agents {
+		if records[i], err = s.recordOf(a); err != nil {
+			return 0, nil, err
+		}
+	}
+	if byKey {
+		return http.StatusOK, wire.AgentMatches{Agents: records, Total: len(records)}, nil
+	}
+	return http.StatusOK, records, nil
+}
+
+func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
+	var key identity.PublicKey
+	for _, field := range []string{"did", "public_key"} {
+		if !c.query.Has(field) {
+			continue
+		}
+		given, err := parseKey(field, c.query.Get(field))
+		if err != nil {
+			return nil, err
+		}
+		if !key.IsZero() && given != key {
+			return nil, invalid("did and public_key are different keys")
+		}
+		key = given
+	}
+	found, err := s.Registry.Resolve(c.Context(), identity.Query{Key: key}, registry.AnyAge)
+	if errors.Is(err, registry.ErrNotFound) {
+		return nil, nil
+	}
+	return found.Agents, err
+}
+
+func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
+	limit, badLimit := c.number("limit", defaultPage, maxPage)
+	offset, badOffset := c.number("offset", 0, math.MaxInt32)
+	free, badFree := c.number("min_available_capacity", 0, math.MaxInt32)
+	scope, badScope := c.oneOf("scope", "local", "mesh")
+	match, badMatch := c.oneOf("match", "any", "all")
+	if err := cmp.Or(badLimit, badOffset, badFree, badScope, badMatch); err != nil {
+		return nil, err
+	}
+	if scope == "local" && !slices.ContainsFunc([]string{"capabilities", "status", "role_id", "min_available_capacity"}, c.query.Has) {
+		return s.Registry.Agents(c.query.Get("after"), offset, limit)
+	}
+	q := lifecycle.Search{
+		Search: registry.Search{Capabilities: c.words("capabilities"), LocalOnly: scope == "local", Skip: offset, Limit: limit},
+		AnyOf:  match == "any", Role: c.query.Get("role_id"), FreeSlots: free,
+	}
+	if n := len(q.Capabilities); n > maxSought || n == 0 && c.query.Has("capabilities") {
+		return nil, invalid("capabilities must be 1 to %d names, with commas between", maxSought)
+	}
+	for _, word := range c.words("status") {
+		status, err := lifecycle.ParseStatus(word)
+		if err != nil {
+			return nil, invalid("%v", err)
+		}
+		q.Statuses = append(q.Statuses, status)
+	}
+	if after := c.query.Get("after"); after != "" {
+		agent, home, remote := strings.Cut(after, "@")
+		if q.AfterAgent, q.AfterHome = agent, s.Journal.Self(); remote {
+			member, err := s.Journal.View().Find(home)
+			if err != nil {
+				return nil, invalid("after: %v", err)
+			}
+			q.AfterHome = member.ID
+		}
+	}
+	return s.OpenIntent.Agents.Search(q)
+}
+
+// oneOf reads a query parameter that is one of two words, the first by default.
+func (c *call) oneOf(name, usual, other string) (string, error) {
+	word := cmp.Or(c.query.Get(name), usual)
+	if word != usual && word != other {
+		return "", invalid("%s must be %s or %s", name, usual, other)
+	}
+	return word, nil
+}
+
+// words reads a query parameter that has commas between its values, or is repeated.
+func (c *call) words(name string) (words []string) {
+	for word := range strings.SplitSeq(strings.Join(c.query[name], ","), ",") {
+		if word = strings.TrimSpace(word); word != "" {
+			words = append(words, word)
+		}
+	}
+	return words
+}

@@ -1,0 +1,61 @@
+package lifecycle
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/idmesh/idmesh/node/internal/registry"
+)
+
+// Search is a search of the registry, narrowed by what a home knows.
+type Search struct {
+	registry.Search
+	// AnyOf makes one of the capabilities enough.
+	AnyOf bool
+	// Statuses is by default every one, but in a search by capability only
+	// active: whoever looks for a capability has work to give.
+	Statuses  []Status
+	Role      string
+	FreeSlots int
+}
+
+func (q Search) admits(s State) bool {
+	free := *cmp.Or(s.MaxTasks, new(0)) - *cmp.Or(s.Pulse.Load, new(0))
+	return (q.Statuses == nil || slices.Contains(q.Statuses, s.Status)) &&
+		(q.Role == "" || q.Role == s.Role) && (q.FreeSlots == 0 || free >= q.FreeSlots)
+}
+
+// Search returns agents that have not ended, in order of home and id.
+func (t *Tracker) Search(q Search) ([]registry.Agent, error) {
+	if q.Statuses == nil && len(q.Capabilities) > 0 {
+		q.Statuses = []Status{Active}
+	}
+	var unread error
+	q.Keep = func(a registry.Agent) bool {
+		s, err := t.State(a)
+		unread = cmp.Or(unread, err)
+		return q.admits(s)
+	}
+	if !q.AnyOf || len(q.Capabilities) < 2 {
+		found, err := t.Registry.Search(q.Search)
+		return found, cmp.Or(err, unread)
+	}
+	compare := func(a, b registry.Agent) int {
+		return cmp.Or(cmp.Compare(a.Home.ID, b.Home.ID), cmp.Compare(a.ID.String(), b.ID.String()))
+	}
+	var all []registry.Agent
+	one := q.Search
+	one.Skip, one.Limit = 0, q.Skip+q.Limit
+	for _, capability := range q.Capabilities {
+		one.Capabilities = []string{capability}
+		found, err := t.Registry.Search(one)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, found...)
+		slices.SortFunc(all, compare)
+		all = slices.CompactFunc(all, func(a, b registry.Agent) bool { return compare(a, b) == 0 })
+		all = all[:min(len(all), one.Limit)]
+	}
+	return all[min(len(all), q.Skip):], unread
+}

@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -122,7 +123,7 @@ func TestVerifyingEventsAcrossHomes(t *testing.T) {
 	n2.Public.Post("/v1/keys/revoke", nodetest.Revocation(key3)).Want(200, nil)
 	nodetest.Eventually(t, func() error {
 		if n1.Admin.Get("/v1/status").At("records").(float64) < records+2 {
-			return fmt.Errorf("n1 has not copied the revocation")
+			return errors.New("n1 has not copied the revocation")
 		}
 		return nil
 	})

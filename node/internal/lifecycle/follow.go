@@ -27,7 +27,7 @@ func (t *Tracker) follow() error {
 		return err
 	}
 	for t.followed < goal {
-		changes, next, _, err := t.Registry.Follow(t.followed, maxBatch)
+		changes, next, _, err := t.Registry.Follow(t.followed, t.batch)
 		if err != nil {
 			return err
 		}
@@ -59,7 +59,7 @@ func (t *Tracker) follow() error {
 func (t *Tracker) logChanges(log logbook, changes []registry.Change) (finished bool, err error) {
 	for _, c := range changes {
 		for i, a := range c.Agents {
-			if log.Len() >= maxBatch {
+			if log.Len() >= t.batch {
 				return false, nil
 			}
 			switch c.Kind {

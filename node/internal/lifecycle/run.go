@@ -87,7 +87,7 @@ func (t *Tracker) save() error {
 	}
 	clear(t.unsaved)
 	t.mu.Unlock()
-	for batch := range slices.Chunk(changes, maxBatch) {
+	for batch := range slices.Chunk(changes, t.batch) {
 		if err := t.Journal.Append(nil, batch...); err != nil {
 			return err
 		}

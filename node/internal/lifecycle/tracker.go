@@ -44,6 +44,7 @@ type Options struct {
 type Tracker struct {
 	Options
 	listening int64
+	batch     int // maxBatch, but less in tests
 
 	// writing makes its holder the one writer of states and of the node's log.
 	writing               sync.Mutex
@@ -56,7 +57,10 @@ type Tracker struct {
 
 // Open returns the tracker of a node's agents. The caller then runs [Tracker.Run].
 func Open(o Options) (*Tracker, error) {
-	t := &Tracker{Options: o, listening: o.Now().UnixMilli(), timed: map[identity.AgentID]State{}, unsaved: map[identity.AgentID]int64{}}
+	t := &Tracker{
+		Options: o, listening: o.Now().UnixMilli(), batch: maxBatch,
+		timed: map[identity.AgentID]State{}, unsaved: map[identity.AgentID]int64{},
+	}
 	return t, o.Journal.Read(func(snap *journal.Snapshot) error {
 		t.followed, _ = journal.Get[journal.Cursor](snap, followTable, followKey)
 		t.savedCursor = t.followed

@@ -3,7 +3,6 @@ package lifecycle
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"slices"
 	"strings"
@@ -194,23 +193,30 @@ func TestKeyEventsAreLoggedOnceAndInOrderHoweverLate(t *testing.T) {
 
 func TestARevocationOfMoreAgentsThanABatch(t *testing.T) {
 	h := newHome(t)
-	var calls sync.WaitGroup
-	var want []string
-	for i := range maxBatch + 1 {
-		id := identitytest.Agent(fmt.Sprintf("bot%04d", i))
-		want = append(want, id.String()+" revoked a")
-		calls.Go(func() { h.giveKey(id, "a") })
+	h.batch = 2
+	for _, id := range []string{"x", "y", "z"} {
+		h.giveKey(identitytest.Agent(id), "a")
 	}
-	calls.Wait()
-	// The registrations are logged by hand, as the feed describes every agent for each.
-	h.must(nil, h.Journal.Read(func(s *journal.Snapshot) error {
-		log := logbook{Batch: events.NodeLog.Begin(s)}
-		for _, line := range want {
-			log.registered(identitytest.Agent(strings.Fields(line)[0]), key("a").Public())
-		}
-		h.followed, h.read = s.Latest(), uint64(len(want))
-		return h.Journal.Append(nil, log.Changes()...)
-	}))
 	h.must(nil, h.Registry.RevokeKey(t.Context(), identity.SignRevocation(key("a"))))
-	h.logged(want...)
+	h.logged("x registered a", "y registered a", "z registered a", "x revoked a", "y revoked a", "z revoked a")
+}
+
+func TestHeartbeatsDuringChangesUndoNone(t *testing.T) {
+	h := newHome(t)
+	h.must(h.Register(bot, Registration{}))
+	var calls sync.WaitGroup
+	for range 4 {
+		calls.Go(func() {
+			for range 20 {
+				if _, err := h.Beat(bot, Heartbeat{}); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	h.must(h.SetStatus(bot, StatusChange{Status: Draining}))
+	h.must(nil, h.save())
+	calls.Wait()
+	h.want(Draining)
+	h.logged("bot registering active registered", "bot active draining drain_initiated")
 }

@@ -94,6 +94,7 @@ func New(o Options) http.Handler {
 		mux.Handle(path, e)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		req = s.belowPublicURL(req)
 		// ServeMux would redirect a path with "//" or "..", in HTML.
 		found, _ := mux.Handler(req)
 		if _, ours := found.(*endpoint); ours {

@@ -16,7 +16,7 @@ func TestMemberIsRedialledWhenItComesBack(t *testing.T) {
 	b := a.enrol("b")
 	a.listen = a.Addresses()
 	a.shut()
-	b.start().awaitLog("dialling")
+	b.start(unlisted).awaitLog("dialling")
 	a.start() // it has never heard where b is
 	linked(a, b)
 }

@@ -13,7 +13,7 @@ import (
 // commands makes the program's commands. Other files append theirs in init.
 var commands = []func() *cli.Command{
 	initCommand, runCommand, statusCommand, inviteCommand, peerCommand, apiKeyCommand,
-	agentCommand, resolveCommand, anchorCommand, trustCommand,
+	agentCommand, resolveCommand, anchorCommand, trustCommand, vaultCommand,
 }
 
 // commandOrder is the order of the help: the node, identities, then upkeep.
@@ -52,7 +52,7 @@ func program() cmdline.Program {
   idmesh resolve billing@acme     ask whether it is still good
 
 Exit status 0 is success, 1 a failure or a "no", 2 wrong usage.`,
-		Commands: inOrder(commands, commandOrder),
+		Commands: withKeyUpkeep(inOrder(commands, commandOrder)),
 		Globals: func() []cli.Flag {
 			return []cli.Flag{
 				&cli.StringFlag{Name: "home", Usage: "the node's `DIR`", EnvVars: []string{"IDMESH_HOME"}, DefaultText: "~/" + defaultHome},

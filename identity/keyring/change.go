@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/internal/disk"
@@ -25,14 +26,24 @@ type change struct {
 	KeyCreatedAt time.Time `json:"key_created_at"`
 	// Archive is the suffix for the old key's files. A first key has none.
 	Archive string `json:"archive,omitzero"`
+	// Event is the KEY_ROTATE event. It is signed beforehand, so that finishing
+	// the change needs no passphrase.
+	Event       jsontext.Value `json:"event,omitzero"`
+	Unpublished *Rotation      `json:"unpublished,omitzero"`
 }
 
-// beginChange writes the change down, unless the record would stand in its way.
-func (u *User) beginChange(next identity.PublicKey, now time.Time, archive string) error {
-	if _, err := recordWithKey(u.path(recordFile), u.id, next, now); err != nil {
+// beginChange writes the change down, unless a file would stand in its way.
+func (u *User) beginChange(next identity.PublicKey, c change) error {
+	c.KeyCreatedAt = c.KeyCreatedAt.UTC().Truncate(time.Second)
+	if _, err := recordWithKey(u.path(recordFile), u.id, next, c.KeyCreatedAt); err != nil {
 		return err
 	}
-	text, err := json.Marshal(change{now.UTC().Truncate(time.Second), archive})
+	if c.Unpublished != nil {
+		if _, err := u.Unpublished(); err != nil {
+			return err
+		}
+	}
+	text, err := json.Marshal(c)
 	if err != nil {
 		return err
 	}
@@ -83,6 +94,16 @@ func (u *User) install(next identity.PublicKey, c change) error {
 		}
 	} else if found, err := disk.Exists(u.path(privateFile)); found || err != nil {
 		return errors.Join(err, fmt.Errorf("%s would replace %s and keep no copy", u.path(changeFile), privateFile))
+	}
+	if c.Event != nil {
+		if err := u.recordRotation(c); err != nil {
+			return err
+		}
+	}
+	if c.Unpublished != nil {
+		if err := u.keepUnpublished(*c.Unpublished); err != nil {
+			return err
+		}
 	}
 	if err := disk.Write(u.path(publicFile), []byte(hexKey(next)+"\n")); err != nil {
 		return err

@@ -64,9 +64,10 @@ func judgeAdvance(t *testing.T, home string, old, next *identity.PrivateKey) boo
 	if must(u.Key()).Public() != next.Public() || u.CreatedAt() != day2 {
 		t.Errorf("advanced to %v of %v", u.Public(), u.CreatedAt())
 	}
+	wantAudit(t, u, "1 signed, 0 unsigned, 0 invalid, 0 breaks, 0 compromised")
 	check(t, u.Close())
 	wantArchived(t, home, archive, old.Public())
-	wantFiles(t, home, "KEY.lock KEY.priv KEY.priv."+archive+" KEY.pub KEY.pub."+archive+" identity.json")
+	wantFiles(t, home, "KEY.lock KEY.priv KEY.priv."+archive+" KEY.pub KEY.pub."+archive+" TIMELINE.head TIMELINE.jsonl identity.json")
 	return !undone
 }
 

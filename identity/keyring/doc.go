@@ -2,7 +2,9 @@
 // describes. It needs no node.
 //
 // Start with [New], then [Keyring.Create] or [Keyring.Open]. To rotate a key,
-// call [User.Next], publish the rotation, and call [User.Advance].
+// call [User.Next], publish the rotation, and call [User.Advance]; or call
+// [User.Rotate] and publish later. [User.SignEvent] adds to the user's timeline,
+// and [User.Audit] checks it.
 //
 // # Files
 //
@@ -17,6 +19,9 @@
 //	  KEY.pub.<archive>    an earlier public key
 //	  KEY.priv.<archive>   its private key, still encrypted
 //	  KEY.change           a change of key that is being carried out
+//	  KEY.unpublished      rotations that a mesh may not have heard of
+//	  TIMELINE.jsonl       the user's events, one to a line; see [Event]
+//	  TIMELINE.head        the id of the last event that the keyring wrote
 //
 // Files that end in ".lock" are empty, and those that end in ".partial" are
 // writes that never took effect. A backup needs neither.
@@ -45,8 +50,9 @@
 //	  "license": null
 //	}
 //
-// The keyring sets the first three fields, and keeps every other as it finds it,
-// unknown ones too. The file may exist before the key does. The time is RFC 3339,
+// A change of key sets the first three fields, [User.AddKYC] the rest, and unknown
+// fields are kept as they are found.
+// The file may exist before the key does. The time is RFC 3339,
 // and is also read with a space for the "T", with no colon in the offset, or as a
 // bare date, which means midnight in UTC. Files may be saved in UTF-8 or UTF-16,
 // with a byte-order mark and any line ends.
@@ -54,14 +60,15 @@
 // # Crashes
 //
 // A key comes into force once KEY.priv.next and KEY.change both exist. The
-// latter is {"key_created_at": "<time>", "archive": "<archive>"}, with no archive
-// for a first key. From then on whoever holds the user's lock finishes the
-// change, by steps that can be repeated:
+// latter has "key_created_at" and, but for a first key, "archive", the signed
+// "event" and perhaps an entry for "unpublished". From then on whoever holds the
+// user's lock finishes the change, by steps that can be repeated:
 //
 //  1. Copy KEY.priv and KEY.pub to their archive names, unless those exist.
-//  2. Write KEY.pub and identity.json.
-//  3. Rename KEY.priv.next to KEY.priv.
-//  4. Remove KEY.change.
+//  2. Add to the timeline and to KEY.unpublished, unless that is done.
+//  3. Write KEY.pub and identity.json.
+//  4. Rename KEY.priv.next to KEY.priv.
+//  5. Remove KEY.change.
 //
 // A KEY.change with no KEY.priv.next is only removed.
 package keyring

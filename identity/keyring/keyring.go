@@ -85,7 +85,7 @@ func (k *Keyring) create(user identity.AgentID, protect bool, now time.Time) (*U
 			return err
 		}
 		// The change goes first, so that a crash never leaves a key without one.
-		if err := u.beginChange(key.Public(), now, ""); err != nil {
+		if err := u.beginChange(key.Public(), change{KeyCreatedAt: now}); err != nil {
 			return err
 		}
 		return sealed.Write(u.path(nextFile))

@@ -1,9 +1,12 @@
 package keyring
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
+	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -51,7 +54,11 @@ func locate(text []byte, err error) error {
 		return at(syntax.ByteOffset, fmt.Errorf("invalid JSON: %w", syntax.Err))
 	}
 	if wrong, ok := errors.AsType[*json.SemanticError](err); ok && wrong.JSONPointer != "" {
-		return at(wrong.ByteOffset, fmt.Errorf("%.40q must be a string", wrong.JSONPointer.LastToken()))
+		form := "a string"
+		if wrong.GoType != nil && wrong.GoType.Kind() == reflect.Slice {
+			form = "a list of strings"
+		}
+		return at(wrong.ByteOffset, fmt.Errorf("%.40q must be %s", string(wrong.JSONPointer[1:]), form))
 	}
 	return at(0, errors.New("the file must hold a JSON object"))
 }
@@ -65,13 +72,53 @@ func (r record) createdAt(key identity.PublicKey) (time.Time, error) {
 	if named != key {
 		return time.Time{}, fmt.Errorf(`"pubkey" is not the key in %s, %s`, publicFile, hexKey(key))
 	}
-	written := strings.Replace(strings.TrimSpace(r.KeyCreatedAt), " ", "T", 1)
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", time.DateOnly} {
-		if t, err := time.Parse(layout, written); err == nil {
-			return t.UTC().Truncate(time.Second), nil
-		}
+	if t, ok := parseTime(r.KeyCreatedAt); ok {
+		return t.Truncate(time.Second), nil
 	}
 	return time.Time{}, fmt.Errorf(`"key_created_at" is %.40q; write it like "2026-03-01T12:00:00Z"`, r.KeyCreatedAt)
+}
+
+func parseTime(text string) (time.Time, bool) {
+	text = strings.Replace(strings.TrimSpace(text), " ", "T", 1)
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", time.DateOnly} {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t.UTC(), true
+		}
+	}
+	return time.Time{}, false
+}
+
+// set gives one of the other fields a value: in its place, or else at the end.
+func (r *record) set(name string, value any) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	if len(r.Others) == 0 {
+		r.Others = jsontext.Value("{}")
+	}
+	dec := jsontext.NewDecoder(bytes.NewReader(r.Others))
+	if _, err := dec.ReadToken(); err != nil {
+		return err
+	}
+	var comma string
+	for ; dec.PeekKind() == '"'; comma = "," {
+		token, err := dec.ReadToken()
+		if err != nil {
+			return err
+		}
+		found := token.String() == name
+		old, err := dec.ReadValue()
+		if err != nil {
+			return err
+		}
+		if end := int(dec.InputOffset()); found {
+			r.Others = slices.Concat(r.Others[:end-len(old)], text, r.Others[end:])
+			return nil
+		}
+	}
+	r.Others = fmt.Appendf(nil, "%s%s%q:%s}", r.Others[:dec.InputOffset()], comma, name, text)
+	return nil
 }
 
 // recordWithKey returns the text of the record at path, or of a new one, with
@@ -84,6 +131,11 @@ func recordWithKey(path string, user identity.AgentID, key identity.PublicKey, c
 		return nil, err
 	}
 	r.User, r.Pubkey, r.KeyCreatedAt = user.String(), hexKey(key), createdAt.UTC().Format(time.RFC3339)
+	return r.text(path)
+}
+
+// text returns the record as it is to be written at path.
+func (r record) text(path string) ([]byte, error) {
 	text, err := json.Marshal(r, jsontext.WithIndent("  "))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

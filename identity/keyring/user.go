@@ -18,6 +18,10 @@ const (
 	nextFile    = "KEY.priv.next"
 	changeFile  = "KEY.change"
 	recordFile  = "identity.json"
+
+	timelineFile    = "TIMELINE.jsonl"
+	headFile        = "TIMELINE.head"
+	unpublishedFile = "KEY.unpublished"
 )
 
 // User is the keys of one agent. It holds that agent's lock until [User.Close],
@@ -41,6 +45,9 @@ func (u *User) Close() error {
 	return u.unlock()
 }
 
+// ID returns the user's name.
+func (u *User) ID() identity.AgentID { return u.id }
+
 // Dir returns the user's folder. The lock covers other files kept there too.
 func (u *User) Dir() string { return u.dir }
 
@@ -54,8 +61,11 @@ func (u *User) CreatedAt() time.Time { return u.createdAt }
 // put it into force. Its rotation may or may not have been published.
 func (u *User) Pending() (identity.PublicKey, bool) { return u.pending, !u.pending.IsZero() }
 
-// Key decrypts the current key, which the caller should wipe after use. The
-// error may wrap ErrNeedsPassphrase or ErrWrongMaster of package vault.
+// Key decrypts the current key whatever its age, so that it can be rotated or
+// revoked. For all else use [User.SigningKey].
+//
+// The caller should wipe the key after use. The error may wrap
+// ErrNeedsPassphrase or ErrWrongMaster of package vault.
 func (u *User) Key() (*identity.PrivateKey, error) {
 	sealed, err := u.current()
 	if err != nil {
@@ -123,12 +133,17 @@ func (u *User) makeNext(current *sealedKey) (*identity.PrivateKey, error) {
 	return key, nil
 }
 
-// Advance puts the key from [User.Next] into force and archives both halves of
-// the old one, marked if it is compromised. It needs no passphrase.
+// Advance puts the key from [User.Next] into force, adds a KEY_ROTATE event that
+// both keys sign to the timeline, and archives both halves of the old key,
+// marked if it is compromised.
 //
 // After an error, open the user again: the change is then either complete or
 // still pending.
 func (u *User) Advance(now time.Time, compromised bool) error {
+	return u.advance(now, compromised, false)
+}
+
+func (u *User) advance(now time.Time, compromised, unpublished bool) error {
 	if u.stale != nil {
 		return u.stale
 	}
@@ -139,10 +154,14 @@ func (u *User) Advance(now time.Time, compromised bool) error {
 	if err != nil {
 		return err
 	}
-	if _, err := readSealedKey(u.path(nextFile)); err != nil {
-		return required(err)
+	c := change{KeyCreatedAt: now, Archive: archive}
+	if c.Event, err = u.rotationEvent(now, compromised); err != nil {
+		return err
 	}
-	if err = u.beginChange(u.pending, now, archive); err == nil {
+	if unpublished {
+		c.Unpublished = &Rotation{Old: u.public, New: u.pending, Compromised: compromised}
+	}
+	if err = u.beginChange(u.pending, c); err == nil {
 		err = u.settle()
 	}
 	if err != nil {

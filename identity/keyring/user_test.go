@@ -113,12 +113,11 @@ func TestThePassphraseIsAskedOnceAndOnlyToDecrypt(t *testing.T) {
 	}
 
 	u = open(t, home)
-	check(t, u.Advance(day2, false))
-	_, err = u.Key()
-	wantError(t, err, "passphrase is needed", vault.ErrNeedsPassphrase)
+	wantError(t, u.Advance(day2, false), "passphrase is needed", vault.ErrNeedsPassphrase)
 	check(t, u.Close())
 
 	u = must(k.Open(agent))
+	check(t, u.Advance(day2, false))
 	if got := must(u.Key()); got.Public() != next.Public() {
 		t.Errorf("got the %v", got)
 	}

@@ -120,22 +120,28 @@ func Exists(paths ...string) (bool, error) {
 
 // ReadText returns a file of at most [MaxFile] bytes as UTF-8, however an
 // editor saved it. Its errors name the file.
-func ReadText(path string) ([]byte, error) {
+func ReadText(path string) ([]byte, error) { return ReadTextUpTo(path, MaxFile) }
+
+// ErrDamaged is wrapped by the error for a file that is too large or not text.
+var ErrDamaged = errors.New("damaged")
+
+// ReadTextUpTo is [ReadText] with a limit of the caller's.
+func ReadTextUpTo(path string, limit int) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = f.Close() }()
-	data, err := io.ReadAll(io.LimitReader(f, MaxFile+1))
+	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
 	if err != nil {
 		return nil, err
 	}
-	if len(data) > MaxFile {
-		return nil, fmt.Errorf("%s is damaged: it is larger than %d bytes", path, MaxFile)
+	if len(data) > limit {
+		return nil, fmt.Errorf("%s is %w: it is larger than %d bytes", path, ErrDamaged, limit)
 	}
 	text, err := usertext.Decode(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s is damaged: %w", path, err)
+		return nil, fmt.Errorf("%s is %w: %w", path, ErrDamaged, err)
 	}
 	return text, nil
 }

@@ -15,6 +15,7 @@ const (
 	probe    access = iota // anyone, at any rate
 	signed                 // anyone: the body carries its own authority
 	reader                 // anyone, or any key if reads are private
+	known                  // any key or token
 	ownAgent               // the agent in the path, or an admin
 	issuer                 // an issuer or an admin
 	admin
@@ -30,7 +31,7 @@ func (s *server) authorize(c *call, need access) error {
 	}
 	needed := "admin"
 	switch {
-	case c.scope.Admin, need == reader, need == issuer && c.scope.Issuer:
+	case c.scope.Admin, need == reader, need == known, need == issuer && c.scope.Issuer:
 		return nil
 	case need == issuer:
 		needed = "issuer or admin"
@@ -40,9 +41,21 @@ func (s *server) authorize(c *call, need access) error {
 		}
 		needed = "that agent's scope or admin"
 	}
-	return problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and this needs %s", c.scope, needed)
+	credential := "the API key"
+	if c.bearer != nil {
+		credential = "the token of " + c.bearer.handle
+	}
+	return problem(http.StatusForbidden, "forbidden", "%s has the scope %s, and this needs %s", credential, c.scopeName(), needed)
 }
 
+func (c *call) scopeName() string {
+	if c.scope == (apikey.Scope{}) {
+		return "reader"
+	}
+	return c.scope.String()
+}
+
+// scopeOf checks the API key or token of a call.
 func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	secret := c.Header.Get("X-API-Key")
 	if scheme, token, _ := strings.Cut(c.Header.Get("Authorization"), " "); secret == "" && strings.EqualFold(scheme, "Bearer") {
@@ -54,11 +67,18 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 		secret = c.query.Get("api_key")
 	}
 	if secret = strings.TrimSpace(secret); secret == "" {
-		return apikey.Scope{}, problem(http.StatusUnauthorized, "unauthorized", "this needs an API key in the X-API-Key header")
+		return apikey.Scope{}, unauthorized("this needs an API key in the X-API-Key header, or a Bearer token")
+	}
+	if isToken(secret) {
+		return s.admitToken(c, secret)
 	}
 	scope, err := s.Keys.Check(secret)
 	if errors.Is(err, apikey.ErrUnknown) {
-		return scope, problem(http.StatusUnauthorized, "unauthorized", "the API key is unknown or has been revoked")
+		return scope, unauthorized("the API key is unknown or has been revoked")
 	}
 	return scope, err
+}
+
+func unauthorized(format string, args ...any) error {
+	return problem(http.StatusUnauthorized, "unauthorized", format, args...)
 }

@@ -22,10 +22,11 @@ import (
 // call is one request being served.
 type call struct {
 	*http.Request
-	w     http.ResponseWriter
-	query url.Values
-	scope apikey.Scope // set if the route needs a key
-	body  []byte       // set by decode
+	w      http.ResponseWriter
+	query  url.Values
+	scope  apikey.Scope // set if the route needs a key
+	bearer *bearer      // set if that key is a token
+	body   []byte       // set by decode
 }
 
 // strictly is for the operator's routes, where an absent field often means "all"

@@ -18,6 +18,7 @@ func (s *server) meshRoutes() []route {
 		{http.MethodGet, "/healthz", probe, s.health},
 		{http.MethodGet, "/readyz", probe, s.ready},
 		{http.MethodGet, "/v1/status", reader, s.status},
+		{http.MethodGet, "/v1/whoami", known, s.whoami},
 		{http.MethodGet, "/v1/resolve/{query...}", reader, s.resolve},
 		{http.MethodPost, "/v1/keys/revoke", signed, s.revokeKey},
 	}

@@ -10,10 +10,9 @@ import (
 )
 
 // followTable remembers how far the registry's changes have been logged.
-const (
-	followTable journal.Table = "lifecycle_follow"
-	followKey                 = "cursor"
-)
+const followTable journal.Table = "lifecycle_follow"
+
+const followKey = "cursor"
 
 // follow logs the events that the registry's records call for, up to the present.
 // Each event has a key, so a record can be looked at twice, and a second record

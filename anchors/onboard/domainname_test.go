@@ -7,14 +7,14 @@ import (
 
 func TestDomainsAsPeopleTypeThem(t *testing.T) {
 	for text, want := range map[string]string{
-		" Example.COM.\r\n":     "example.com",
+		"Example.COM.":          "example.com",
 		"Bücher.example":        "xn--bcher-kva.example",
 		"xn--bcher-kva.example": "xn--bcher-kva.example",
 		"faß.example":           "xn--fa-hia.example", // not fass.example, which has another owner
 		"例え。テスト":                "xn--r8jz45g.xn--zckzah",
 		"1.example.com":         "1.example.com",
 	} {
-		if got, err := ParseDomain(text); err != nil || got.String() != want {
+		if got, err := ParseDomain(" " + text + "\r\n"); err != nil || got.String() != want {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}
 	}

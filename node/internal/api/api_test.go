@@ -46,7 +46,7 @@ func TestUnknownRoutesAndMethodsAreJSON(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)
 	for _, path := range []string{
-		"/nowhere", "/v1/status/", "/V1/STATUS", "/api/v1/agents/bot", "/%ff",
+		"/nowhere", "/v1/status/", "/V1/STATUS", "/api/v1/agents/bot/nothing", "/%ff",
 		// Left to itself, ServeMux redirects these, in HTML.
 		"/v1/resolve", "//v1/status", "/v1/../healthz", "/api/v1/agents//identity", "/v1/anchors/./issue?api_key=x",
 	} {

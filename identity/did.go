@@ -15,9 +15,6 @@ const (
 	didWebPrefix = "did:web:"
 )
 
-// maxDID fits a member's URL with every byte escaped, and an agent id.
-const maxDID = 2048
-
 // ErrDIDMethod is wrapped by the error for a well-formed DID of a kind that
 // idmesh does not resolve.
 var ErrDIDMethod = errors.New("only did:key, did:pkh:eip155 and did:web are supported")

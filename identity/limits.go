@@ -19,3 +19,6 @@ const (
 	// longest spelling of a key, prefixed uncompressed hex, is 142 bytes.
 	maxKeyText = 160
 )
+
+// maxDID fits a member's URL with every byte escaped, and an agent id.
+const maxDID = 2048

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"iter"
 	"maps"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -85,7 +86,7 @@ func TestWatchEndsWithItsAPIKey(t *testing.T) {
 	n.Admin.Do("DELETE", "/v1/apikeys/"+made.Text("id"), nil).Want(200, nil)
 	_, _ = next() // the end of the stream
 	_, err := next()
-	if refusal, ok := errors.AsType[*client.Error](err); !ok || refusal.StatusCode != 401 {
+	if refusal, ok := errors.AsType[*client.Error](err); !ok || refusal.StatusCode != http.StatusUnauthorized {
 		t.Fatalf("got %v", err)
 	}
 }

@@ -79,8 +79,10 @@ type Change struct {
 	// Kind is that of the record, such as "agent.rotate" or "anchor.revoke".
 	Kind string
 	// Keys are those whose status or anchors may have changed, each as it is now.
+	// The record's own come first, in the order of its subjects.
 	Keys []KeyStatus
-	// Agents are those that the record is about, each as it is now.
+	// Agents are those that the record is about, each as it is now. If it is one
+	// agent's record, that agent is first.
 	Agents []Agent
 	// Anchor is set if the record is about one.
 	Anchor *AnchorStatus
@@ -196,15 +198,18 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 			}
 		}
 	}
-	if c.Anchor == nil {
+	// Others that share a key are touched only by what can end it.
+	if c.Anchor == nil && (fact.Kind == kindRotate || slices.Contains(revokingKinds, fact.Kind)) {
 		for _, e := range keys {
 			agents = append(agents, e.agents...)
 		}
 	}
-	for i, a := range agents {
-		if a == nil || slices.Contains(agents[:i], a) {
+	described := map[*agent]bool{nil: true}
+	for _, a := range agents {
+		if described[a] {
 			continue
 		}
+		described[a] = true
 		c.Agents = append(c.Agents, r.describe(a))
 		keys = append(keys, r.key(a.current().Key))
 		for _, w := range a.wallets {

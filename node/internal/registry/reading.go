@@ -85,7 +85,7 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 		if e.proven = len(e.agents) > 0; !e.proven {
 			e.agents = r.claimants(e.claims, e.key, false)
 		}
-		e.proofs, e.claims = nil, nil
+		e.proofs, e.claims, e.judged = nil, nil, ""
 	}
 	return e
 }

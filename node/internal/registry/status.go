@@ -22,6 +22,7 @@ type evidence struct {
 	proven  bool
 	holders []journal.Member // members that issue anchors with the key
 
+	judged         identity.Status
 	proofs, claims map[handle]bool // until they have been read into agents
 }
 
@@ -37,6 +38,13 @@ type evidence struct {
 //     orphaned.
 //  6. A claim without proof makes it unproven, and can do nothing else.
 func (e *evidence) status(now time.Time) identity.Status {
+	if e.judged == "" { // it is asked for once for each agent that shares the key
+		e.judged = e.judge(now)
+	}
+	return e.judged
+}
+
+func (e *evidence) judge(now time.Time) identity.Status {
 	forced := func(a *agent) bool {
 		claim, _ := a.claimOn(e.key)
 		return claim.Proven && claim.Revoked

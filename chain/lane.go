@@ -18,7 +18,10 @@ type lane struct {
 	name    string
 	backend Backend
 	bell    bell
-	notes   map[string][]byte // the loop's own
+
+	// These are the loop's own.
+	notes map[string][]byte
+	spent bool // whether there has been work since funds was read
 
 	// These are guarded by the queue's mutex.
 	open    map[string]Job // by key
@@ -96,8 +99,11 @@ func (l *lane) turn(ctx context.Context) (busy, saved bool, err error) {
 	if busy = len(round.Jobs)+len(round.Notes) > 0; busy {
 		err = l.backend.Advance(ctx, round)
 	}
-	// Only this goroutine writes checked and trouble, so it may read them freely.
-	if round.saved || err != nil || l.trouble != nil || time.Since(l.checked) >= fundsPolls*l.queue.poll {
+	// The balance is read when work pauses, so that it holds none up. Only this
+	// goroutine writes checked and trouble, so it may read them freely.
+	l.spent = l.spent || round.saved
+	if l.spent && !round.saved || err != nil || l.trouble != nil || time.Since(l.checked) >= fundsPolls*l.queue.poll {
+		l.spent = false
 		err = cmp.Or(err, l.readFunds(ctx))
 	}
 	return busy, round.saved, cmp.Or(err, held)

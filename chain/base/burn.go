@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/identity"
 )
 
 // burn sends one batch of revocations.
@@ -22,6 +23,11 @@ func (r *round) burn(ctx context.Context) error {
 		case errors.Is(err, ErrNoToken):
 			err = r.burnNothing(ctx, job)
 		case err != nil:
+		case job.Mint.Wallet != identity.Address{} && job.Mint.Wallet != token.Wallet:
+			// A restored node gave out a name that it had forgotten. The token is
+			// the earlier agent's.
+			job.Status = chain.Final
+			err = r.save(job)
 		case token.Revoked:
 			job.TokenID = token.ID.String()
 			err = r.sight(job, chain.Confirmed)

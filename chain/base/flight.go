@@ -29,7 +29,7 @@ type flight struct {
 	// Cost is what Raw may take from the account.
 	Cost *hexutil.Big `json:"cost"`
 	// Spent is a block by which the nonce was used. Mined is the transaction
-	// in that block that did it, or zero if it was none of Hashes.
+	// in that block that did it, or zero if none of Hashes has a receipt.
 	Spent *block      `json:"spent,omitzero"`
 	Mined common.Hash `json:"mined,omitzero"`
 }

@@ -129,8 +129,8 @@ func (c *Chain) Finalize() {
 	c.finalize(c.eth.BlockChain().CurrentBlock().Number.Uint64())
 }
 
-// Reorg replaces the last blocks with one more empty ones. Their transactions
-// are forgotten, as are those that were waiting.
+// Reorg replaces the last depth blocks with depth+1 empty ones. Their
+// transactions are forgotten, as are those that were waiting.
 func (c *Chain) Reorg(depth uint64) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -2,6 +2,7 @@ package chain_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,7 +18,7 @@ func TestTroubleShowsInStatusAndMetricsAndFailsNothing(t *testing.T) {
 		f.restart()
 		gauges := func() (text string) {
 			for _, family := range must(registry.Gather()) {
-				if name := strings.TrimPrefix(family.GetName(), "idmesh_chain_"); strings.Contains("balance jobs low_funds up", name) {
+				if name := strings.TrimPrefix(family.GetName(), "idmesh_chain_"); slices.Contains([]string{"balance", "jobs", "low_funds", "up"}, name) {
 					text += name
 					for _, metric := range family.GetMetric() {
 						text += fmt.Sprint(" ", metric.GetGauge().GetValue())

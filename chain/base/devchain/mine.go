@@ -79,7 +79,7 @@ func (c *Chain) build(parent *types.Header, empty bool) (*types.Block, error) {
 		Parent: parent.Hash(), Timestamp: max(parent.Time+1, uint64(time.Now().Unix())),
 		Withdrawals: types.Withdrawals{}, BeaconRoot: new(common.Hash),
 	}
-	rand.Read(args.Random[:]) //nolint:errcheck // it never fails
+	rand.Read(args.Random[:])
 	block, _, err := c.eth.Miner().BuildTestingPayload(args, nil, empty, nil)
 	return block, err
 }

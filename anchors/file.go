@@ -2,6 +2,7 @@ package anchors
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,129 +10,236 @@ import (
 	"github.com/idmesh/idmesh/identity/usertext"
 )
 
+// File is all that a file says about anchors.
+type File struct {
+	Entries     []Entry
+	Revocations []RevocationEntry
+}
+
 // Entry is one attestation of a file, or one thing that stands in the place of
 // one. Exactly one of Attestation and Err is set.
 type Entry struct {
 	Line        int // where the entry begins, from 1
 	Attestation *Attestation
 	Err         error // the cause alone, without the line
-	Revoked     bool  // by the file's own word, which nobody signed
+	Revoked     bool  // by the file's own word, signed or not
 }
+
+// RevocationEntry is one place where a file calls an anchor revoked: a signed
+// revocation, a line of Pact's revocations.jsonl, or a "revoked": true.
+type RevocationEntry struct {
+	Line int
+	// Revocation has been verified if it is signed and Err is nil. With Err it has
+	// only its Anchor, which is zero if the entry names none.
+	Revocation Revocation
+	Err        error
+}
+
+// ErrUnreadable is wrapped by the Err of a [RevocationEntry] that is too broken
+// to tell which anchor it revokes. Any anchor of its registry is then in doubt.
+var ErrUnreadable = errors.New("this may be a revocation, and cannot be read")
 
 // ParseFile reads the attestations of a file, in any encoding that
 // [usertext.Decode] takes. The file may hold one attestation, an issue
-// response, a by-subject or resolve answer, an export with "attestations", or
-// several of these as a list or as JSON Lines.
+// response, a by-subject or resolve answer, an [Export], or several of these as
+// a list or as JSON Lines.
 //
 // A bad attestation or a broken line of JSON Lines is an entry with Err, and the
 // rest is still read. The error is for a file that cannot be read at all or that
 // holds no attestation, so a nil error comes with at least one entry.
 func ParseFile(data []byte) ([]Entry, error) {
-	text, err := usertext.Decode(data)
+	file, err := ParseWithRevocations(data)
 	if err != nil {
 		return nil, err
 	}
-	f := fileReader{text: text, line: 1, revoked: map[ID]bool{}}
-	values, fault := splitStream(text)
-	for _, value := range values {
-		f.read(value, 0, false)
-	}
-	if fault != nil && !f.readLines() {
-		return nil, fault.in(text)
-	}
-
 	switch {
-	case len(f.entries) == 0:
+	case len(file.Entries) == 0 && len(file.Revocations) > 0:
+		return nil, errors.New("the file holds no attestation, only revocations")
+	case len(file.Entries) == 0:
 		return nil, errors.New("the file holds no attestation")
-	case !f.found:
-		return nil, fmt.Errorf("the file holds no attestation; line %d: %w", f.entries[0].Line, f.entries[0].Err)
 	}
-	for i, e := range f.entries {
-		if e.Err == nil && f.revoked[e.Attestation.ID] {
-			f.entries[i].Revoked = true
+	for _, r := range file.Revocations {
+		if errors.Is(r.Err, ErrUnreadable) {
+			file.Entries = append(file.Entries, Entry{Line: r.Line, Err: r.Err})
 		}
 	}
-	return f.entries, nil
+	slices.SortStableFunc(file.Entries, func(a, b Entry) int { return cmp.Compare(a.Line, b.Line) })
+	return file.Entries, nil
 }
 
-// fileReader gathers entries in the order of the file, so it counts each line
-// once.
+// ParseWithRevocations is [ParseFile] for a file that may also hold revocations,
+// or only those, or nothing.
+func ParseWithRevocations(data []byte) (File, error) {
+	text, err := usertext.Decode(data)
+	if err != nil {
+		return File{}, err
+	}
+	f := fileReader{text: text, line: 1}
+	values, fault := splitStream(text)
+	for _, value := range values {
+		f.read(value, 0, nil)
+	}
+	if fault != nil && !f.readLines() {
+		return File{}, fault.in(text)
+	}
+	return f.finish()
+}
+
+// fileReader gathers what a file holds.
 type fileReader struct {
+	File
 	text         []byte
-	offset, line int // of the latest entry
-	entries      []Entry
-	found        bool        // some entry was meant as an attestation
-	revoked      map[ID]bool // the anchors that the file anywhere calls revoked
+	offset, line int     // of the latest entry
+	strays       []Entry // meant neither as attestations nor as revocations, as far as can be told
+	ledger       bool    // some revocation stands by itself
+}
+
+func (f *fileReader) finish() (File, error) {
+	switch {
+	case f.ledger:
+		for _, stray := range f.strays {
+			f.addUnreadable(stray)
+		}
+	case len(f.Entries) == 0 && len(f.strays) > 0:
+		return File{}, fmt.Errorf("the file holds no attestation; line %d: %w", f.strays[0].Line, f.strays[0].Err)
+	default:
+		f.Entries = append(f.Entries, f.strays...)
+	}
+	revoked := map[ID]bool{}
+	for _, r := range f.Revocations {
+		revoked[r.Revocation.Anchor] = true
+	}
+	for i, e := range f.Entries {
+		f.Entries[i].Revoked = e.Err == nil && revoked[e.Attestation.ID]
+	}
+	return f.File, nil
 }
 
 // wrappers are the members that hold attestations. An export has unsigned
 // "anchors" beside its "attestations", so the order matters.
 var wrappers = []string{"attestations", "anchor_attestation", "attestation", "anchors"}
 
-func (f *fileReader) read(m member, depth int, revoked bool) {
+// revocationWrappers are the members that hold revocations.
+var revocationWrappers = []string{"revocations", "revocation"}
+
+// read takes as flagged the nearest object around m that says "revoked": true.
+func (f *fileReader) read(m member, depth int, flagged object) {
 	switch kind := m.value.Kind(); {
 	case depth > maxWrapping:
-		f.add(m.offset, Entry{Err: errors.New("the JSON nests too deep for a file of attestations")})
+		f.addStray(m.offset, errors.New("the JSON nests too deep for a file of attestations"))
 	case kind == '[':
 		for _, item := range m.children() {
-			f.read(item, depth+1, revoked)
+			f.read(item, depth+1, flagged)
 		}
 	case kind == '{':
-		f.readObject(m, depth, revoked)
+		f.readObject(m, depth, flagged)
 	default:
-		f.add(m.offset, Entry{Err: errors.New("an attestation must be a JSON object")})
+		f.addStray(m.offset, errors.New("an attestation must be a JSON object"))
 	}
 }
 
-func (f *fileReader) readObject(m member, depth int, revoked bool) {
+func (f *fileReader) readObject(m member, depth int, flagged object) {
 	o := m.children()
-	flag := o.get("revoked").value.Kind()
-	revoked = revoked || flag == 't'
-	signed := o.has(fieldSignature) || o.has(fieldSubject) && o.has(fieldIssuer)
-	f.found = f.found || signed
-
-	e := Entry{Revoked: revoked}
-	switch wrapper := slices.IndexFunc(wrappers, o.has); {
-	case o.isSet("revoked") && flag != 't' && flag != 'f':
-		e.Err = errors.New("revoked must be true or false")
-	case signed:
-		e.Attestation, e.Err = Parse(m.value)
-		f.noteRevoked(o)
-	case wrapper >= 0:
-		f.read(o.get(wrappers[wrapper]), depth+1, revoked)
-		f.noteSummaries(o)
-		return
-	case o.has("signer_public_key_b58"):
-		e.Err = errors.New(`this is a Boxer entry, which has no signature; use an export with "attestations"`)
-	default:
-		e.Err = fmt.Errorf("this object is not an attestation: it has no %s", fieldSignature)
+	flag := o.get(fieldRevoked).value.Kind()
+	if flag == 't' {
+		flagged = o
 	}
-	f.add(m.offset, e)
+	switch {
+	case isRevocation(o):
+		f.readRevocation(m.offset, o)
+	case o.isSet(fieldRevoked) && flag != 't' && flag != 'f':
+		f.Entries = append(f.Entries, Entry{Line: f.lineAt(m.offset), Err: errFlag})
+	case o.has(fieldSignature), o.has(fieldSubject) && o.has(fieldIssuer):
+		e := Entry{Line: f.lineAt(m.offset)}
+		e.Attestation, e.Err = Parse(m.value)
+		if f.Entries = append(f.Entries, e); flagged != nil {
+			f.readFlag(m.offset, o, flagged)
+		}
+	case slices.ContainsFunc(wrappers, o.has), slices.ContainsFunc(revocationWrappers, o.has):
+		f.readWrapper(o, depth, flagged)
+	case o.has("signer_public_key_b58"):
+		f.addStray(m.offset, errors.New(`this is a Boxer entry, which has no signature; use an export with "attestations"`))
+	default:
+		f.addStray(m.offset, fmt.Errorf("this object is not an attestation: it has no %s", fieldSignature))
+	}
 }
 
-// noteSummaries keeps the revocations that an export states only in its
-// unsigned "anchors".
-func (f *fileReader) noteSummaries(export object) {
-	if summaries := export.get("anchors").value; export.has("attestations") && summaries.Kind() == '[' {
-		for _, summary := range split(summaries) {
-			if summary.value.Kind() == '{' {
-				f.noteRevoked(split(summary.value))
+var errFlag = errors.New("revoked must be true or false")
+
+func isRevocation(o object) bool {
+	others := []string{fieldType, fieldSubject, fieldPayload}
+	return o.has(fieldID) && o.get(fieldRevoked).value.Kind() != 'f' &&
+		!slices.ContainsFunc(others, o.has) && !slices.ContainsFunc(wrappers, o.has)
+}
+
+func (f *fileReader) readWrapper(o object, depth int, flagged object) {
+	if i := slices.IndexFunc(wrappers, o.has); i >= 0 {
+		f.read(o.get(wrappers[i]), depth+1, flagged)
+	}
+	for _, name := range revocationWrappers {
+		if list := o.get(name); o.isSet(name) {
+			f.ledger = f.ledger || list.value.Kind() != '[' || len(list.children()) > 0
+			f.read(list, depth+1, nil)
+		}
+	}
+	// An export may state a revocation only in its unsigned "anchors".
+	if badges := o.get("anchors"); o.has("attestations") && badges.value.Kind() == '[' {
+		for _, badge := range badges.children() {
+			if badge.value.Kind() == '{' {
+				if fields := split(badge.value); fields.isSet(fieldRevoked) && fields.get(fieldRevoked).value.Kind() != 'f' {
+					f.readFlag(badge.offset, fields, fields)
+				}
 			}
 		}
 	}
 }
 
-func (f *fileReader) noteRevoked(o object) {
-	if id, err := ParseID(o.text(fieldID)); err == nil && o.get("revoked").value.Kind() == 't' {
-		f.revoked[id] = true
+func (f *fileReader) readRevocation(offset int, o object) {
+	f.ledger = true
+	e := RevocationEntry{Line: f.lineAt(offset)}
+	id, err := ParseID(o.text(fieldID))
+	switch {
+	case err != nil:
+		e.Err = fmt.Errorf("this revokes nothing: %w", err)
+	case !o.isSet(fieldRevokedAt) && !o.isSet(fieldRevoked):
+		e.Revocation.Anchor, e.Err = id, fmt.Errorf("a revocation needs %s", fieldRevokedAt)
+	default:
+		e.Revocation, e.Err = decodeRevocation(id, o)
 	}
+	f.Revocations = append(f.Revocations, e)
 }
 
-func (f *fileReader) add(offset int, e Entry) {
-	lines, _ := usertext.Position(f.text[f.offset:], offset-f.offset)
-	f.offset, f.line = offset, f.line+lines-1
-	e.Line = f.line
-	f.entries = append(f.entries, e)
+// readFlag notes that flagged calls an anchor revoked.
+func (f *fileReader) readFlag(offset int, anchor, flagged object) {
+	e := RevocationEntry{Line: f.lineAt(offset)}
+	id, err := ParseID(anchor.text(fieldID))
+	switch {
+	case err != nil && anchor.has(fieldSignature):
+		return // the attestation is refused, and that says it all
+	case err != nil:
+		e.Err = fmt.Errorf("%w: %w", ErrUnreadable, err)
+	case flagged.get(fieldRevoked).value.Kind() != 't':
+		e.Revocation.Anchor, e.Err = id, errFlag
+	default:
+		e.Revocation, e.Err = decodeUnsigned(id, flagged)
+	}
+	f.Revocations = append(f.Revocations, e)
+}
+
+func (f *fileReader) addStray(offset int, err error) {
+	f.strays = append(f.strays, Entry{Line: f.lineAt(offset), Err: err})
+}
+
+func (f *fileReader) addUnreadable(e Entry) {
+	f.Revocations = append(f.Revocations, RevocationEntry{Line: e.Line, Err: fmt.Errorf("%w: %w", ErrUnreadable, e.Err)})
+}
+
+// lineAt counts from the latest entry, so a large file is not counted over and over.
+func (f *fileReader) lineAt(offset int) int {
+	from, to := min(offset, f.offset), max(offset, f.offset)
+	lines, _ := usertext.Position(f.text[from:], to-from)
+	f.offset, f.line = offset, f.line+cmp.Compare(offset, f.offset)*(lines-1)
+	return f.line
 }
 
 // readLines reads a file that is not JSON as a whole, one line at a time. It
@@ -149,12 +257,12 @@ func (f *fileReader) readLines() bool {
 		start = end - len(line)
 		values, fault := splitStream(line)
 		if fault != nil {
-			f.add(start, Entry{Err: fault.cause})
+			f.readBrokenLine(start, line, fault.cause)
 			others++
 		}
 		for _, value := range values {
 			value.offset += start
-			f.read(value, 0, false)
+			f.read(value, 0, nil)
 			if value.value.Kind() == '{' {
 				objects++
 			} else {
@@ -164,4 +272,19 @@ func (f *fileReader) readLines() bool {
 		start = end + 1
 	}
 	return objects > 0 && objects >= others
+}
+
+// readBrokenLine tells by the names in a line what it was meant to be.
+func (f *fileReader) readBrokenLine(offset int, line []byte, cause error) {
+	names := func(field string) bool { return bytes.Contains(line, []byte(field)) }
+	switch e := (Entry{Line: f.lineAt(offset), Err: cause}); {
+	case names(fieldRevokedAt):
+		f.addUnreadable(e)
+	case names(fieldType), names(fieldSubject):
+		f.Entries = append(f.Entries, e)
+	case names(fieldID):
+		f.addUnreadable(e)
+	default:
+		f.strays = append(f.strays, e)
+	}
 }

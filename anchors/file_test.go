@@ -73,6 +73,8 @@ var fileShapes = []struct{ name, template, want string }{
 	{"resolve answers", `[{"status":"active","anchors":[{"attestation":$A,"revoked":false},{"attestation":$B,"revoked":true}]}]`, "1A 1B!"},
 	{"export", `{"version":"anchors/1.0","anchors":[{"signer_public_key_b58":"x"}],"attestations":[$A,$B]}`, "1A 1B"},
 	{"export that flags a summary", `{"anchors":[{"anchor_id":"$idB","revoked":true}],"attestations":[$A,$B]}`, "1A 1B!"},
+	{"store with its revocations", "$A\n$B\n" + `{"anchor_id":"$idB","revoked_at_ms":1}`, "1A 2B!"},
+	{"store with a broken revocation", "$A\n" + `{"anchor_id":"anchor-` + "\n$B", "1A 2? 3B"},
 	{"list with strays", "[$A,\n7,\n{},\n$B]", "1A 2? 3? 4B"},
 	{"attestation with an added field", `[$a,"note":1},$B]`, "1? 1B"},
 	{"only a bad attestation", `$a,"note":1}`, "1?"},

@@ -13,7 +13,7 @@ import (
 
 // addedFields are what a registry says about an attestation that it lists.
 // Nobody signs them.
-var addedFields = []string{"revoked", "revoked_at_ms", "reason", "expired", "issuer_trusted", "as_of"}
+var addedFields = []string{fieldRevoked, fieldRevokedAt, fieldReason, "expired", "issuer_trusted", "as_of"}
 
 // Parse reads one attestation and checks its shape, its id and its signature,
 // but not expiry, trust or revocation. If the content is not what the issuer

@@ -11,6 +11,15 @@ import (
 	"github.com/idmesh/idmesh/identity"
 )
 
+// The members of a revocation, and the flag that stands for one in a list.
+const (
+	fieldReason    = "reason"
+	fieldRevokedAt = "revoked_at_ms"
+	fieldRevoked   = "revoked"
+)
+
+const revokeAction = "revoke_anchor"
+
 // Revocation is an issuer's word that an anchor no longer holds. Anyone can
 // sign one for any id, so it counts only against an anchor of the same issuer.
 type Revocation struct {
@@ -49,23 +58,30 @@ func (r Revocation) signedText() ([]byte, error) {
 	if err := checkEd25519(fieldIssuer, r.Issuer); err != nil {
 		return nil, err
 	}
-	if len(r.Reason) > maxReason {
-		return nil, fmt.Errorf("reason is %d bytes long; the limit is %d", len(r.Reason), maxReason)
+	if err := checkReason(r.Reason); err != nil {
+		return nil, err
 	}
-	if !utf8.ValidString(r.Reason) {
-		return nil, errors.New("reason is not valid UTF-8")
-	}
-	at, err := encodeMillis("revoked_at_ms", r.At)
+	at, err := encodeMillis(fieldRevokedAt, r.At)
 	if err != nil {
 		return nil, err
 	}
 	return object{
-		{name: "action", value: quote("revoke_anchor")},
+		{name: "action", value: quote(revokeAction)},
 		{name: fieldID, value: quote(r.Anchor.String())},
 		{name: fieldIssuer, value: quote(r.Issuer.Base58())},
-		{name: "reason", value: quote(r.Reason)},
-		{name: "revoked_at_ms", value: at},
+		{name: fieldReason, value: quote(r.Reason)},
+		{name: fieldRevokedAt, value: at},
 	}.encode(), nil
+}
+
+func checkReason(reason string) error {
+	if len(reason) > maxReason {
+		return fmt.Errorf("reason is %d bytes long; the limit is %d", len(reason), maxReason)
+	}
+	if !utf8.ValidString(reason) {
+		return errors.New("reason is not valid UTF-8")
+	}
+	return nil
 }
 
 // Earliest returns the revocation that stands among the verified revocations of

@@ -157,7 +157,7 @@ func TestPactFilesWithoutAttestations(t *testing.T) {
 		"api_anchors.json":         "Boxer",
 		"api_anchors_revoked.json": "Boxer",
 		"art_anchors.json":         "Boxer",
-		"revocations.jsonl":        "signature_b58",
+		"revocations.jsonl":        "only revocations",
 	} {
 		_, err := anchors.ParseFile(identitytest.Vectors(t, "pact/"+name))
 		wantError(t, err, "no attestation", cause)

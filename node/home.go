@@ -1,6 +1,7 @@
 package node
 
 import (
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -95,9 +96,11 @@ func writeFile(path string, data []byte) error {
 // The node's own entries in its vault. No agent's context can be the same, as
 // those end in ".keys".
 const (
-	nodeContext = "idmesh.node"
-	nodeKeyID   = "node"
-	issuerKeyID = "issuer"
+	nodeContext      = "idmesh.node"
+	nodeKeyID        = "node"
+	issuerKeyID      = "issuer"
+	earlierIssuersID = "earlier-issuers" // their secrets, end to end
+	waitingAPIKeyID  = "waiting-api-key" // a hash for the next start to adopt, or empty
 )
 
 func masterOf(home string, passphrase func() ([]byte, error)) vault.Master {
@@ -119,7 +122,26 @@ func ensureKey(v *vault.Vault, id string) (*identity.PrivateKey, error) {
 		return key, err
 	}
 	key := identity.GenerateKey(identity.Ed25519)
-	secret := key.Secret()
-	defer clear(secret)
-	return key, v.Put(nodeContext, id, secret)
+	return key, storeKeys(v, id, key)
+}
+
+// storeKeys seals the secrets of keys, end to end, as one entry.
+func storeKeys(v *vault.Vault, id string, keys ...*identity.PrivateKey) error {
+	secrets := make([]byte, 0, len(keys)*ed25519.SeedSize)
+	for _, key := range keys {
+		secret := key.Secret()
+		secrets = append(secrets, secret...)
+		clear(secret)
+	}
+	defer clear(secrets)
+	return v.Put(nodeContext, id, secrets)
+}
+
+// optionalEntry returns nothing for an entry that was never put.
+func optionalEntry(v *vault.Vault, id string) ([]byte, error) {
+	value, err := v.Get(nodeContext, id)
+	if errors.Is(err, vault.ErrNotFound) {
+		return nil, nil
+	}
+	return value, err
 }

@@ -30,6 +30,8 @@ type InitOptions struct {
 	Config *Config
 	// Passphrase, if set, protects the vault in place of a key file.
 	Passphrase func() ([]byte, error)
+	// Pact has the keys of a Pact registry that the node takes the place of.
+	Pact PactKeys
 }
 
 // Info names a node.
@@ -98,7 +100,7 @@ func (o *InitOptions) prepare() (*p2p.Invite, error) {
 		o.Config = new(DefaultConfig())
 	}
 	o.URL = strings.TrimRight(o.URL, "/")
-	if err := errors.Join(journal.CheckLabel(o.Name, o.URL), o.Config.check()); err != nil || o.Invite == "" {
+	if err := errors.Join(journal.CheckLabel(o.Name, o.URL), o.Config.check(), o.Pact.check(*o.Config)); err != nil || o.Invite == "" {
 		return nil, err
 	}
 	invite, err := p2p.ParseInvite(o.Invite)
@@ -134,6 +136,9 @@ func (o InitOptions) makeKeys() (key, issuer *identity.PrivateKey, err error) {
 		return nil, nil, fmt.Errorf("an earlier attempt left %s, which a key file protects and not a passphrase; use an empty directory", path)
 	}
 	if key, err = ensureKey(v, nodeKeyID); err != nil {
+		return nil, nil, err
+	}
+	if err := o.Pact.seal(v); err != nil {
 		return nil, nil, err
 	}
 	issuer, err = ensureKey(v, issuerKeyID)

@@ -1,5 +1,168 @@
 package node
 
-import "github.com/idmesh/idmesh/node/internal/api"
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
 
-func (n *Node) startPact(*api.Options) error { return nil }
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node/internal/api"
+	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/runfile"
+)
+
+// PactKeys are the secrets of a Pact registry. Either may be left out.
+type PactKeys struct {
+	// Issuer signs new anchors from now on. The node keeps the key that it had,
+	// to revoke what that one signed.
+	Issuer *identity.PrivateKey
+	// APIKey gets the issuer scope, in place of the one that was adopted before.
+	APIKey string
+	// Warn, if set, is told of an API key that is easy to guess.
+	Warn func(warning string)
+}
+
+// Adopt gives keys to the node of a home, for when it next starts with o. The
+// node must not be running; one that is takes them through package client.
+func Adopt(ctx context.Context, o Options, keys PactKeys) (err error) {
+	if keys.Issuer == nil && keys.APIKey == "" {
+		return nil
+	}
+	if _, err := readMembership(o.Home); err != nil {
+		return err
+	}
+	if err := keys.check(o.Config); err != nil {
+		return err
+	}
+	lock, err := runfile.Lock(ctx, o.Home)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, lock.Close()) }()
+	v, err := vault.Open(filepath.Join(o.Home, vaultFile), masterOf(o.Home, o.Passphrase))
+	if err != nil {
+		return err
+	}
+	defer v.Close()
+	return keys.seal(v)
+}
+
+func (k PactKeys) check(config Config) error {
+	if k.Issuer != nil && k.Issuer.Public().Algorithm() != identity.Ed25519 {
+		return errors.New("an issuer key must be Ed25519")
+	}
+	if k.APIKey == "" {
+		return nil
+	}
+	_, warning, err := apikey.ParseForeign(k.APIKey, loopbackOnly(config))
+	if warning != "" && k.Warn != nil {
+		k.Warn(warning)
+	}
+	return err
+}
+
+// seal stores keys that have been checked. API keys live in the journal, which a
+// new home does not have yet, so the hash waits in the vault for the next start.
+func (k PactKeys) seal(v *vault.Vault) error {
+	if k.Issuer != nil {
+		if err := sealIssuer(v, k.Issuer); err != nil {
+			return err
+		}
+	}
+	if k.APIKey == "" {
+		return nil
+	}
+	hash, _, err := apikey.ParseForeign(k.APIKey, true)
+	if err != nil {
+		return err
+	}
+	return v.Put(nodeContext, waitingAPIKeyID, hash[:])
+}
+
+func loopbackOnly(config Config) bool {
+	host, _, _ := net.SplitHostPort(config.API.Listen) // on failure it is empty
+	return host == "localhost" || net.ParseIP(host).IsLoopback()
+}
+
+// sealIssuer makes key the vault's issuer key. The present one joins the earlier
+// ones before it is replaced, so no crash loses a key.
+func sealIssuer(v *vault.Vault, key *identity.PrivateKey) error {
+	present, earlier, err := loadIssuers(v)
+	switch {
+	case errors.Is(err, vault.ErrNotFound): // a new home
+	case err != nil, present.Public() == key.Public():
+		return err
+	default:
+		if err := storeKeys(v, earlierIssuersID, append(earlier, present)...); err != nil {
+			return err
+		}
+	}
+	return storeKeys(v, issuerKeyID, key)
+}
+
+func loadIssuers(v *vault.Vault) (present *identity.PrivateKey, earlier []*identity.PrivateKey, err error) {
+	if present, err = loadKey(v, issuerKeyID); err != nil {
+		return nil, nil, err
+	}
+	secrets, err := optionalEntry(v, earlierIssuersID)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer clear(secrets)
+	for secret := range slices.Chunk(secrets, ed25519.SeedSize) {
+		key, err := identity.NewPrivateKey(identity.Ed25519, secret)
+		if err != nil {
+			return nil, nil, fmt.Errorf("reading an earlier issuer key: %w", err)
+		}
+		if key.Public() != present.Public() {
+			earlier = append(earlier, key)
+		}
+	}
+	return present, earlier, nil
+}
+
+func (n *Node) startPact(routes *api.Options) error {
+	var adopting sync.Mutex
+	routes.Pact.AdoptIssuer = func(key *identity.PrivateKey) error {
+		adopting.Lock()
+		defer adopting.Unlock()
+		if err := n.registry.CheckIssuer(key.Public()); err != nil {
+			return err
+		}
+		if err := sealIssuer(n.vault, key); err != nil {
+			return err
+		}
+		return n.useIssuers()
+	}
+	if loopbackOnly(n.options.Config) {
+		routes.Keys.ServeLoopbackOnly()
+	}
+	return errors.Join(n.useIssuers(), n.adoptWaitingKey(routes.Keys))
+}
+
+// useIssuers has the registry follow the vault.
+func (n *Node) useIssuers() error {
+	present, earlier, err := loadIssuers(n.vault)
+	if err != nil {
+		return err
+	}
+	return n.registry.UseIssuers(present, earlier)
+}
+
+func (n *Node) adoptWaitingKey(keys *apikey.Store) error {
+	hash, err := optionalEntry(n.vault, waitingAPIKeyID)
+	if err != nil || len(hash) != len(apikey.Hash{}) {
+		return err
+	}
+	if _, err := keys.Adopt(apikey.Hash(hash), time.Now()); err != nil {
+		return err
+	}
+	return n.vault.Put(nodeContext, waitingAPIKeyID, nil)
+}

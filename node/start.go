@@ -202,6 +202,7 @@ func (n *Node) URL() string { return n.url }
 // Info names the node.
 func (n *Node) Info() Info {
 	info := n.info
+	info.IssuerPublicKey = n.registry.Issuer().Base58()
 	if self, _ := n.journal.View().Member(n.journal.Self()); self.Name != "" {
 		info.Name = self.Name
 	}

@@ -22,11 +22,11 @@ import (
 func anchorCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "anchor",
-		Usage: "issue, revoke, list and verify attestations about keys",
+		Usage: "issue, revoke, list, verify and move attestations about keys",
 		Subcommands: []*cli.Command{{
 			Name:  "issue",
 			Usage: "sign an anchor with the node's issuer key, and print it as JSON",
-			Description: `The anchor is public to the mesh, for good. TYPE is one of:
+			Description: `The anchor is public to the mesh, for good, unless --no-publish. TYPE is one of:
   ` + joinTypes(anchors.Types(), "\n  ") + `
 
 Example:
@@ -40,6 +40,7 @@ Example:
 				&cli.StringFlag{Name: "payload", Usage: "the claims: a JSON object in `FILE`, or - for standard input", DefaultText: "{}"},
 				expiresFlag(),
 				&cli.GenericFlag{Name: "evidence-ref", Usage: "the `ID` of a document behind the claim; may be repeated", Value: new(repeated)},
+				noPublishFlag(),
 			},
 			Action: issueAnchor,
 		}, {
@@ -57,7 +58,7 @@ Example:
 			Description: "Example:\n  idmesh anchor list --subject \"$DID\" --all",
 			Flags:       []cli.Flag{subjectFlag(), &cli.BoolFlag{Name: "all", Usage: "list expired and untrusted anchors too"}},
 			Action:      listAnchors,
-		}, verifyAnchorsCommand()},
+		}, verifyAnchorsCommand(), exportAnchorsCommand(), importAnchorsCommand()},
 	}
 }
 
@@ -70,6 +71,10 @@ func (r *repeated) Set(value string) error {
 }
 
 func (r *repeated) String() string { return strings.Join(*r, " ") }
+
+func noPublishFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "no-publish", Usage: "keep anchors on this node; a revocation still publishes its anchor's id"}
+}
 
 func subjectFlag() cli.Flag {
 	return &cli.StringFlag{Name: "subject", Usage: "the Ed25519 `KEY` that is vouched for: a DID, Base58 or any other spelling", Required: true}
@@ -115,6 +120,9 @@ func parseIssueRequest(c *cli.Context) (wire.IssueRequest, error) {
 	request := wire.IssueRequest{
 		Subject: subject.Base58(), Type: string(typ), DisplayName: c.String("display-name"), Method: c.String("method"),
 		EvidenceRefs: *c.Generic("evidence-ref").(*repeated),
+	}
+	if c.Bool("no-publish") {
+		request.Publish = new(false)
 	}
 	if !expires.IsZero() {
 		request.ExpiresAtMs = new(expires.UnixMilli())

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -17,6 +18,7 @@ func initCommand() *cli.Command {
 		Name:  "init",
 		Usage: "found a mesh, or join one",
 		Description: `Makes the node's keys and its config.toml in the home. A failed join can be run again.
+A Pact registry's $` + secretKeyVariable + ` and $` + apiKeyVariable + ` are adopted if set.
 
 Examples:
   idmesh init --name acme --listen /ip4/0.0.0.0/tcp/7421
@@ -31,7 +33,12 @@ Examples:
 			if err != nil {
 				return err
 			}
-			info, err := initialise(c, home, config)
+			keys, err := pactKeys(c)
+			if err != nil {
+				return err
+			}
+			keys.Warn = func(warning string) { cmdline.Notef(c, "warning: %s: %s", apiKeyVariable, warning) }
+			info, err := initialise(c, home, config, keys)
 			if err != nil {
 				return err
 			}
@@ -39,6 +46,9 @@ Examples:
 				cmdline.Notef(c, "warning: the home had a config.toml, so the settings given here were not saved; edit that file")
 			}
 			cmdline.Notef(c, "The node is ready in %s. Start it with `%s`.", home, commandIn(c, "run"))
+			if os.Getenv(dataDirVariable) != "" {
+				cmdline.Notef(c, "To bring in the anchors of %s first, run `%s`.", dataDirVariable, commandIn(c, "anchor import"))
+			}
 			return cmdline.Print(c, info, func(p *cmdline.Page) { describeNode(p, info) })
 		},
 	}
@@ -49,13 +59,14 @@ func initFlags() []cli.Flag {
 		&cli.StringFlag{Name: "name", Usage: "the node's `NAME` in the mesh", EnvVars: []string{"IDMESH_NAME"}, DefaultText: "from the host name"},
 		&cli.StringFlag{Name: "join", Usage: "join the mesh that made `INVITE`", EnvVars: []string{"IDMESH_JOIN"}},
 		&cli.StringFlag{Name: "url", Usage: "the node's public `URL`"},
+		issuerKeyFlag(),
 	}, configFlags(), newPassphraseFlags())
 }
 
-func initialise(c *cli.Context, home string, config node.Config) (node.Info, error) {
+func initialise(c *cli.Context, home string, config node.Config, keys node.PactKeys) (node.Info, error) {
 	info, err := node.Init(c.Context, node.InitOptions{
 		Home: home, Name: c.String("name"), URL: c.String("url"), Invite: strings.TrimSpace(c.String("join")),
-		Config: &config, Passphrase: newPassphrase(c),
+		Config: &config, Passphrase: newPassphrase(c), Pact: keys,
 	})
 	if errors.Is(err, node.ErrInitialised) {
 		err = cmdline.WithHint(err, "start that node with `%s`, or choose another --home", commandIn(c, "run"))

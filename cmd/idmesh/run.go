@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"os"
 	"strings"
 	"syscall"
 
@@ -20,6 +21,7 @@ func runCommand() *cli.Command {
 		Usage: "run the node until SIGINT or SIGTERM",
 		Description: `Prints the node's addresses once its API answers, and logs to stderr.
 An empty home is initialised first, as by init; --name, --join and --url are for that alone.
+A Pact registry's $` + secretKeyVariable + ` and $` + apiKeyVariable + ` are adopted at every start.
 
 Examples:
   idmesh run
@@ -38,18 +40,29 @@ func run(c *cli.Context) error {
 		return err
 	}
 	log := newLogger(c.App.ErrWriter, config)
+	keys, err := pactKeys(c)
+	if err != nil {
+		return err
+	}
+	keys.Warn = func(warning string) { log.Warn(warning, "variable", apiKeyVariable) }
 	if !node.Initialised(home) {
-		if _, err := initialise(c, home, config); err != nil {
+		if _, err := initialise(c, home, config, keys); err != nil {
 			return err
 		}
+		keys = node.PactKeys{} // it has them now
 		log.Info("initialised a new node", "home", home)
+		if os.Getenv(dataDirVariable) != "" {
+			log.Warn("the node has none of the registry's anchors until `idmesh anchor import` is run", "variable", dataDirVariable)
+		}
 	} else if c.String("join") != "" {
 		log.Warn("--join has no effect: the home already holds a node", "home", home)
 	}
 
-	n, err := node.Start(c.Context, node.Options{
-		Home: home, Config: config, Passphrase: passphrase(c), Logger: log, Version: cmdline.Version(),
-	})
+	options := node.Options{Home: home, Config: config, Passphrase: passphrase(c), Logger: log, Version: cmdline.Version()}
+	var n *node.Node
+	if err = node.Adopt(c.Context, options, keys); err == nil {
+		n, err = node.Start(c.Context, options)
+	}
 	switch {
 	case errors.Is(err, context.Canceled): // told to stop while it was starting
 		return nil

@@ -9,6 +9,8 @@ const (
 	maxAnswer = 128 << 20
 	// pageSize is how many agents are asked for at a time.
 	pageSize = 1000
+	// busyRetries is how many seconds a page or a batch waits out a busy node.
+	busyRetries = 10
 
 	// maxIdle connections to a node are kept. With Go's default of two, many
 	// callers at once would use up the machine's ports.

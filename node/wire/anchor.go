@@ -79,6 +79,77 @@ type AnchorStatus struct {
 	Unknown bool `json:"unknown,omitzero"`
 }
 
+// ExportPage answers GET /v1/anchors/export.
+type ExportPage struct {
+	Anchors []ExportedAnchor `json:"anchors"`
+	// Next, unless empty, is the "after" of another page. Any page may be empty.
+	Next string `json:"next,omitempty"`
+}
+
+// ExportedAnchor is an entry of an [ExportPage].
+type ExportedAnchor struct {
+	Attestation json.RawMessage `json:"attestation"`
+	AnchorFlags
+	// Revocation is the issuer's signed one, if the anchor is revoked.
+	Revocation *anchors.Revocation `json:"revocation,omitzero"`
+}
+
+// The bounds of one [ImportRequest]: a few commits' worth.
+const (
+	MaxImportAnchors = 1000
+	MaxImportSize    = 1 << 20
+)
+
+// ImportRequest is the body of POST /v1/anchors/import.
+type ImportRequest struct {
+	Anchors []ImportAnchor `json:"anchors"`
+	// Publish, if false, keeps the anchors on the node. Revocations are always published.
+	Publish *bool `json:"publish,omitzero"`
+	// SignRevocations lets the node sign the unsigned revocations of anchors whose
+	// issuer key it holds. Set it only for the issuer's own files.
+	SignRevocations bool `json:"sign_revocations,omitzero"`
+}
+
+// ImportAnchor is all that is known of one anchor. It is taken whole or not at all.
+type ImportAnchor struct {
+	// Attestation may be left out if there are revocations.
+	Attestation json.RawMessage `json:"attestation,omitzero"`
+	// Revocations are each the JSON of an [anchors.Revocation], signed or not.
+	Revocations []json.RawMessage `json:"revocations,omitempty"`
+}
+
+// Imported answers an [ImportRequest], with a result for each of its anchors.
+type Imported struct {
+	Results []ImportResult `json:"results"`
+}
+
+// ImportResult says what became of an [ImportAnchor]. A part that is not new
+// and was not refused was there already.
+type ImportResult struct {
+	NewAnchor     bool `json:"new_anchor"`
+	NewRevocation bool `json:"new_revocation"`
+	IssuerTrusted bool `json:"issuer_trusted"`
+	// Refused, unless empty, is why nothing was taken.
+	Refused string `json:"refused,omitempty"`
+}
+
+// AdoptRequest is the body of POST /v1/issuer: the secrets of a Pact registry.
+// Either may be left out.
+type AdoptRequest struct {
+	SecretKey string `json:"issuer_secret_key_b58,omitempty"`
+	APIKey    string `json:"api_key,omitempty"`
+}
+
+// Adopted answers an [AdoptRequest].
+type Adopted struct {
+	// Issuer is the key that signs new anchors, and Previous the one that did
+	// until this request, if that is another.
+	Issuer   string `json:"issuer_public_key_b58"`
+	Previous string `json:"previous_issuer_public_key_b58,omitempty"`
+	APIKeyID string `json:"api_key_id,omitempty"`
+	Warning  string `json:"warning,omitempty"`
+}
+
 // TrustRequest is the body of POST /v1/trust.
 type TrustRequest struct {
 	// Issuer is a key, or the name or peer id of a member whose key to take.

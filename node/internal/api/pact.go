@@ -17,15 +17,21 @@ import (
 )
 
 // PactOptions are the parts of [Options] that these routes use.
-type PactOptions struct{}
+type PactOptions struct {
+	// AdoptIssuer seals a key and makes it the one that signs new anchors.
+	AdoptIssuer func(*identity.PrivateKey) error
+}
 
-// pactRoutes are those of Pact's registry.
+// pactRoutes are those of Pact's registry, and those that move one.
 func (s *server) pactRoutes() []route {
 	return []route{
 		{http.MethodPost, "/v1/anchors/issue", issuer, s.issue},
 		{http.MethodPost, "/v1/anchors/revoke", issuer, s.revokeAnchor},
 		{http.MethodGet, "/v1/anchors/by-subject/{key}", reader, s.bySubject},
 		{http.MethodGet, "/v1/revocations/{anchor}", reader, s.anchorStatus},
+		{http.MethodGet, "/v1/anchors/export", reader, s.exportAnchors},
+		{http.MethodPost, "/v1/anchors/import", issuer, s.importAnchors},
+		{http.MethodPost, "/v1/issuer", admin, s.adoptIssuer},
 	}
 }
 
@@ -86,11 +92,15 @@ func flagsOf(a registry.Anchor) wire.AnchorFlags {
 	return flags
 }
 
-func (c *call) anchorFilter() (registry.Filter, error) {
+// included returns the words of ?include=.
+func (c *call) included() []string {
+	return strings.FieldsFunc(strings.Join(c.query["include"], ","), func(r rune) bool { return r == ',' || r == ' ' })
+}
+
+func anchorFilter(words []string) (registry.Filter, error) {
 	var filter registry.Filter
-	for word := range strings.SplitSeq(strings.Join(c.query["include"], ","), ",") {
-		switch strings.TrimSpace(word) {
-		case "":
+	for _, word := range words {
+		switch word {
 		case "expired":
 			filter.Expired = true
 		case "untrusted":
@@ -104,7 +114,7 @@ func (c *call) anchorFilter() (registry.Filter, error) {
 
 func (s *server) bySubject(c *call) (int, any, error) {
 	subject, badSubject := parseKey("the subject", c.PathValue("key"))
-	filter, badFilter := c.anchorFilter()
+	filter, badFilter := anchorFilter(c.included())
 	if err := cmp.Or(badSubject, badFilter); err != nil {
 		return 0, nil, err
 	}

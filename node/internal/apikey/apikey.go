@@ -11,14 +11,16 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// table maps the SHA-256 of a key to its saved form. A key has 128 random bits,
-// so a slow hash would add nothing.
+// table maps the SHA-256 of a key to its saved form. A key that the node made has
+// 128 random bits, so a slow hash would add nothing.
 const table journal.Table = "apikeys"
 
 const (
@@ -77,6 +79,7 @@ type saved struct {
 	Scope   string `cbor:"1,keyasint"`
 	Note    string `cbor:"2,keyasint,omitempty"`
 	Created int64  `cbor:"3,keyasint"`
+	Adopted bool   `cbor:"4,keyasint,omitempty"`
 }
 
 // key gives a scope that it cannot read no powers.
@@ -94,13 +97,16 @@ func hashOf(secret string) string {
 type Store struct {
 	journal *journal.Journal
 	local   string // the hash of the admin key that lasts as long as the Store
+
+	loopback atomic.Bool // see [Store.ServeLoopbackOnly]
+	adopting sync.Mutex
 }
 
 // Open returns the store, and an admin key for this run alone, which is never
 // written to the journal.
 func Open(j *journal.Journal) (s *Store, localKey string) {
 	localKey = prefix + rand.Text()
-	return &Store{j, hashOf(localKey)}, localKey
+	return &Store{journal: j, local: hashOf(localKey)}, localKey
 }
 
 // Create returns a new key and its secret.
@@ -109,7 +115,7 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 		return Key{}, "", fmt.Errorf("%w note: it is %d bytes; the limit is %d", ErrInvalid, len(note), maxNote)
 	}
 	secret := prefix + rand.Text()
-	entry := saved{scope.String(), note, now.UnixMilli()}
+	entry := saved{Scope: scope.String(), Note: note, Created: now.UnixMilli()}
 	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
 }
 
@@ -119,6 +125,9 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	hash := hashOf(secret)
 	if subtle.ConstantTimeCompare([]byte(hash), []byte(s.local)) == 1 {
 		return Scope{Admin: true}, nil
+	}
+	if secret == pactDefault && !s.loopback.Load() {
+		return Scope{}, ErrUnknown
 	}
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
 		entry, ok := journal.Get[saved](snap, table, hash)

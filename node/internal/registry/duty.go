@@ -34,6 +34,8 @@ func (r *Registry) Run(ctx context.Context) {
 		select {
 		case <-v.Superseded():
 		case <-retry:
+		case <-r.reissued:
+			d.issuerProven = false
 		case <-ctx.Done():
 			return
 		}
@@ -139,20 +141,4 @@ func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 		}
 	}
 	return !counted || claimed && !copied
-}
-
-// proveIssuer publishes the proof of this node's issuer key if the log lacks it,
-// and reports whether the log now has it. While the node is behind, what it
-// lacks may be its own log, and a write would fork that.
-func (r *Registry) proveIssuer() (bool, error) {
-	self := r.journal.Self()
-	proven, err := read(r, func(rd *reading) (bool, error) {
-		return slices.ContainsFunc(rd.key(r.Issuer()).holders, func(m journal.Member) bool { return m.ID == self }), nil
-	})
-	if proven || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
-		return proven, err
-	}
-	body := issuerBody{r.Issuer(), r.now().UnixMilli(), r.presentIssuer().Sign(issuerText(r.meshID, self, r.Issuer()))}
-	err = r.journal.Append([]journal.Record{body.record()})
-	return err == nil, err
 }

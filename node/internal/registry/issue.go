@@ -15,20 +15,24 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 	if err != nil {
 		return nil, refuse(ErrInvalid, "%v", err)
 	}
-	if _, err := read(r, func(rd *reading) (struct{}, error) {
-		if rd.key(r.Issuer()).selfRevoked {
-			return struct{}{}, refuse(ErrConflict, "this node's issuer key has revoked itself, so nobody would trust the anchor")
-		}
-		return struct{}{}, nil
-	}); err != nil {
+	if err := r.CheckIssuer(a.Issuer); err != nil {
 		return nil, err
 	}
 	if publish {
 		return a, r.journal.Append([]journal.Record{anchorRecord(a)})
 	}
-	return a, r.journal.Append(nil,
-		unpublishedTable.Put(string(a.Subject.Bytes())+string(a.ID[:]), factOf(a)),
-		unpublishedIDs.Put(string(a.ID[:]), issuedFact{a.Issuer, a.Subject}))
+	return a, r.journal.Append(nil, keepUnpublished(a)...)
+}
+
+func unpublishedKey(subject identity.PublicKey, id anchors.ID) string {
+	return string(subject.Bytes()) + string(id[:])
+}
+
+func keepUnpublished(a *anchors.Attestation) []journal.Change {
+	return []journal.Change{
+		unpublishedTable.Put(unpublishedKey(a.Subject, a.ID), factOf(a)),
+		unpublishedIDs.Put(string(a.ID[:]), issuedFact{a.Issuer, a.Subject}),
+	}
 }
 
 // RevokeAnchor revokes one of this node's anchors as of a time, or now if that
@@ -36,10 +40,6 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time, reason string) (anchors.Revocation, error) {
 	if at.IsZero() {
 		at = r.now()
-	}
-	revocation, err := anchors.Revoke(r.presentIssuer(), id, at, reason)
-	if err != nil {
-		return revocation, refuse(ErrInvalid, "%v", err)
 	}
 	issuer, err := find(ctx, r, func(rd *reading) (identity.PublicKey, error) {
 		issuer, known := rd.issuerOf(id)
@@ -49,10 +49,15 @@ func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time
 		return issuer, nil
 	})
 	if err != nil {
-		return revocation, err
+		return anchors.Revocation{}, err
 	}
-	if issuer != r.Issuer() {
-		return revocation, refuse(ErrForbidden, "the anchor was issued by %s, and only its issuer can revoke it", issuer.Base58())
+	key, held := r.IssuerKey(issuer)
+	if !held {
+		return anchors.Revocation{}, refuse(ErrForbidden, "the anchor was issued by %s, and only its issuer can revoke it", issuer.Base58())
+	}
+	revocation, err := anchors.Revoke(key, id, at, reason)
+	if err != nil {
+		return revocation, refuse(ErrInvalid, "%v", err)
 	}
 	defer r.locks.hold(anchorSubject(id))()
 	first, err := read(r, func(rd *reading) (*anchors.Revocation, error) { return rd.revocation(id, issuer), nil })

@@ -3,7 +3,11 @@ package registry
 import (
 	"slices"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // issuerKeys is the present issuer key, then the earlier ones, which still
@@ -24,4 +28,88 @@ func (r *Registry) IssuerKey(public identity.PublicKey) (*identity.PrivateKey, b
 		return nil, false
 	}
 	return keys[i], true
+}
+
+// CheckIssuer refuses a key that is of no use for new anchors.
+func (r *Registry) CheckIssuer(key identity.PublicKey) error {
+	_, err := read(r, func(rd *reading) (struct{}, error) {
+		if rd.key(key).selfRevoked {
+			return struct{}{}, refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors", key.Base58())
+		}
+		return struct{}{}, nil
+	})
+	return err
+}
+
+// UseIssuers has present sign new anchors, and keeps the earlier keys to revoke
+// theirs. The caller has stored them all, and says so again at every start, which
+// completes a change that a crash cut short.
+func (r *Registry) UseIssuers(present *identity.PrivateKey, earlier []*identity.PrivateKey) error {
+	if len(earlier) > 0 {
+		if err := r.trustAdopted(present.Public()); err != nil {
+			return err
+		}
+	}
+	r.issuers.Store(new(append(issuerKeys{present}, earlier...)))
+	proven, err := r.proveIssuer()
+	if !proven {
+		select {
+		case r.reissued <- struct{}{}:
+		default: // Run has been told already
+		}
+	}
+	return err
+}
+
+// adoptedKey is the entry of trustTable that names the last adopted issuer key.
+// A key is trusted only as it is adopted, so the operator's later word stands.
+const adoptedKey = "adopted"
+
+func (r *Registry) trustAdopted(key identity.PublicKey) error {
+	r.trusting.Lock()
+	defer r.trusting.Unlock()
+	last, err := read(r, func(rd *reading) (identity.PublicKey, error) {
+		last, _ := journal.Get[identity.PublicKey](rd.Snapshot, trustTable, adoptedKey)
+		return last, nil
+	})
+	if err != nil || last == key {
+		return err
+	}
+	trust := anchors.Trust{{Key: key, Name: r.name}}
+	for _, issuer := range r.Trust() {
+		if issuer.Name == r.name {
+			issuer.Name += " (earlier key)"
+		}
+		if issuer.Key != key {
+			trust = append(trust, issuer)
+		}
+	}
+	return r.saveTrust(trust, trustTable.Put(adoptedKey, key))
+}
+
+// latestProof returns that of a member's present issuer key, or zero.
+func (r *reading) latestProof(member peer.ID) (latest issuerBody) {
+	for f := range r.Facts(issuersTopic(member)) {
+		if b := journal.Stored[issuerBody](r.Snapshot, f.Value); f.Counts && (latest.Key.IsZero() || b.Time > latest.Time) {
+			latest = b
+		}
+	}
+	return latest
+}
+
+// proveIssuer publishes the proof of this node's issuer key unless that is the
+// latest in the log, and reports whether it now is. While the node is behind,
+// what it lacks may be its own log, and a write would fork that.
+func (r *Registry) proveIssuer() (bool, error) {
+	r.proving.Lock()
+	defer r.proving.Unlock()
+	self, key := r.journal.Self(), r.presentIssuer()
+	latest, err := read(r, func(rd *reading) (issuerBody, error) { return rd.latestProof(self), nil })
+	if proven := latest.Key == key.Public(); proven || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
+		return proven, err
+	}
+	at := max(r.now().UnixMilli(), latest.Time+1) // the clock may have gone back
+	body := issuerBody{key.Public(), at, key.Sign(issuerText(r.meshID, self, key.Public()))}
+	err = r.journal.Append([]journal.Record{body.record()})
+	return err == nil, err
 }

@@ -37,6 +37,12 @@ const (
 	// maxIssuers and maxIssuerName keep the trust list within one write.
 	maxIssuers    = 4096
 	maxIssuerName = 128
+	// exportPageSize ends a page of large anchors early.
+	exportPageSize = 4 << 20
+	// importCommit is the bytes of an import that share a commit. With a generous
+	// recordEnvelope for each record, they fit a block in size and in number.
+	importCommit   = 224 << 10
+	recordEnvelope = 128
 
 	// indexedCapabilities is the most that a profile has index entries for. An
 	// agent with more is looked at by every search.

@@ -46,10 +46,14 @@ type Registry struct {
 	journal *journal.Journal
 	mesh    Mesh
 	meshID  string
+	name    string
 	log     *slog.Logger
 	clock   func() time.Time
 
-	issuers    atomic.Pointer[issuerKeys]
+	issuers  atomic.Pointer[issuerKeys]
+	proving  sync.Mutex    // orders proofs of the issuer key
+	reissued chan struct{} // tells Run that the issuer key has changed
+
 	locks      locks
 	challenges challenges
 	trust      atomic.Pointer[anchors.Trust]
@@ -59,14 +63,14 @@ type Registry struct {
 // Open returns the registry over a journal. The caller then runs [Registry.Run].
 func Open(o Options) (*Registry, error) {
 	r := &Registry{
-		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(),
-		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now,
+		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), name: o.Name,
+		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now, reissued: make(chan struct{}, 1),
 	}
 	if r.clock == nil {
 		r.clock = time.Now
 	}
 	r.issuers.Store(&issuerKeys{o.Issuer})
-	if err := r.loadTrust(o.Name); err != nil {
+	if err := r.loadTrust(); err != nil {
 		return nil, err
 	}
 	_, err := r.proveIssuer()

@@ -11,7 +11,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// trustTable has one entry, the whole list, so that an emptied list is told
+// trustTable has the whole list as one entry, so that an emptied list is told
 // from one that was never started.
 const trustTable journal.Table = "trust"
 
@@ -27,7 +27,7 @@ type savedIssuer struct {
 // Trust returns the issuers that this node trusts. The caller must not alter it.
 func (r *Registry) Trust() anchors.Trust { return *r.trust.Load() }
 
-func (r *Registry) loadTrust(name string) error {
+func (r *Registry) loadTrust() error {
 	var started bool
 	trust, err := read(r, func(rd *reading) (anchors.Trust, error) {
 		var saved []savedIssuer
@@ -43,15 +43,15 @@ func (r *Registry) loadTrust(name string) error {
 	if r.trust.Store(&trust); err != nil || started {
 		return err
 	}
-	return r.saveTrust(anchors.Trust{{Key: r.Issuer(), Name: name}})
+	return r.saveTrust(anchors.Trust{{Key: r.Issuer(), Name: r.name}})
 }
 
-func (r *Registry) saveTrust(trust anchors.Trust) error {
+func (r *Registry) saveTrust(trust anchors.Trust, with ...journal.Change) error {
 	saved := make([]savedIssuer, len(trust))
 	for i, issuer := range trust {
 		saved[i] = savedIssuer{issuer.Key, issuer.Name, issuer.Scopes == nil, issuer.Scopes}
 	}
-	if err := r.journal.Append(nil, trustTable.Put(trustKey, saved)); err != nil {
+	if err := r.journal.Append(nil, append(with, trustTable.Put(trustKey, saved))...); err != nil {
 		return err
 	}
 	r.trust.Store(&trust)
@@ -133,12 +133,7 @@ func (r *reading) issuerNamed(who string) (anchors.Issuer, error) {
 	if err != nil {
 		return anchors.Issuer{}, err
 	}
-	var latest issuerBody
-	for f := range r.Facts(issuersTopic(member.ID)) {
-		if b := journal.Stored[issuerBody](r.Snapshot, f.Value); f.Counts && (latest.Key.IsZero() || b.Time > latest.Time) {
-			latest = b
-		}
-	}
+	latest := r.latestProof(member.ID)
 	if latest.Key.IsZero() {
 		return anchors.Issuer{}, refuse(ErrNotFound, "%s has not published an issuer key; it does when it first runs", r.Handle(member.ID))
 	}

@@ -75,7 +75,7 @@ func (f Foreign) id() anchors.ID {
 
 func (f Foreign) check() error {
 	switch {
-	case f.id() == anchors.ID{}:
+	case f.Attestation == nil && len(f.Revocations) == 0:
 		return errors.New("there is neither an attestation nor a revocation")
 	case f.Attestation != nil && f.Attestation.Subject.IsZero():
 		return errors.New("the anchor's subject is not an Ed25519 key")

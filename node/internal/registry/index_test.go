@@ -51,7 +51,7 @@ func TestDishonestMemberChangesNothing(t *testing.T) {
 		anchorRevocationRecord(asIssuer),
 		altered,
 		flagged,
-		issuerBody{anchor.Issuer, 1, n1.issuer.Sign(issuerText(n1.meshID, idOf("n1"), anchor.Issuer))}.record(),
+		issuerBody{anchor.Issuer, 1, n1.presentIssuer().Sign(issuerText(n1.meshID, idOf("n1"), anchor.Issuer))}.record(),
 	}
 	powerless := []journal.Record{
 		own, claim,

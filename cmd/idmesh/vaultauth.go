@@ -76,7 +76,7 @@ func tokenAudience(c *cli.Context) (string, error) {
 	status, err := api.Status(c.Context)
 	if err != nil {
 		cmdline.Notef(c, "warning: the node did not give its peer id (%v), so the token is for %s; that must be its public URL", err, api.URL())
-		return api.URL(), c.Context.Err()
+		return api.URL(), c.Err()
 	}
 	return status.PeerID, nil
 }

@@ -55,7 +55,7 @@ func TestAuditFindsEveryChange(t *testing.T) {
 		"field added":      {edit(`"amount":5`, `"to":"x","amount":5`), 3, 1, 0, 2, "has been changed"},
 		"bar":              {edit("MINT", "MI|NT"), 3, 1, 0, 1, "holds a bar"},
 		"signature":        {edit(`"signature":"`, `"signature":"00`), 3, 1, 0, 1, "key in force"},
-		"unsigned":         {l[0][:strings.Index(l[0], `,"signature"`)] + "}\n" + l[1] + l[2] + l[3], 3, 1, 0, 1, "removed"},
+		"unsigned":         {strings.Split(l[0], `,"signature"`)[0] + "}\n" + l[1] + l[2] + l[3], 3, 1, 0, 1, "removed"},
 		"first removed":    {l[1] + l[2] + l[3], 3, 0, 1, 1, "the first event follows"},
 		"second removed":   {l[0] + l[2] + l[3], 3, 0, 1, 2, "does not follow"},
 		"last removed":     {l[0] + l[1] + l[2], 3, 0, 1, 4, "is missing"},

@@ -149,6 +149,7 @@ func (n *Node) start(ctx context.Context) error {
 			return err
 		}
 	}
+	n.runChains(routes.Chains.Minting)
 	n.serve(socket, api.New(routes))
 	n.onClose(func() error {
 		close(closing)

@@ -5,11 +5,4 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// tokensOf lists the tokens that an agent's home has published.
-func (s *server) tokensOf(a registry.Agent) []wire.Token {
-	var tokens []wire.Token
-	for _, t := range a.Tokens {
-		tokens = append(tokens, wire.Token{Chain: t.Chain, Status: t.Status, TokenID: t.ID, TxHash: t.TxHash})
-	}
-	return tokens
-}
+func (s *server) tokensOf(a registry.Agent) []wire.Token { return s.Chains.Minting.Tokens(a) }

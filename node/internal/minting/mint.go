@@ -1,0 +1,71 @@
+package minting
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+)
+
+// AttestationPath and an agent's id make the path to which its token points.
+// It is short because every byte of it is stored on the chain.
+const AttestationPath = "/idnft/"
+
+// Mint asks for the token of one of this node's agents, and returns once that
+// is on disk. Asking again changes nothing. The error may wrap
+// [chain.ErrNotConfigured], [chain.ErrEnded], [chain.ErrFull] or
+// [registry.ErrNotFound].
+func (m *Minting) Mint(agent identity.AgentID, name string, capabilities uint64) error {
+	a, err := m.registry.Local(agent)
+	if err != nil {
+		return err
+	}
+	if _, err := m.queue.Job(name, chain.MintKey(agent)); !errors.Is(err, chain.ErrNotFound) {
+		return err
+	}
+	if a.Ended {
+		return chain.ErrEnded
+	}
+	if err := m.noticeRestore(a); err != nil {
+		return err
+	}
+	if !m.Configured(name) {
+		return m.notConfigured(name)
+	}
+	return m.enqueue(a, name, capabilities)
+}
+
+func (m *Minting) enqueue(a registry.Agent, name string, capabilities uint64) error {
+	mint := chain.Mint{Capabilities: capabilities, URI: m.Site() + AttestationPath + a.ID.String()}
+	if a.Wallet != nil {
+		mint.Operator, mint.Wallet = a.Wallet.Operator, a.Wallet.Address
+	}
+	_, err := m.queue.Mint(name, a.ID, mint)
+	return err
+}
+
+// notConfigured says what a chain lacks.
+func (m *Minting) notConfigured(name string) error {
+	next := fmt.Sprintf("fill in [chains.%s] in config.toml and restart the node", name)
+	switch {
+	case name != Base && name != Algorand:
+		next = fmt.Sprintf("the chains are %q and %q", Base, Algorand)
+	case m.backends[name] != nil:
+		next = `it has no IDNFT contract; run "idmesh chain deploy"`
+	}
+	return fmt.Errorf("the chain %.80q is %w: %s", name, chain.ErrNotConfigured, next)
+}
+
+// Site is the URL below which this node serves its tokens' documents.
+func (m *Minting) Site() string {
+	return strings.TrimSuffix(cmp.Or(m.publicURL(), m.localURL()), "/")
+}
+
+func (m *Minting) publicURL() string {
+	self, _ := m.journal.View().Member(m.journal.Self())
+	return self.URL
+}

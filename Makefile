@@ -8,7 +8,7 @@ LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
 
 # The packages whose goroutines or processes share state.
-CONCURRENT := ./p2p/... ./node/... ./identity/vault/... ./identity/keyring/...
+CONCURRENT := ./p2p/... ./chain ./node/... ./identity/vault/... ./identity/keyring/...
 
 # auto uses the race detector if this machine can; on insists, off skips it.
 RACE ?= auto

@@ -33,8 +33,18 @@ func Get[T any](s *Snapshot, t Table, key string) (T, bool) {
 
 // Each yields, in order, the entries of a table whose keys begin with prefix.
 func Each[T any](s *Snapshot, t Table, prefix string) iter.Seq2[string, T] {
+	return EachAfter[T](s, t, prefix, "")
+}
+
+// EachAfter is [Each] for the keys that sort after a given one, or all if that
+// is empty.
+func EachAfter[T any](s *Snapshot, t Table, prefix, after string) iter.Seq2[string, T] {
+	from := prefix
+	if after != "" {
+		from = max(prefix, after+"\x00")
+	}
 	return func(yield func(string, T) bool) {
-		for key, value := range s.scan(t.prefix(), []byte(prefix), nil) {
+		for key, value := range s.scan(t.prefix(), []byte(prefix), []byte(from)) {
 			if v := Stored[T](s, value); s.err != nil || !yield(string(key), v) {
 				return
 			}

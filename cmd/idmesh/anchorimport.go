@@ -155,6 +155,8 @@ type importReport struct {
 	Refused     []importFault `json:"refused"`
 	Untrusted   []string      `json:"untrusted_issuers"`
 	Adopted     *wire.Adopted `json:"adopted,omitzero"`
+
+	unsigned bool // some refusal was of revocations that nobody had signed
 }
 
 type importTally struct {
@@ -184,6 +186,9 @@ func (r *importReport) refuse(tally *importTally, place filePlace, id anchors.ID
 
 func (r *importReport) count(d *dossier, result wire.ImportResult) {
 	revoked := len(d.revocations) > 0
+	if result.Refused != "" && revoked && d.doubt == nil && !slices.ContainsFunc(d.revocations, anchors.Revocation.Signed) {
+		r.unsigned = true
+	}
 	switch {
 	case result.Refused != "" && d.attestation == nil:
 		r.refuse(&r.Revocations, d.revoked, d.id, result.Refused)
@@ -246,7 +251,7 @@ func (r *importReport) print(c *cli.Context) error {
 		return err
 	}
 	err = fmt.Errorf("refused %d of the entries; the rest are in", len(r.Refused))
-	if r.Revocations.Refused > 0 && r.Adopted == nil {
+	if r.unsigned && r.Adopted == nil {
 		return cmdline.WithHint(err, "to sign revocations that are your own, pass --issuer-key-file, or --sign-revocations if the node has the key")
 	}
 	return err

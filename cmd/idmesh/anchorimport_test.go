@@ -13,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/node/client"
 )
 
 // runWithStore runs a script of testdata/pact as [TestScripts] does, with a Pact
@@ -27,7 +28,16 @@ func runWithStore(t *testing.T, script string, key *identity.PrivateKey, stored,
 			env.Vars = append(env.Vars, vars...)
 			return os.CopyFS(filepath.Join(env.WorkDir, "data"), fstest.MapFS{storedAnchors: {Data: stored}, storedRevocations: {Data: revoked}})
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"ready": ready, "capture": capture, "exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"ready": ready, "capture": capture, "exits": exits,
+			// revoke-issuer URL has the registry's key revoke itself.
+			"revoke-issuer": func(ts *testscript.TestScript, _ bool, args []string) {
+				api, err := client.New(args[0], "")
+				ts.Check(err)
+				_, err = api.RevokeKey(t.Context(), key)
+				ts.Check(err)
+			},
+		},
 	})
 }
 

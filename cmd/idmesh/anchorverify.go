@@ -23,6 +23,7 @@ func verifyAnchorsCommand() *cli.Command {
 		Description: `Checks each anchor's id, signature, expiry and issuer, and exits 0 only if all pass.
 FILE holds an attestation, an issue response, a list, JSON Lines or an export; - is standard input.
 An anchor that is revoked, or whose registry cannot say, passes with a warning unless --require-online.
+One whose issuer key the registry says has revoked itself always fails.
 
 Examples:
   idmesh anchor verify anchor.json --trusted-issuers trusted_issuers.json
@@ -41,10 +42,11 @@ Examples:
 type revocationState string
 
 const (
-	notChecked revocationState = "not_checked"
-	notRevoked revocationState = "not_revoked"
-	revoked    revocationState = "revoked"
-	unknown    revocationState = "unknown"
+	notChecked    revocationState = "not_checked"
+	notRevoked    revocationState = "not_revoked"
+	revoked       revocationState = "revoked"
+	unknown       revocationState = "unknown"
+	issuerRevoked revocationState = "issuer_revoked"
 )
 
 // verdict is the result for one entry of a file.
@@ -148,7 +150,7 @@ func (v *verifier) judge(ctx context.Context, entry anchors.Entry) verdict {
 		return result
 	}
 	var doubt string
-	if result.Revocation, doubt = v.revocation(ctx, entry); v.requireOnline && result.Revocation != notRevoked {
+	if result.Revocation, doubt = v.revocation(ctx, entry); result.Revocation == issuerRevoked || v.requireOnline && result.Revocation != notRevoked {
 		result.Error = doubt
 	} else {
 		result.Valid, result.Warning = true, doubt
@@ -160,13 +162,18 @@ func (v *verifier) judge(ctx context.Context, entry anchors.Entry) verdict {
 // doubt. The file's own word that it is revoked is enough: nobody gains by
 // forging it.
 func (v *verifier) revocation(ctx context.Context, entry anchors.Entry) (revocationState, string) {
-	if entry.Revoked {
+	var status wire.AnchorStatus
+	var err error
+	if v.registry != nil {
+		status, err = v.ask(ctx, entry.Attestation)
+	}
+	switch {
+	case status.IssuerRevoked:
+		return issuerRevoked, "the issuer's key has revoked itself, so it is no longer trusted"
+	case entry.Revoked:
 		return revoked, "the file says that the anchor is revoked"
-	}
-	if v.registry == nil {
+	case v.registry == nil:
 		return notChecked, ""
-	}
-	switch status, err := v.ask(ctx, entry.Attestation); {
 	case err != nil:
 		return unknown, "whether the anchor is revoked is unknown: " + err.Error()
 	case status.Revoked && status.Reason != nil && *status.Reason != "":

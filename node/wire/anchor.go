@@ -77,6 +77,9 @@ type AnchorStatus struct {
 	// Unknown is true if the node has heard of neither the anchor nor a
 	// revocation of it.
 	Unknown bool `json:"unknown,omitzero"`
+	// IssuerRevoked is true if the issuer's key has revoked itself, so that
+	// nothing it signed is to be believed.
+	IssuerRevoked bool `json:"issuer_revoked,omitzero"`
 }
 
 // ExportPage answers GET /v1/anchors/export.

@@ -52,7 +52,8 @@ func (s *server) revokeAPIKey(c *call) (int, any, error) {
 }
 
 func (s *server) listTrust(*call) (int, any, error) {
-	return http.StatusOK, wire.Trust{Issuers: s.Registry.Trust()}, nil
+	issuers, err := s.Registry.Believed()
+	return http.StatusOK, wire.Trust{Issuers: issuers}, err
 }
 
 func (s *server) addTrust(c *call) (int, any, error) {

@@ -146,15 +146,15 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 		}
 	}
 	r, err := s.Registry.AnchorRevocation(c.Context(), id, issuer)
-	switch {
-	case errors.Is(err, registry.ErrNotFound):
-		return http.StatusOK, wire.AnchorStatus{Unknown: true}, nil
-	case r == nil:
-		return http.StatusOK, wire.AnchorStatus{}, err
+	status := wire.AnchorStatus{Unknown: errors.Is(err, registry.ErrNotFound)}
+	if err != nil && !status.Unknown {
+		return 0, nil, err
 	}
-	status := wire.AnchorStatus{Revoked: true, RevokedAtMs: new(r.At.UnixMilli())}
-	if r.Reason != "" {
-		status.Reason = &r.Reason
+	if r != nil {
+		if status.Revoked, status.RevokedAtMs = true, new(r.At.UnixMilli()); r.Reason != "" {
+			status.Reason = &r.Reason
+		}
 	}
-	return http.StatusOK, status, nil
+	status.IssuerRevoked, err = s.Registry.IssuerRevoked(id, issuer)
+	return http.StatusOK, status, err
 }

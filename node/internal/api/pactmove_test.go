@@ -179,3 +179,17 @@ func TestAdoptingAnIssuerKey(t *testing.T) {
 	n1.Admin.Post("/v1/keys/revoke", nodetest.Revocation(key3)).Want(200, nil)
 	n1.Admin.Post("/v1/issuer", JSON{"issuer_secret_key_b58": anchors.FormatSecretKey(key3)}).Refused(409, "conflict", "revoked itself")
 }
+
+func TestAnIssuerKeyThatRevokedItselfIsBelievedNowhere(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	n.Admin.Post("/v1/issuer", JSON{"issuer_secret_key_b58": anchors.FormatSecretKey(pactIssuer)}).Want(200, nil)
+	status := "/v1/revocations/" + n.Admin.Issue(key1)
+	n.Public.Get(status).Want(200, JSON{"issuer_revoked": nodetest.Absent})
+	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(pactIssuer)).Want(200, nil)
+
+	n.Public.Get(status+"?issuer="+key2.Public().Base58()).Want(200, JSON{"revoked": false, "issuer_revoked": true})
+	n.Public.Get("/v1/revocations/"+unknownAnchor+"?issuer="+pactIssuer.Public().Base58()).Want(200, JSON{"unknown": true, "issuer_revoked": true})
+	n.Public.Get("/v1/trust").Want(200, JSON{"issuers": []JSON{{"name": "n1 (earlier key)"}}})
+	n.Public.Get("/v1/anchors/export").Want(200, listOf())
+}

@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -33,12 +34,22 @@ func (r *Registry) IssuerKey(public identity.PublicKey) (*identity.PrivateKey, b
 // CheckIssuer refuses a key that is of no use for new anchors.
 func (r *Registry) CheckIssuer(key identity.PublicKey) error {
 	_, err := read(r, func(rd *reading) (struct{}, error) {
-		if rd.key(key).selfRevoked {
+		if rd.issuer(key).selfRevoked {
 			return struct{}{}, refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors", key.Base58())
 		}
 		return struct{}{}, nil
 	})
 	return err
+}
+
+// IssuerRevoked reports whether the key that issued an anchor has revoked itself.
+// For an anchor that the node does not know, that key is claimed, if not zero.
+func (r *Registry) IssuerRevoked(id anchors.ID, claimed identity.PublicKey) (bool, error) {
+	return read(r, func(rd *reading) (bool, error) {
+		actual, _ := rd.issuerOf(id)
+		issuer := cmp.Or(actual, claimed)
+		return !issuer.IsZero() && rd.issuer(issuer).selfRevoked, nil
+	})
 }
 
 // UseIssuers has present sign new anchors, and keeps the earlier keys to revoke

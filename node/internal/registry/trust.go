@@ -27,6 +27,14 @@ type savedIssuer struct {
 // Trust returns the issuers that this node trusts. The caller must not alter it.
 func (r *Registry) Trust() anchors.Trust { return *r.trust.Load() }
 
+// Believed is [Registry.Trust] without the issuer keys that have revoked
+// themselves. It is what a verifier elsewhere may be given.
+func (r *Registry) Believed() (anchors.Trust, error) {
+	return read(r, func(rd *reading) (anchors.Trust, error) {
+		return slices.DeleteFunc(slices.Clone(r.Trust()), func(i anchors.Issuer) bool { return rd.issuer(i.Key).selfRevoked }), nil
+	})
+}
+
 func (r *Registry) loadTrust() error {
 	var started bool
 	trust, err := read(r, func(rd *reading) (anchors.Trust, error) {

@@ -123,7 +123,7 @@ func (e *Exporter) issuer(public identity.PublicKey) (key *identity.PrivateKey, 
 	if !ok {
 		return nil, false, fmt.Errorf("%w %s; ask the node that does", ErrNotIssuer, public.Base58())
 	}
-	revoked, err = e.registry.IssuerRevoked(public)
+	revoked, err = e.registry.IssuerKeyRevoked(public)
 	return key, revoked, err
 }
 

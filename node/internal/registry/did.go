@@ -161,10 +161,10 @@ func (r *reading) webHome(q identity.Query) (journal.Member, error) {
 	}
 }
 
-// IssuerRevoked reports whether an issuer key has revoked itself.
-func (r *Registry) IssuerRevoked(issuer identity.PublicKey) (bool, error) {
+// IssuerKeyRevoked reports whether an issuer key has revoked itself.
+func (r *Registry) IssuerKeyRevoked(issuer identity.PublicKey) (bool, error) {
 	return read(r, func(rd *reading) (bool, error) {
-		e := rd.key(issuer)
+		e := rd.issuer(issuer)
 		if !e.selfRevoked && rd.unreadKey(e) {
 			return false, needUpgrade(issuer.DID())
 		}

@@ -135,9 +135,13 @@ func (n *Node) start(ctx context.Context) error {
 	n.registerMetrics()
 
 	keys, localKey := apikey.Open(n.journal)
+	restored, err := n.beginRecovery(keys)
+	if err != nil {
+		return err
+	}
 	closing := make(chan struct{})
 	routes := api.Options{
-		NodeKey: n.key, Closing: closing,
+		NodeKey: n.key, Closing: closing, Restored: restored,
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
 		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
 	}
@@ -148,6 +152,9 @@ func (n *Node) start(ctx context.Context) error {
 		if err := start(&routes); err != nil {
 			return err
 		}
+	}
+	if err := n.endRecovery(restored); err != nil {
+		return err
 	}
 	n.runChains(routes.Chains.Minting)
 	n.serve(socket, api.New(routes))

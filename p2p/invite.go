@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -145,4 +146,21 @@ func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
 		return Invite{}, err
 	}
 	return invite, m.journal.Append(nil, changes...)
+}
+
+// ForgetInvites voids every invite. A restored node cannot tell which were used.
+func (m *Mesh) ForgetInvites() error {
+	m.invites.mu.Lock()
+	defer m.invites.mu.Unlock()
+	var changes []journal.Change
+	err := m.journal.Read(func(s *journal.Snapshot) error {
+		for key := range journal.Each[savedInvite](s, inviteTable, "") {
+			changes = append(changes, inviteTable.Delete(key))
+		}
+		return nil
+	})
+	for chunk := range slices.Chunk(changes, journal.MaxRecords) {
+		err = errors.Join(err, m.journal.Append(nil, chunk...))
+	}
+	return err
 }

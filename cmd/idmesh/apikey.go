@@ -35,6 +35,13 @@ Examples:
 			Flags:       []cli.Flag{passphraseFlag()},
 			Action:      evenOffline(listAPIKeys),
 		}, {
+			Name:        "confirm",
+			Usage:       "let keys that a restore has held work again",
+			ArgsUsage:   "ID...",
+			Description: "Confirm only keys that you did not revoke after the backup was made.\n\nExample:\n  idmesh apikey confirm \"$ID\"",
+			Flags:       []cli.Flag{passphraseFlag()},
+			Action:      evenOffline(confirmAPIKeys),
+		}, {
 			Name:        "revoke",
 			Usage:       "end a key",
 			ArgsUsage:   "ID",
@@ -62,7 +69,26 @@ func listAPIKeys(c *cli.Context, api *client.Client) error {
 	return cmdline.Print(c, wire.APIKeys{Keys: keys}, func(p *cmdline.Page) {
 		p.Table("ID", "SCOPE", "CREATED", "NOTE")
 		for _, key := range keys {
+			if key.Held {
+				key.Scope += " (held)"
+			}
 			p.Row(key.ID, key.Scope, formatTime(key.CreatedAt), key.Note)
+		}
+	})
+}
+
+func confirmAPIKeys(c *cli.Context, api *client.Client) error {
+	var confirmed wire.APIKeys
+	for _, id := range c.Args().Slice() {
+		key, err := api.ConfirmAPIKey(c.Context, id)
+		if err != nil {
+			return err
+		}
+		confirmed.Keys = append(confirmed.Keys, key)
+	}
+	return cmdline.Print(c, confirmed, func(p *cmdline.Page) {
+		for _, key := range confirmed.Keys {
+			p.Linef("Confirmed key %s with scope %s.", key.ID, key.Scope)
 		}
 	})
 }

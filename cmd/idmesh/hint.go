@@ -16,6 +16,7 @@ import (
 // the same one whatever the command.
 var refusalHints = map[string]string{
 	"unauthorized":     "pass a key from `idmesh apikey create` in --api-key or IDMESH_API_KEY",
+	"key_held":         "have an admin run `idmesh apikey confirm`",
 	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age",
 	"behind":           "the node is catching up; try again in a moment",
 	"upgrade_required": "another member runs a newer idmesh; upgrade this node",
@@ -30,6 +31,8 @@ func hint(err error) string {
 	switch {
 	case errors.Is(err, node.ErrNotInitialised):
 		return "make a node there with `idmesh init`, or name another with --home or --node"
+	case errors.Is(err, node.ErrDamaged):
+		return "restore a backup into a new home, or keep what can be read with `idmesh doctor --refill`"
 	case errors.Is(err, vault.ErrNeedsPassphrase):
 		return "pass --passphrase-file FILE, or run the command in a terminal"
 	}

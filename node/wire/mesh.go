@@ -98,6 +98,8 @@ type APIKey struct {
 	Scope     string    `json:"scope"`
 	Note      string    `json:"note,omitempty"`
 	CreatedAt time.Time `json:"created_at"`
+	// Held is true after a restore, until an admin confirms the key.
+	Held bool `json:"held,omitzero"`
 	// Key is the secret. It is shown once, when the key is created.
 	Key string `json:"api_key,omitempty"`
 }

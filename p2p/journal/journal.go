@@ -34,6 +34,9 @@ type Options struct {
 	Indexer Indexer
 	Logger  *slog.Logger     // nil discards
 	Now     func() time.Time // nil is time.Now
+
+	freeSpace     func(dir string) (uint64, error)
+	firstSequence uint64 // of a new journal, less one
 }
 
 // Journal is one node's copy of every log. It is safe for concurrent use.
@@ -46,9 +49,11 @@ type Journal struct {
 	log     *slog.Logger
 	now     func() time.Time
 
-	lock *flock.Flock
-	db   *badger.DB
-	view atomic.Pointer[View]
+	dir       string
+	freeSpace func(dir string) (uint64, error)
+	lock      *flock.Flock
+	db        *badger.DB
+	view      atomic.Pointer[View]
 
 	own, foreign chan *request
 	appended     chan *Block
@@ -59,6 +64,7 @@ type Journal struct {
 	closeOnce func() error
 	stopped   chan struct{}
 	stopErr   error
+	damaged   chan error // from a reader to the writer
 }
 
 // Open opens or creates the journal in a directory, rebuilding its index if
@@ -69,20 +75,31 @@ func Open(o Options) (*Journal, error) {
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
 		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
 		appended: make(chan *Block, appendedLength),
-		closing:  make(chan struct{}), stopped: make(chan struct{}),
+		closing:  make(chan struct{}), stopped: make(chan struct{}), damaged: make(chan error, 1),
+		dir: o.Dir, freeSpace: o.freeSpace,
 	}
 	if j.now == nil {
 		j.now = time.Now
 	}
-	if err := j.openDir(o.Dir); err != nil {
+	if j.freeSpace == nil {
+		j.freeSpace = freeSpace
+	}
+	nextScrub, err := j.openDir(o.Dir, o.firstSequence)
+	if err != nil {
 		return nil, fmt.Errorf("opening the journal in %s: %w", o.Dir, err)
 	}
 	j.closeOnce = sync.OnceValue(func() error {
 		close(j.closing)
 		<-j.stopped
 		j.open.Lock()
+		// Closing writes a table. Without it the next start replays the log,
+		// as after a kill, so nothing is lost; but only an exit frees the store.
+		if err := j.checkSpace(); err != nil {
+			return err
+		}
 		return errors.Join(j.db.Close(), j.lock.Unlock())
 	})
+	go j.scrub(nextScrub)
 	go func() {
 		j.stopErr = j.write()
 		close(j.stopped)
@@ -90,25 +107,31 @@ func Open(o Options) (*Journal, error) {
 	return j, nil
 }
 
-func (j *Journal) openDir(dir string) (err error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
+func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Duration, err error) {
+	if err := cmp.Or(os.MkdirAll(dir, 0o700), j.checkSpace()); err != nil {
+		return 0, err
 	}
 	// Badger has a lock too, but files are tidied before it is taken.
 	j.lock = flock.New(filepath.Join(dir, "journal.lock"))
 	if ok, err := j.lock.TryLock(); !ok {
-		return cmp.Or(err, errors.New("another process has it open"))
+		return 0, cmp.Or(err, errors.New("another process has it open"))
 	}
 	if j.db, err = openStore(dir, j.log); err != nil {
-		return errors.Join(err, j.lock.Unlock())
+		return 0, errors.Join(err, j.lock.Unlock())
 	}
-	if err = j.claim(); err == nil {
+	if nextScrub, err = verifyIfSmall(j.db); err == nil {
+		err = j.claim()
+	}
+	if err == nil && firstSequence > 0 {
+		err = j.setRaw(spaceFirst, Encode(firstSequence))
+	}
+	if err == nil {
 		err = j.load()
 	}
 	if err != nil {
-		return errors.Join(err, j.db.Close(), j.lock.Unlock())
+		return 0, errors.Join(err, j.db.Close(), j.lock.Unlock())
 	}
-	return nil
+	return nextScrub, nil
 }
 
 // claim refuses a store that belongs to another mesh or node.
@@ -142,7 +165,7 @@ func (j *Journal) setRaw(key string, value []byte) error {
 func (j *Journal) Close() error { return j.closeOnce() }
 
 // Stopped returns a channel that is closed once the journal takes no more
-// writes, because it was closed or its disk failed.
+// writes, because it was closed, its disk failed or it is damaged.
 func (j *Journal) Stopped() <-chan struct{} { return j.stopped }
 
 // Err returns why the journal has stopped, or nil.

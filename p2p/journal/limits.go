@@ -41,6 +41,14 @@ const (
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 
+	// diskReserve is the free space below which nothing is written. It covers a
+	// write-ahead log, the table that it becomes and a compaction under way.
+	diskReserve = 64 << 20
+	// verifyAtStart is the largest store that is read through before it is used,
+	// which takes under a second. A larger one is read in the background.
+	verifyAtStart = 256 << 20
+	scrubInterval = 6 * time.Hour
+
 	// memTableSize and blockCacheSize keep Badger near 100 MiB under load;
 	// its defaults take 576 MiB.
 	memTableSize   = 16 << 20

@@ -29,6 +29,9 @@ func (j *Journal) load() error {
 func (j *Journal) loadView() error {
 	v := &View{numbers: map[peer.ID]int{}, roster: &roster{}, superseded: make(chan struct{})}
 	err := j.readAt(v, func(s *Snapshot) error {
+		if first, ok := s.get([]byte(spaceFirst)); ok {
+			v.sequence = Stored[uint64](s, first)
+		}
 		for key, value := range s.scan(spaceBranches, nil, nil) {
 			br := Stored[branch](s, value)
 			if _, ok := v.numbers[br.Origin]; !ok {
@@ -68,7 +71,7 @@ func (j *Journal) rebuild() error {
 		b, cost := j.newBatch(), 0
 		defer func() { b.txn.Discard() }()
 		for key, stored := range s.scan(spaceBlocks, nil, nil) {
-			if b.sequence == 0 {
+			if len(b.logs) == 0 {
 				j.log.Info("rebuilding the index from the stored blocks")
 			}
 			block, arrived, err := j.reread(b.sequence+1, key, stored)

@@ -34,6 +34,9 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 	}
 	defer j.open.RUnlock()
 	// The view is taken first, so the transaction holds at least its blocks.
+	if err := j.Err(); errors.Is(err, ErrDamaged) {
+		return err
+	}
 	return j.readAt(j.View(), read)
 }
 

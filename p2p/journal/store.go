@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -29,6 +30,7 @@ const (
 	spaceBlocks = "b" // sequence → arrival time, block
 	spaceLocal  = "l" // table, 0, key → value
 	spaceOwner  = "o" // → mesh id, peer id
+	spaceFirst  = "s" // → the sequence before that of the first block, if not 0
 	spaceIndex  = "i"
 
 	spaceVersion  = spaceIndex + "v" // → versions; written last by a rebuild
@@ -97,8 +99,19 @@ func openStore(dir string, log *slog.Logger) (*badger.DB, error) {
 	if err := removeEmptyLogs(dir); err != nil {
 		return nil, err
 	}
-	return badger.Open(storeOptions(dir, log))
+	var db *badger.DB
+	err := survive(func() (err error) {
+		db, err = badger.Open(storeOptions(dir, log))
+		return err
+	})
+	// Badger's errors are text, and tell damage from nothing else.
+	if err != nil && damageWords.MatchString(err.Error()) && !errors.Is(err, ErrDamaged) {
+		err = fmt.Errorf("%w: %.200s", ErrDamaged, err)
+	}
+	return db, err
 }
+
+var damageWords = regexp.MustCompile(`(?i)checksum|corrupt|manifest|opening table|does not exist for table`)
 
 func checkFormat(dir string) error {
 	path := filepath.Join(dir, formatFile)

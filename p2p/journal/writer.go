@@ -32,7 +32,7 @@ type request struct {
 // all or nothing, and returns once that is on disk. It takes no context: a
 // caller that gave up could not know whether to release its locks.
 //
-// [ErrBusy] means try again. After a failure of the disk, the write may or may
+// [ErrBusy] and [ErrDiskFull] mean try again. After a failure of the disk, the write may or may
 // not be found at the next start, and the journal takes no more.
 func (j *Journal) Append(records []Record, changes ...Change) error {
 	r := &request{changes: changes, done: make(chan struct{})}
@@ -145,6 +145,8 @@ func (j *Journal) write() error {
 			case next = <-j.foreign:
 			case <-j.closing:
 				return ErrClosed
+			case err := <-j.damaged:
+				return err
 			}
 		}
 		var g group
@@ -164,6 +166,13 @@ func (j *Journal) write() error {
 }
 
 func (j *Journal) commitGroup(requests []*request) error {
+	if err := j.checkSpace(); err != nil {
+		for _, r := range requests {
+			r.err = err
+			close(r.done)
+		}
+		return nil
+	}
 	b := j.newBatch()
 	now := j.now().UnixMilli()
 	var records [][]byte

@@ -17,6 +17,8 @@ func (s *server) adminRoutes() []route {
 		{http.MethodPost, "/v1/apikeys", admin, s.createKey},
 		{http.MethodGet, "/v1/apikeys", admin, s.listKeys},
 		{http.MethodDelete, "/v1/apikeys/{id}", admin, s.revokeAPIKey},
+		{http.MethodPost, "/v1/apikeys/{id}/confirm", admin, s.confirmKey},
+		{http.MethodGet, "/v1/backup", admin, s.backup},
 		{http.MethodGet, "/v1/trust", reader, s.listTrust},
 		{http.MethodPost, "/v1/trust", admin, s.addTrust},
 		{http.MethodDelete, "/v1/trust/{issuer}", admin, s.removeTrust},
@@ -24,7 +26,7 @@ func (s *server) adminRoutes() []route {
 }
 
 func describeKey(k apikey.Key, secret string) wire.APIKey {
-	return wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, Key: secret}
+	return wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, Held: k.Held, Key: secret}
 }
 
 func (s *server) createKey(c *call) (int, any, error) {
@@ -48,6 +50,11 @@ func (s *server) listKeys(*call) (int, any, error) {
 
 func (s *server) revokeAPIKey(c *call) (int, any, error) {
 	key, err := s.Keys.Revoke(c.PathValue("id"))
+	return http.StatusOK, describeKey(key, ""), err
+}
+
+func (s *server) confirmKey(c *call) (int, any, error) {
+	key, err := s.Keys.Confirm(c.PathValue("id"))
 	return http.StatusOK, describeKey(key, ""), err
 }
 

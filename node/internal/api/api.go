@@ -46,6 +46,10 @@ type Options struct {
 	// RateLimit is the requests that one client may make a second, or 0 for any.
 	RateLimit int
 
+	// Restored is true at the first start after a restore: the local tables may
+	// have forgotten things that happened.
+	Restored bool
+
 	// Closing is closed when the server begins to shut down, to end streams.
 	Closing <-chan struct{}
 

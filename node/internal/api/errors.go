@@ -37,6 +37,8 @@ var statuses = []struct {
 	errs   []error
 }{
 	{http.StatusBadRequest, "invalid", []error{registry.ErrInvalid, apikey.ErrInvalid, journal.ErrLabel}},
+	{http.StatusUnauthorized, "key_held", []error{apikey.ErrHeld}},
+	{http.StatusInsufficientStorage, "disk_full", []error{journal.ErrDiskFull}},
 	{http.StatusForbidden, "forbidden", []error{registry.ErrForbidden, identity.ErrSignature, journal.ErrNoAuthority}},
 	{http.StatusNotFound, "not_found", []error{registry.ErrNotFound, apikey.ErrUnknown, journal.ErrNoMember}},
 	{http.StatusConflict, "already_registered", []error{registry.ErrRegistered}},

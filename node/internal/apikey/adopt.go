@@ -55,7 +55,7 @@ func (s *Store) LoopbackOnly() bool { return s.loopback.Load() }
 func (s *Store) Adopt(hash Hash, now time.Time) (Key, error) {
 	s.adopting.Lock()
 	defer s.adopting.Unlock()
-	name, entry := string(hash[:]), saved{Scope{Issuer: true}.String(), adoptedNote, now.UnixMilli(), true}
+	name, entry := string(hash[:]), saved{Scope: Scope{Issuer: true}.String(), Note: adoptedNote, Created: now.UnixMilli(), Adopted: true}
 	var changes []journal.Change
 	known := false
 	err := s.journal.Read(func(snap *journal.Snapshot) error {

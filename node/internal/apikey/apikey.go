@@ -73,6 +73,7 @@ type Key struct {
 	Scope     Scope
 	Note      string
 	CreatedAt time.Time
+	Held      bool // see [Store.Hold]
 }
 
 type saved struct {
@@ -80,12 +81,13 @@ type saved struct {
 	Note    string `cbor:"2,keyasint,omitempty"`
 	Created int64  `cbor:"3,keyasint"`
 	Adopted bool   `cbor:"4,keyasint,omitempty"`
+	Held    bool   `cbor:"5,keyasint,omitempty"`
 }
 
 // key gives a scope that it cannot read no powers.
 func (s saved) key(hash string) Key {
 	scope, _ := ParseScope(s.Scope)
-	return Key{hex.EncodeToString([]byte(hash[:idSize])), scope, s.Note, time.UnixMilli(s.Created).UTC()}
+	return Key{hex.EncodeToString([]byte(hash[:idSize])), scope, s.Note, time.UnixMilli(s.Created).UTC(), s.Held}
 }
 
 func hashOf(secret string) string {
@@ -134,9 +136,15 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 		if scope = entry.key(hash).Scope; !ok || scope == (Scope{}) {
 			return ErrUnknown
 		}
+		if entry.Held {
+			return ErrHeld
+		}
 		return nil
 	})
-	return scope, err
+	if err != nil {
+		return Scope{}, err
+	}
+	return scope, nil
 }
 
 // matching returns the keys that pass a test, and the changes that delete them.

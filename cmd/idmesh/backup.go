@@ -1,0 +1,94 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/google/renameio/v2"
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/client"
+)
+
+func init() { commands = append(commands, backupCommand, restoreCommand) }
+
+func backupCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "backup",
+		Usage:     "write the whole node, vault included, to one file",
+		ArgsUsage: "FILE",
+		Description: `The node may be running. Unless a passphrase protects its vault, FILE holds all its keys.
+An existing FILE is replaced only once the new backup is whole.
+
+Example:
+  idmesh backup /srv/backups/idmesh-$(date +%F).zip`,
+		Flags: []cli.Flag{passphraseFlag()},
+		Action: func(c *cli.Context) error {
+			if c.String("node") != "" {
+				return cmdline.Usagef("a backup needs the home's files, so run it on the node's machine, without --node")
+			}
+			return evenOffline(backUp)(c)
+		},
+	}
+}
+
+func backUp(c *cli.Context, _ *client.Client) (err error) {
+	home, err := homeDir(c)
+	if err != nil {
+		return err
+	}
+	path := c.Args().First()
+	file, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)), renameio.WithStaticPermissions(0o600))
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	defer func() { err = errors.Join(err, file.Cleanup()) }()
+	if err := node.Backup(c.Context, home, file); err != nil {
+		return err
+	}
+	if err := file.CloseAtomicallyReplace(); err != nil {
+		return err
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	cmdline.Notef(c, "Guard the file as you do the home: it holds the vault.")
+	return cmdline.Print(c, struct {
+		File  string `json:"file"`
+		Bytes int64  `json:"bytes"`
+	}{path, info.Size()}, func(p *cmdline.Page) { p.Linef("Wrote %s, %d bytes.", path, info.Size()) })
+}
+
+func restoreCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "restore",
+		Usage:     "make a home from a backup",
+		ArgsUsage: "FILE",
+		Description: `The home must hold no node. Never run the original again: two copies fork their log.
+
+Example:
+  idmesh restore idmesh-2030-01-31.zip && idmesh run`,
+		Action: func(c *cli.Context) error {
+			home, err := homeDir(c)
+			if err == nil {
+				err = node.Restore(c.Context, home, c.Args().First())
+			}
+			if errors.Is(err, node.ErrInitialised) {
+				return cmdline.WithHint(err, "move it aside, or name an empty directory with --home")
+			}
+			if err != nil {
+				return err
+			}
+			cmdline.Notef(c, "Start it with `%s`. Then `%s` lists the API keys that are held and the secrets that are missing.",
+				commandIn(c, "run"), commandIn(c, "doctor"))
+			return cmdline.Print(c, struct {
+				Home string `json:"home"`
+			}{home}, func(p *cmdline.Page) { p.Linef("Restored %s.", home) })
+		},
+	}
+}

@@ -1,0 +1,180 @@
+package node
+
+import (
+	"archive/zip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// A backup is a ZIP file: the journal's own stream under journalEntry, and the
+// home's other files under their names.
+const (
+	journalEntry  = "journal.cbor"
+	partialSuffix = ".partial"
+)
+
+// keyringDir holds agents' own key files; see package keyring.
+const keyringDir = "VAULT"
+
+// belongsInBackup leaves out locks, logs and whatever else users keep in a home.
+func belongsInBackup(name string) bool {
+	top, _, _ := strings.Cut(name, "/")
+	if ext := path.Ext(name); ext == ".lock" || ext == partialSuffix {
+		return false
+	}
+	return slices.Contains([]string{configFile, meshFile, vaultFile, masterKeyFile, keyringDir, "contract_addresses.json"}, top)
+}
+
+// Backup writes all that is needed to restore the node that is running in home.
+// Unless a passphrase protects the vault, the backup holds its key file, and
+// must be guarded like the home itself.
+func Backup(ctx context.Context, home string, w io.Writer) error {
+	api, err := client.Local(home)
+	if err != nil {
+		return err
+	}
+	stream, err := api.Journal(ctx)
+	if err != nil {
+		return fmt.Errorf("reading the journal: %w", err)
+	}
+	defer func() { _ = stream.Close() }()
+	archive := zip.NewWriter(w)
+	// The journal goes first, so that the vault is at least as new as what it seals.
+	if err := addEntry(archive, journalEntry, stream); err != nil {
+		return fmt.Errorf("copying the journal: %w", err)
+	}
+	files := os.DirFS(home)
+	err = fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil || name == ".":
+			return err
+		case !belongsInBackup(name) && entry.IsDir():
+			return fs.SkipDir
+		case !belongsInBackup(name) || entry.IsDir():
+			return nil
+		}
+		file, err := files.Open(name)
+		if err != nil {
+			return err
+		}
+		return errors.Join(addEntry(archive, name, file), file.Close())
+	})
+	if err != nil {
+		return err
+	}
+	return archive.Close()
+}
+
+func addEntry(archive *zip.Writer, name string, content io.Reader) error {
+	header := &zip.FileHeader{Name: name, Method: zip.Deflate}
+	header.SetMode(0o600)
+	w, err := archive.CreateHeader(header)
+	if err == nil {
+		_, err = io.Copy(w, content)
+	}
+	return err
+}
+
+// Restore makes home, which must hold no node, from the backup in a file. If it
+// fails it can be run again. The node that the backup was made of must never run
+// again, or the two would fork its log.
+func Restore(ctx context.Context, home, backup string) (err error) {
+	archive, err := zip.OpenReader(backup)
+	if errors.Is(err, zip.ErrFormat) {
+		return fmt.Errorf("%s is not a backup, or is cut short", backup)
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { _ = archive.Close() }()
+	for _, name := range []string{journalEntry, meshFile, vaultFile} {
+		if _, err := fs.Stat(archive, name); err != nil {
+			return fmt.Errorf("%s is not a node's backup: it has no %s", backup, name)
+		}
+	}
+	if err := os.MkdirAll(home, 0o700); err != nil {
+		return err
+	}
+	lock, err := runfile.Lock(ctx, home)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, lock.Close()) }()
+	if Initialised(home) {
+		return fmt.Errorf("%s: %w", home, ErrInitialised)
+	}
+	files, err := readFiles(archive, home)
+	if err == nil {
+		err = restoreJournal(archive, filepath.Join(home, journalDir))
+	}
+	if err != nil {
+		return fmt.Errorf("restoring %s: %w", backup, err)
+	}
+	membership := files[meshFile]
+	delete(files, meshFile)
+	for name, data := range files {
+		target := filepath.Join(home, filepath.FromSlash(name))
+		if err := errors.Join(os.MkdirAll(filepath.Dir(target), 0o700), writeFile(target, data)); err != nil {
+			return err
+		}
+	}
+	return writeFile(filepath.Join(home, meshFile), membership) // which makes it a home
+}
+
+// readFiles returns the backup's small files. It refuses to replace a different
+// file, which could be the only copy of a key; settings already there are kept.
+func readFiles(archive *zip.ReadCloser, home string) (map[string][]byte, error) {
+	files := map[string][]byte{}
+	for _, entry := range archive.File {
+		if !fs.ValidPath(entry.Name) || !belongsInBackup(entry.Name) || !entry.Mode().IsRegular() {
+			continue
+		}
+		data, err := fs.ReadFile(archive, entry.Name)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", entry.Name, err)
+		}
+		target := filepath.Join(home, filepath.FromSlash(entry.Name))
+		switch present, err := os.ReadFile(target); {
+		case errors.Is(err, fs.ErrNotExist):
+			files[entry.Name] = data
+		case err != nil:
+			return nil, err
+		case entry.Name != configFile && !slices.Equal(present, data):
+			return nil, fmt.Errorf("%s exists and differs from the backup's; restore into an empty directory", target)
+		}
+	}
+	return files, nil
+}
+
+// restoreJournal moves aside a journal that is there, as from an attempt that
+// was interrupted.
+func restoreJournal(archive *zip.ReadCloser, dir string) error {
+	stream, err := archive.Open(journalEntry)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = stream.Close() }()
+	partial := dir + partialSuffix
+	if err := os.RemoveAll(partial); err != nil {
+		return err
+	}
+	if err := journal.Restore(partial, stream, recoveryMarks()...); err != nil {
+		return errors.Join(err, os.RemoveAll(partial))
+	}
+	if err := os.Rename(dir, asideName(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return os.Rename(partial, dir)
+}

@@ -1,0 +1,7 @@
+package api_test
+
+import "maps"
+
+func init() {
+	maps.Copy(doors, map[string]string{"GET /v1/backup": admins, "POST /v1/apikeys/{id}/confirm": admins})
+}

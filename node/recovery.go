@@ -1,0 +1,128 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// ErrDamaged is wrapped by the error of [Start] and [Node.Close] when the journal
+// fails its checksums. [Refill] or [Restore] makes the home usable again.
+var ErrDamaged = journal.ErrDamaged
+
+// recoveryTable marks a journal whose local tables may be out of date. Peers
+// bring back the records; what else has to be done is done at the next start.
+const recoveryTable journal.Table = "recovery"
+
+const (
+	// keysUnheld is cleared once the API keys are held, so that they are held
+	// only once and can be confirmed while the node is offline.
+	keysUnheld = "keys"
+	// partsUntold is cleared once a node that is online has told its parts.
+	partsUntold = "parts"
+)
+
+func recoveryMarks() []journal.Change {
+	return []journal.Change{recoveryTable.Put(keysUnheld, true), recoveryTable.Put(partsUntold, true)}
+}
+
+// beginRecovery reports whether the node's parts must distrust their tables.
+func (n *Node) beginRecovery(keys *apikey.Store) (restored bool, err error) {
+	var hold bool
+	if err := n.journal.Read(func(s *journal.Snapshot) error {
+		hold, _ = journal.Get[bool](s, recoveryTable, keysUnheld)
+		restored, _ = journal.Get[bool](s, recoveryTable, partsUntold)
+		return nil
+	}); err != nil || !hold {
+		return restored, err
+	}
+	if err := errors.Join(keys.Hold(), n.mesh.ForgetInvites()); err != nil {
+		return restored, err
+	}
+	n.options.Logger.Warn("this node was restored, so its API keys are held and its invites void; see `idmesh doctor`")
+	return restored, n.journal.Append(nil, recoveryTable.Delete(keysUnheld))
+}
+
+func (n *Node) endRecovery(restored bool) error {
+	if !restored || n.options.Offline {
+		return nil
+	}
+	return n.journal.Append(nil, recoveryTable.Delete(partsUntold))
+}
+
+// Refilled says what [Refill] did.
+type Refilled struct {
+	// SetAside is where the damaged journal now is.
+	SetAside string `json:"set_aside"`
+	// Blocks and Entries count what could be read of it. Entries are what no peer
+	// has, such as agents' sealed secrets and API keys.
+	Blocks  int `json:"blocks"`
+	Entries int `json:"entries"`
+	// Unreadable is true if it could not be opened at all.
+	Unreadable bool `json:"unreadable"`
+}
+
+// Refill replaces a stopped node's journal with all that can be read of it. At
+// its next start the node fetches the rest from its peers. Nothing is deleted.
+func Refill(ctx context.Context, home string, passphrase func() ([]byte, error)) (result Refilled, err error) {
+	member, err := readMembership(home)
+	if err != nil {
+		return result, err
+	}
+	genesis, err := journal.ParseGenesis(member.Genesis)
+	if err != nil {
+		return result, fmt.Errorf("%s is damaged: %w", filepath.Join(home, meshFile), err)
+	}
+	lock, err := runfile.Lock(ctx, home)
+	if err != nil {
+		return result, err
+	}
+	defer func() { err = errors.Join(err, lock.Close()) }()
+	v, err := vault.Open(filepath.Join(home, vaultFile), masterOf(home, passphrase))
+	if err != nil {
+		return result, err
+	}
+	defer v.Close()
+	key, err := loadKey(v, nodeKeyID)
+	if err != nil {
+		return result, err
+	}
+
+	old := filepath.Join(home, journalDir)
+	fresh := journal.Options{Dir: old + partialSuffix, Genesis: genesis, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())}
+	if err := os.RemoveAll(fresh.Dir); err != nil {
+		return result, err
+	}
+	saved, err := journal.Salvage(ctx, old, fresh, recoveryMarks()...)
+	if result.Unreadable = errors.Is(err, journal.ErrDamaged); result.Unreadable {
+		err = markRecovering(fresh)
+	}
+	if err != nil {
+		return result, err
+	}
+	result.Blocks, result.Entries = saved.Blocks, saved.Entries
+	result.SetAside = asideName(old)
+	if err := os.Rename(old, result.SetAside); err != nil {
+		return result, err
+	}
+	return result, os.Rename(fresh.Dir, old)
+}
+
+func asideName(dir string) string { return dir + ".old-" + time.Now().UTC().Format("20060102T150405") }
+
+func markRecovering(o journal.Options) error {
+	j, err := journal.Open(o)
+	if err != nil {
+		return err
+	}
+	return errors.Join(j.Append(nil, recoveryMarks()...), j.Close())
+}

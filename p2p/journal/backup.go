@@ -1,0 +1,122 @@
+package journal
+
+import (
+	"bufio"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+
+	"github.com/fxamacker/cbor/v2"
+)
+
+// A backup is a CBOR sequence: backupHeading, then an entry for each block and
+// local value, then an entry with no key that holds the SHA-256 of all before.
+// It has no index, so it is read by every later version, which rebuilds one and
+// in doing so verifies every block.
+const backupHeading = "idmesh-journal-backup:1"
+
+var backedUp = []string{spaceBlocks, spaceLocal, spaceOwner, spaceFirst}
+
+type backupEntry struct {
+	_          struct{} `cbor:",toarray"`
+	Key, Value []byte
+}
+
+// Backup writes the blocks and local tables as of one commit. Writes go on
+// meanwhile.
+func (j *Journal) Backup(w io.Writer) error {
+	// Damage would otherwise pass for absence, and the backup for whole.
+	if err := j.Verify(); err != nil {
+		return err
+	}
+	out, sum := bufio.NewWriter(w), sha256.New()
+	both := io.MultiWriter(out, sum)
+	if err := j.Read(func(s *Snapshot) error {
+		_, err := both.Write(Encode(backupHeading))
+		for _, space := range backedUp {
+			for key, value := range s.scan("", []byte(space), nil) {
+				if _, err = both.Write(Encode(backupEntry{Key: key, Value: value})); err != nil {
+					return err
+				}
+			}
+		}
+		return err
+	}); err != nil {
+		return err
+	}
+	if _, err := out.Write(Encode(backupEntry{Value: sum.Sum(nil)})); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// Restore makes a journal in a new directory from a backup, and applies changes
+// to it. If it fails, the directory must be discarded.
+func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		return err
+	}
+	room := &Journal{dir: dir, freeSpace: freeSpace}
+	if err := room.checkSpace(); err != nil {
+		return err
+	}
+	db, err := openStore(dir, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if room.checkSpace() == nil {
+			err = errors.Join(err, db.Close())
+		}
+	}()
+	writes := db.NewWriteBatch()
+	defer writes.Cancel()
+	if err := readBackup(backup, func(e backupEntry) error {
+		return errors.Join(room.checkSpace(), writes.Set(e.Key, e.Value))
+	}); err != nil {
+		return err
+	}
+	for _, c := range changes {
+		if c.value == nil {
+			err = writes.Delete(c.key)
+		} else {
+			err = writes.Set(c.key, c.value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return writes.Flush()
+}
+
+func readBackup(backup io.Reader, use func(backupEntry) error) error {
+	in, sum := cbor.NewDecoder(backup), sha256.New()
+	var heading string
+	if err := in.Decode(&heading); err != nil || heading != backupHeading {
+		if strings.HasPrefix(heading, "idmesh-journal-backup:") {
+			return fmt.Errorf("%w; upgrade idmesh", ErrTooNew)
+		}
+		return errors.New("that is not a backup of a journal")
+	}
+	sum.Write(Encode(heading))
+	for {
+		var e backupEntry
+		if err := in.Decode(&e); err != nil {
+			return fmt.Errorf("the backup is cut short or damaged: %w", err)
+		}
+		if len(e.Key) == 0 {
+			if string(e.Value) != string(sum.Sum(nil)) {
+				return errors.New("the backup fails its checksum")
+			}
+			return nil
+		}
+		sum.Write(Encode(e))
+		if err := use(e); err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package journal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"testing"
+)
+
+func TestRestoredJournalAnswersAlike(t *testing.T) {
+	j := open(t, "F")
+	a, _ := tangle(rand.New(rand.NewPCG(2, 1)), "A", 10)
+	deliver(t, j, slices.Concat(a, chain("F", admit("A", 0), eject("A", 0, a[6])))...)
+	const table Table = "t"
+	must(t, j.Append([]Record{note("own")}, table.Put("kept", 1), table.Put("dropped", 2)))
+	var backup bytes.Buffer
+	must(t, j.Backup(&backup))
+
+	o := optionsFor(filepath.Join(t.TempDir(), "journal"), "F")
+	must(t, Restore(o.Dir, bytes.NewReader(backup.Bytes()), table.Delete("dropped"), table.Put("marker", 3)))
+	restored := openWith(t, o)
+	if describe(t, restored) != describe(t, j) {
+		t.Error("the answers differ")
+	}
+	must(t, restored.Read(func(s *Snapshot) error {
+		var got []string
+		for key, value := range EachAfter[int](s, table, "", "d") {
+			got = append(got, fmt.Sprint(key, value))
+		}
+		if !slices.Equal(got, []string{"kept1", "marker3"}) {
+			t.Errorf("the table holds %q", got)
+		}
+		return nil
+	}))
+
+	whole := backup.Bytes()
+	for name, damaged := range map[string][]byte{
+		"cut short": whole[:len(whole)-40],
+		"altered":   bytes.Replace(whole, []byte("kept"), []byte("kelp"), 1),
+		"empty":     nil,
+	} {
+		if Restore(filepath.Join(t.TempDir(), "journal"), bytes.NewReader(damaged)) == nil {
+			t.Errorf("a backup that is %s was restored", name)
+		}
+	}
+}
+
+func TestFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
+	var free atomic.Uint64
+	free.Store(diskReserve)
+	o := optionsFor(t.TempDir(), "F")
+	o.freeSpace = func(string) (uint64, error) { return free.Load(), nil }
+	j := openWith(t, o)
+	must(t, j.Append([]Record{note("a")}))
+
+	free.Store(diskReserve - 1)
+	wantErr(t, j.Append([]Record{note("refused")}), ErrDiskFull)
+	_, err := add(j, block("A", nil, note("refused")))
+	wantErr(t, err, ErrDiskFull)
+	if got := counting(t, j); got != "a" {
+		t.Errorf("got %q", got)
+	}
+	free.Store(diskReserve)
+	must(t, j.Append([]Record{note("b")}))
+	if got := counting(t, j); got != "a b" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestDamageAnywhereInATableIsReported(t *testing.T) {
+	o := optionsFor(t.TempDir(), "F")
+	j := openWith(t, o)
+	for i := range 50 {
+		must(t, j.Append([]Record{note(fmt.Sprint(i))}))
+	}
+	must(t, j.Close())
+	tables, _ := filepath.Glob(filepath.Join(o.Dir, "*.sst"))
+	whole, err := os.ReadFile(tables[0])
+	must(t, err)
+	for _, at := range []int{10, len(whole) / 3, len(whole) * 2 / 3, len(whole) - 30} {
+		damaged := optionsFor(filepath.Join(t.TempDir(), "journal"), "F")
+		must(t, os.CopyFS(damaged.Dir, os.DirFS(o.Dir)))
+		must(t, os.WriteFile(filepath.Join(damaged.Dir, filepath.Base(tables[0])), slices.Concat(whole[:at], []byte{^whole[at]}, whole[at+1:]), 0o600))
+		_, err := Open(damaged)
+		wantErr(t, err, ErrDamaged)
+	}
+}
+
+// spoil closes a journal with many blocks, and changes a byte in the middle of them.
+func spoil(t *testing.T, j *Journal) (table string, damaged []byte) {
+	random := rand.NewChaCha8([32]byte{})
+	for range 40 {
+		body := make([]byte, 8<<10)
+		_, _ = random.Read(body)
+		must(t, j.Append([]Record{{Kind: "later", Body: body}}))
+	}
+	must(t, j.Close())
+	tables, _ := filepath.Glob(filepath.Join(j.dir, "*.sst"))
+	damaged, err := os.ReadFile(tables[0])
+	must(t, err)
+	damaged[len(damaged)/2]++
+	return tables[0], damaged
+}
+
+func TestDamageWhileRunningStopsReadsAndWrites(t *testing.T) {
+	o := optionsFor(t.TempDir(), "F")
+	table, damaged := spoil(t, openWith(t, o))
+	j := openWith(t, o)
+	file, err := os.OpenFile(table, os.O_WRONLY, 0)
+	must(t, err)
+	_, err = file.Write(damaged)
+	must(t, errors.Join(err, file.Close()))
+	wantErr(t, j.Verify(), ErrDamaged)
+	<-j.Stopped()
+	wantErr(t, j.Read(nil), ErrDamaged)
+	wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
+}
+
+func TestSalvageKeepsWhatCanBeRead(t *testing.T) {
+	o := optionsFor(t.TempDir(), "F")
+	j := openWith(t, o)
+	must(t, j.Append([]Record{note("early")}, Table("vault").Put("secret", 1)))
+	var last Cursor
+	must(t, j.Read(func(s *Snapshot) error {
+		last = s.Latest()
+		return nil
+	}))
+	table, damaged := spoil(t, j)
+	must(t, os.WriteFile(table, damaged, 0o600))
+
+	fresh := optionsFor(t.TempDir(), "F")
+	saved, err := Salvage(t.Context(), o.Dir, fresh)
+	if must(t, err); saved.Entries != 1 || saved.Blocks == 0 || saved.Blocks > 40 {
+		t.Errorf("saved %+v", saved)
+	}
+	fresh.Indexer = notes{0} // the numbering outlasts a rebuild
+	must(t, openWith(t, fresh).Read(func(s *Snapshot) error {
+		if _, kept := Get[int](s, "vault", "secret"); !kept || len(slices.Collect(s.FactsAfter(notesTopic, last))) != 1 {
+			t.Error("the secret is lost, or an old cursor passes over the note")
+		}
+		return nil
+	}))
+}

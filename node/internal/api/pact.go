@@ -155,6 +155,6 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 			status.Reason = &r.Reason
 		}
 	}
-	status.IssuerRevoked, err = s.Registry.IssuerRevoked(id, issuer)
+	status.IssuerRevoked, err = s.Registry.IssuerOfAnchorRevoked(id, issuer)
 	return http.StatusOK, status, err
 }

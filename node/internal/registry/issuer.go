@@ -42,9 +42,9 @@ func (r *Registry) CheckIssuer(key identity.PublicKey) error {
 	return err
 }
 
-// IssuerRevoked reports whether the key that issued an anchor has revoked itself.
+// IssuerOfAnchorRevoked reports whether the key that issued an anchor has revoked itself.
 // For an anchor that the node does not know, that key is claimed, if not zero.
-func (r *Registry) IssuerRevoked(id anchors.ID, claimed identity.PublicKey) (bool, error) {
+func (r *Registry) IssuerOfAnchorRevoked(id anchors.ID, claimed identity.PublicKey) (bool, error) {
 	return read(r, func(rd *reading) (bool, error) {
 		actual, _ := rd.issuerOf(id)
 		issuer := cmp.Or(actual, claimed)

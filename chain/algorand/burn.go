@@ -56,8 +56,15 @@ func (t *turn) destroy(ctx context.Context, job chain.Job, token asset) error {
 	if err != nil {
 		return err
 	}
-	if token.Params.Manager != t.minter || has.held && token.Params.Clawback != t.minter {
-		return t.fail(job, fmt.Sprintf("asset %d was reconfigured, and the minter is no longer its manager and clawback", token.ID))
+	// Only somebody who has used the minter's key elsewhere can bring this about.
+	if p := token.Params; p.Manager != t.minter || p.Clawback != t.minter || p.Holder.IsZero() {
+		own, err := t.client.holding(ctx, t.minter, token.ID)
+		if err != nil {
+			return err
+		}
+		if p.Manager != t.minter || !own.held {
+			return t.fail(job, fmt.Sprintf("asset %d was reconfigured, and has lost its manager, clawback or reserve address", token.ID))
+		}
 	}
 	var group []txn.Transaction
 	if has.held {

@@ -27,9 +27,9 @@ const (
 // arguments give the same bytes, but serve those that the job has kept.
 func Metadata(agent identity.AgentID, mint chain.Mint) []byte {
 	type properties struct {
-		AgentID  string           `json:"agent_id"`
-		Operator identity.Address `json:"operator,omitzero"`
-		Wallet   identity.Address `json:"address,omitzero"`
+		AgentID  string `json:"agent_id"`
+		Operator string `json:"operator,omitzero"`
+		Wallet   string `json:"address,omitzero"`
 		// JavaScript cannot read 64 bits from a number.
 		Capabilities uint64 `json:"capability_bitmap,string"`
 	}
@@ -41,12 +41,19 @@ func Metadata(agent identity.AgentID, mint chain.Mint) []byte {
 		Properties  properties `json:"properties"`
 	}{
 		Name: agent.String(), Description: "The identity of a software agent. It cannot be transferred.", ExternalURL: mint.URI,
-		Properties: properties{agent.String(), mint.Operator, mint.Wallet, mint.Capabilities},
+		Properties: properties{agent.String(), spell(mint.Operator), spell(mint.Wallet), mint.Capabilities},
 	}, jsontext.AllowInvalidUTF8(true)) // the queue refuses such a URI, and says why
 	if err != nil {
 		panic(err) // these types cannot fail
 	}
 	return file
+}
+
+func spell(a identity.Address) string {
+	if a == (identity.Address{}) {
+		return ""
+	}
+	return a.String()
 }
 
 // assetName is how recovery knows an agent's token, so it must never change.

@@ -95,7 +95,7 @@ func (c *change) add(job Job) Job {
 	job.Number, job.Created, job.Status = c.next(), time.Now().UTC(), Queued
 	// A restored store may be asked again for what it has forgotten. Calls
 	// have Done for that.
-	job.Recheck = c.restored && job.Kind != KindCall
+	job.Recheck = job.Recheck || c.restored && job.Kind != KindCall
 	c.set(numbered(listPrefix(job.Chain), job.Number), []byte(job.Key))
 	return c.put(Job{}, job)
 }

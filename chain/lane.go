@@ -72,6 +72,9 @@ func (l *lane) run(ctx context.Context) {
 			pause = l.queue.backoff(failures)
 		case saved:
 			failures, pause = 0, 0
+		case !busy && l.funds.Low: // funds often come soon after the address is first shown
+			failures++
+			pause *= time.Duration(min(failures, fundsPolls))
 		case !busy:
 			failures, pause = 0, fundsPolls*l.queue.poll
 		default:
@@ -100,9 +103,9 @@ func (l *lane) turn(ctx context.Context) (busy, saved bool, err error) {
 		err = l.backend.Advance(ctx, round)
 	}
 	// The balance is read when work pauses, so that it holds none up. Only this
-	// goroutine writes checked and trouble, so it may read them freely.
+	// goroutine writes funds, checked and trouble, so it may read them freely.
 	l.spent = l.spent || round.saved
-	if l.spent && !round.saved || err != nil || l.trouble != nil || time.Since(l.checked) >= fundsPolls*l.queue.poll {
+	if l.spent && !round.saved || err != nil || l.trouble != nil || l.funds.Low || time.Since(l.checked) >= fundsPolls*l.queue.poll {
 		l.spent = false
 		err = cmp.Or(err, l.readFunds(ctx))
 	}

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -105,35 +106,48 @@ func (q *Queue) Retry(chain, key string) (job Job, err error) {
 
 // End burns an agent's tokens on every chain and forbids new ones. A mint that
 // is still queued is cancelled; one in flight is awaited and then burned.
-func (q *Queue) End(agent identity.AgentID) error {
+//
+// known names the chains on which the caller knows of a token. They get a burn
+// even if the store has forgotten the mint, or the agent has ended before.
+func (q *Queue) End(agent identity.AgentID, known ...string) error {
 	if agent.IsZero() {
 		return errNoAgent
 	}
-	return q.update(func(c *change) error {
-		burn := Job{Key: BurnKey(agent), Kind: KindBurn, Agent: agent}
-		if c.ended(burn) {
-			return nil
+	return q.update(func(c *change) (err error) {
+		if !c.ended(Job{Agent: agent}) {
+			err = c.end(agent)
 		}
-		c.set(endedKey(agent.String()), []byte{1})
-		// A chain that has left the configuration gets its burn when it returns.
-		mints, err := q.Tokens(agent)
-		for _, mint := range mints {
-			if mint.Status == Queued {
-				c.finish(mint, Burned, "")
-			}
-			if mint.Recheck || mint.Status != Queued && mint.Status != Failed {
-				burn.Chain, burn.Mint = mint.Chain, mint.Mint
-				c.add(burn)
-			}
-		}
-		for chain := range q.lanes {
-			if _, known := c.get(chain, MintKey(agent)); !known && c.restored && q.Supports(chain, KindBurn) {
-				burn.Chain, burn.Mint = chain, Mint{}
-				c.add(burn)
+		for _, chain := range known {
+			if _, ok := c.get(chain, BurnKey(agent)); !ok {
+				err = cmp.Or(err, checkName("chain", chain))
+				c.add(Job{Chain: chain, Key: BurnKey(agent), Kind: KindBurn, Agent: agent, Progress: Progress{Recheck: true}})
 			}
 		}
 		return err
 	})
+}
+
+func (c *change) end(agent identity.AgentID) error {
+	burn := Job{Key: BurnKey(agent), Kind: KindBurn, Agent: agent}
+	c.set(endedKey(agent.String()), []byte{1})
+	// A chain that has left the configuration gets its burn when it returns.
+	mints, err := c.Tokens(agent)
+	for _, mint := range mints {
+		if mint.Status == Queued {
+			c.finish(mint, Burned, "")
+		}
+		if mint.Recheck || mint.Status != Queued && mint.Status != Failed {
+			burn.Chain, burn.Mint = mint.Chain, mint.Mint
+			c.add(burn)
+		}
+	}
+	for chain := range c.lanes {
+		if _, known := c.get(chain, MintKey(agent)); !known && c.restored && c.Supports(chain, KindBurn) {
+			burn.Chain, burn.Mint = chain, Mint{}
+			c.add(burn)
+		}
+	}
+	return err
 }
 
 // Recheck tells a queue that its store came from a backup, so that the chains

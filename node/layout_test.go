@@ -72,6 +72,18 @@ func TestImportsPointDown(t *testing.T) {
 	}
 }
 
+func TestOnlyTheTestnetProgramLinksADevelopmentChain(t *testing.T) {
+	var linkers []string
+	for line := range strings.Lines(goList(t, "-f", `{{.ImportPath}} {{join .Deps " "}}`, "../...")) {
+		if paths := strings.Fields(line); slices.Contains(paths[1:], module+"chain/base/devchain") {
+			linkers = append(linkers, strings.TrimPrefix(paths[0], module))
+		}
+	}
+	if !slices.Equal(linkers, []string{"cmd/idmesh-testnet"}) {
+		t.Errorf("package devchain is linked by %q", linkers)
+	}
+}
+
 func TestAnAgentLinksNoNode(t *testing.T) {
 	for path := range strings.FieldsSeq(goList(t, "-deps", "./client")) {
 		if strings.Contains(path, "libp2p") || strings.Contains(path, "badger") {

@@ -20,7 +20,12 @@ import (
 )
 
 // populate founds the mesh and fills it.
-func (s *state) populate(ctx context.Context, nodes int) error {
+func (s *state) populate(ctx context.Context, nodes int, chainProgram string) error {
+	if chainProgram != "" {
+		if err := s.startChain(ctx, chainProgram); err != nil {
+			return fmt.Errorf("starting the chain: %w", err)
+		}
+	}
 	founder, err := s.initialise(ctx, "n1", "", 0)
 	if err != nil {
 		return err
@@ -48,7 +53,7 @@ func (s *state) populate(ctx context.Context, nodes int) error {
 	if err != nil {
 		return err
 	}
-	if err := s.save(); err != nil {
+	if err := cmp.Or(awaitFunds(ctx, s.Members...), s.save()); err != nil {
 		return err
 	}
 	return s.net.Wait(ctx, patience)
@@ -60,6 +65,9 @@ func (s *state) discard(ctx context.Context) error {
 		return errors.Join(err, s.save())
 	}
 	errs := []error{os.RemoveAll(s.net.statePath())}
+	if s.Chain != nil {
+		errs = append(errs, os.RemoveAll(s.chainProcess().Home), os.RemoveAll(s.chainProcess().pidPath()))
+	}
 	for _, m := range s.Members {
 		errs = append(errs, os.RemoveAll(m.Home), os.RemoveAll(m.pidPath()))
 	}
@@ -161,7 +169,7 @@ func (s *state) runInit(ctx context.Context, m *member, invite string) (err erro
 		return fmt.Errorf("%s does not answer as idmesh", cmd.Path)
 	}
 	m.PeerID, m.IssuerPublicKey = made.PeerID, made.IssuerPublicKey
-	return nil
+	return s.configureChain(m)
 }
 
 // settle tells a running node whatever it has not been told yet.
@@ -184,6 +192,9 @@ func (s *state) settle(ctx context.Context, m *member) error {
 			}
 		}
 		m.Introduced++
+	}
+	if err := s.enrol(ctx, m); err != nil {
+		return err
 	}
 	if err := s.block(ctx, m); err != nil {
 		return err

@@ -28,6 +28,12 @@ const (
 	// logTail is how much of a failed node's log goes into the error.
 	logTail = 600
 
+	// nodeEther is what a node is given for gas: some thousands of mints, and
+	// for MaxNodes within the 100 ETH that the chain starts an account with.
+	nodeEther = 3
+	// transferGas leaves room for forks that charge for a new account.
+	transferGas = 500_000
+
 	// Nodes get ports from firstPort up, above those of well-known services.
 	firstPort, lastPort = 10000, 65535
 )

@@ -41,11 +41,16 @@ func findProgram(given string) (string, error) {
 	return "", fmt.Errorf("finding the idmesh program: %w", err)
 }
 
-// command prepares idmesh for a member. The user's IDMESH_ variables are meant
-// for other nodes, and would beat this one's config.toml.
+// foreignVariables begin the names of those that are meant for the user's other
+// nodes, and would beat a member's config.toml.
+var foreignVariables = []string{"IDMESH_", "OIDC_", "STRIPE_", "REGISTRY_"}
+
+// command prepares idmesh for a member.
 func (s *state) command(ctx context.Context, m *member, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, cmp.Or(s.net.program, s.Program), append(args, "--home", m.Home)...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "IDMESH_") })
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
+		return slices.ContainsFunc(foreignVariables, func(prefix string) bool { return strings.HasPrefix(v, prefix) })
+	})
 	return cmd
 }
 
@@ -57,7 +62,7 @@ func (m *member) pidPath() string { return m.Home + ".pid" }
 // The process inherits a lock on its pid file, which the kernel drops when the
 // process ends, before it becomes a zombie and so before its pid can be reused.
 // A pid is therefore signalled only while it is this node's.
-func (s *state) spawn(m *member) (exited <-chan struct{}, err error) {
+func (s *state) spawn(m *member, cmd *exec.Cmd) (exited <-chan struct{}, err error) {
 	log, err := os.OpenFile(m.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
@@ -72,7 +77,6 @@ func (s *state) spawn(m *member) (exited <-chan struct{}, err error) {
 		return nil, fmt.Errorf("locking %s: %w", m.pidPath(), err)
 	}
 
-	cmd := s.command(context.Background(), m, "run")
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = s.net.dir, log, log, []*os.File{pidFile}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	if err := cmd.Start(); err != nil {
@@ -151,7 +155,7 @@ func (s *state) start(ctx context.Context, m *member) (err error) {
 	}
 	var exited <-chan struct{}
 	if _, err := m.local(); pid == 0 && errors.Is(err, client.ErrNotRunning) {
-		if exited, err = s.spawn(m); err != nil {
+		if exited, err = s.spawn(m, s.command(context.Background(), m, "run")); err != nil {
 			return fmt.Errorf("starting %s: %w", m.Name, err)
 		}
 	}
@@ -245,5 +249,8 @@ func (s *state) endAll(ctx context.Context, signal syscall.Signal) error {
 		wg.Go(func() { errs[i] = m.signal(ctx, signal) })
 	}
 	wg.Wait()
+	if s.Chain != nil {
+		errs = append(errs, s.chainProcess().signal(ctx, signal))
+	}
 	return errors.Join(errs...)
 }

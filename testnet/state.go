@@ -18,8 +18,9 @@ import (
 // state is testnet.json. It is changed only under the folder's lock and replaced
 // whole, so reading needs no lock.
 type state struct {
-	Members []*member `json:"nodes"`
-	Program string    `json:"idmesh"`
+	Members []*member   `json:"nodes"`
+	Chain   *chainState `json:"chain,omitzero"`
+	Program string      `json:"idmesh"`
 
 	net *Net
 }
@@ -36,6 +37,8 @@ type member struct {
 	// Introduced is how many members this node has been told to trust. Each is
 	// told once, so that a user's own changes to its list stand.
 	Introduced int `json:"introduced"`
+	// Enrolled is set once the node has funds and may mint on the chain.
+	Enrolled bool `json:"enrolled,omitzero"`
 }
 
 func (t *Net) statePath() string { return filepath.Join(t.dir, "testnet.json") }
@@ -73,6 +76,11 @@ func (t *Net) load() (*state, error) {
 func (s *state) save() (err error) {
 	for _, m := range s.Members {
 		if m.PID, err = m.pid(); err != nil {
+			return err
+		}
+	}
+	if s.Chain != nil {
+		if s.Chain.PID, err = s.chainProcess().pid(); err != nil {
 			return err
 		}
 	}

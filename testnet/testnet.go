@@ -57,6 +57,14 @@ func (n Node) Client() (*client.Client, error) { return client.New(n.API, n.APIK
 //
 // If Up fails it leaves logs, but no node and no home, so it can be run again.
 func Up(ctx context.Context, dir, program string, nodes int) (*Net, error) {
+	return UpWithChain(ctx, dir, program, nodes, "")
+}
+
+// UpWithChain is [Up] with an EVM chain, which each node knows as "base" and can
+// mint on. The chain is in memory, so after [Net.Down] it is gone for good.
+//
+// chainProgram is the idmesh-testnet that runs it, or "" for no chain.
+func UpWithChain(ctx context.Context, dir, program string, nodes int, chainProgram string) (*Net, error) {
 	if nodes < 1 || nodes > MaxNodes {
 		return nil, fmt.Errorf("a testnet has 1 to %d nodes, not %d", MaxNodes, nodes)
 	}
@@ -80,7 +88,7 @@ func Up(ctx context.Context, dir, program string, nodes int) (*Net, error) {
 		return nil, fmt.Errorf("%s: %w", dir, cmp.Or(err, ErrExists))
 	}
 	s := &state{Program: program, net: t}
-	if err := s.populate(ctx, nodes); err != nil {
+	if err := s.populate(ctx, nodes, chainProgram); err != nil {
 		return nil, errors.Join(err, s.discard(context.WithoutCancel(ctx)))
 	}
 	return t, nil
@@ -140,8 +148,10 @@ func (t *Net) Status(ctx context.Context) (reports []Report, err error) {
 func (t *Net) Add(ctx context.Context) (Node, error) {
 	var m *member
 	err := t.change(ctx, func(s *state) (err error) {
-		m, err = s.add(ctx)
-		return err
+		if m, err = s.add(ctx); err != nil {
+			return err
+		}
+		return awaitFunds(ctx, m)
 	})
 	if err != nil {
 		return Node{}, err
@@ -166,7 +176,7 @@ func (t *Net) Kill(ctx context.Context, name string) error {
 	return t.changeMember(ctx, name, func(_ *state, m *member) error { return m.end(ctx, syscall.SIGKILL) })
 }
 
-// Down stops every node that the testnet started. The folder stays, and nodes
+// Down stops every node that the testnet started, and its chain. The folder stays, and nodes
 // can be started again.
 func (t *Net) Down(ctx context.Context) error {
 	return t.change(ctx, func(s *state) error { return s.endAll(ctx, syscall.SIGTERM) })

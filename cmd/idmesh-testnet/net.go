@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -17,8 +18,11 @@ func netCommands() []*cli.Command {
 		Name:        "up",
 		Usage:       "make a testnet; returns once all nodes are members and connected",
 		Description: "The nodes are n1, the founder, n2 and so on. They keep running until `down`.\n\nExample:\n  idmesh-testnet up --nodes 5 --dir net",
-		Flags:       []cli.Flag{&cli.IntFlag{Name: "nodes", Usage: "start `N` nodes", Value: 3}},
-		Action:      up,
+		Flags: []cli.Flag{
+			&cli.IntFlag{Name: "nodes", Usage: "start `N` nodes", Value: 3},
+			&cli.BoolFlag{Name: "chain", Usage: "add an EVM chain on which every node can mint, known to them as base"},
+		},
+		Action: up,
 	}, {
 		Name:        "stop",
 		Usage:       "shut a node down",
@@ -72,8 +76,8 @@ func netCommands() []*cli.Command {
 		Action:      onNet(wait),
 	}, {
 		Name:        "down",
-		Usage:       "stop every node that the testnet started",
-		Description: "The folder stays, and nodes can be started again.\n\nExample:\n  idmesh-testnet down --dir net",
+		Usage:       "stop all that the testnet started",
+		Description: "The folder stays, and nodes can be started again. A chain cannot: it was in memory.\n\nExample:\n  idmesh-testnet down --dir net",
 		Action:      onNet(func(c *cli.Context, net *testnet.Net) error { return net.Down(c.Context) }),
 	}}
 }
@@ -116,7 +120,13 @@ func up(c *cli.Context) error {
 	if nodes < 1 || nodes > testnet.MaxNodes {
 		return cmdline.Usagef("--nodes must be from 1 to %d", testnet.MaxNodes)
 	}
-	net, err := testnet.Up(c.Context, dir, c.String("idmesh"), nodes)
+	var chainProgram string
+	if c.Bool("chain") {
+		if chainProgram, err = os.Executable(); err != nil {
+			return err
+		}
+	}
+	net, err := testnet.UpWithChain(c.Context, dir, c.String("idmesh"), nodes, chainProgram)
 	if err != nil {
 		return err
 	}
@@ -143,9 +153,14 @@ func list(c *cli.Context, net *testnet.Net) error {
 	if err != nil {
 		return err
 	}
+	chain, err := net.Chain()
+	if err != nil {
+		return err
+	}
 	result := struct {
 		Nodes []testnet.Report `json:"nodes"`
-	}{reports}
+		Chain *testnet.Chain   `json:"chain,omitzero"`
+	}{reports, chain}
 	return cmdline.Print(c, result, func(p *cmdline.Page) {
 		p.Table("NAME", "STATE", "PID", "API", "SIDE", "PEERS", "RECORDS", "DIGEST")
 		for _, r := range reports {
@@ -157,6 +172,10 @@ func list(c *cli.Context, net *testnet.Net) error {
 				cmdline.Notef(c, "warning: %s: %s", r.Name, r.Error)
 			}
 			p.Row(append([]any{r.Name, state, nonZero(r.PID), r.API, nonZero(r.Side)}, facts...)...)
+		}
+		if chain != nil {
+			p.Table("CHAIN", "PID", "RPC", "IDNFT")
+			p.Row(chain.ID, nonZero(chain.PID), chain.RPC, chain.IDNFT)
 		}
 	})
 }

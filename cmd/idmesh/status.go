@@ -42,6 +42,9 @@ func showStatus(c *cli.Context, api *client.Client) error {
 			p.Field("records", status.Records)
 		}
 		p.Field("digest", status.Digest)
+		for _, chain := range status.Chains {
+			p.Field("chain "+chain.Name, summarizeChain(chain))
+		}
 		p.Table("ORIGIN", "HEIGHT", "RECORDS", "SKIPPED", "FORKS", "AS OF")
 		for _, origin := range status.Origins {
 			p.Row(cmp.Or(origin.Name, origin.PeerID), origin.Height, origin.Records, origin.Skipped, origin.Forks, formatAge(origin.AsOf))

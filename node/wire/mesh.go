@@ -20,6 +20,8 @@ type Status struct {
 	// CatchingUp is true while the node fetches blocks that it knows it lacks.
 	CatchingUp bool     `json:"catching_up"`
 	Origins    []Origin `json:"origins"`
+	// Chains are those that the node has an RPC for.
+	Chains []Chain `json:"chains"`
 }
 
 // Origin describes this node's copy of one member's log.

@@ -1,10 +1,162 @@
 package api
 
-import "github.com/idmesh/idmesh/node/internal/minting"
+import (
+	"cmp"
+	"errors"
+	"math"
+	"net/http"
+
+	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/wire"
+)
 
 // ChainsOptions are the parts of [Options] that these routes use.
 type ChainsOptions struct {
 	Minting *minting.Minting // never nil
 }
 
-func (s *server) chainsRoutes() []route { return nil }
+// chainsRoutes ask for an admin wherever gas is spent, and for a key wherever a
+// request costs one to an RPC provider.
+func (s *server) chainsRoutes() []route {
+	routes := []route{
+		{http.MethodGet, "/v1/chains", reader, s.listChains},
+		{http.MethodPost, "/v1/chains/{chain}/deploy", admin, s.deployContract},
+		{http.MethodPost, "/v1/chains/{chain}/minters", admin, s.grantMinter},
+		{http.MethodPost, "/v1/chains/{chain}/mints", admin, s.mintToken},
+		{http.MethodGet, "/v1/chains/{chain}/mints", admin, s.listMints},
+		{http.MethodPost, "/v1/chains/{chain}/attestations", admin, s.attestToken},
+		{http.MethodGet, "/v1/chains/{chain}/tokens/{query}", known, s.checkToken},
+		{http.MethodGet, minting.AttestationPath + "{agent}", reader, s.tokenDocument},
+		{http.MethodGet, minting.AttestationPath + "{agent}" + registrationFile, reader, s.erc8004},
+		{http.MethodGet, minting.MetadataPath + "{file}", reader, s.assetMetadata},
+	}
+	for i, r := range routes {
+		routes[i].handle = func(c *call) (int, any, error) {
+			status, body, err := r.handle(c)
+			return status, body, chainProblem(err)
+		}
+	}
+	return routes
+}
+
+// chainStatuses maps the errors of minting to HTTP. The first match counts.
+var chainStatuses = []struct {
+	err    error
+	status int
+	code   string
+}{
+	{chain.ErrNotConfigured, http.StatusServiceUnavailable, string(chain.NotConfigured)},
+	{chain.ErrEnded, http.StatusConflict, "conflict"},
+	{chain.ErrNoToken, http.StatusConflict, "conflict"},
+	{chain.ErrLowFunds, http.StatusConflict, string(wire.ChainNeedsFunds)},
+	{chain.ErrFull, http.StatusServiceUnavailable, "overloaded"},
+	{chain.ErrStopped, http.StatusServiceUnavailable, "unavailable"},
+	{minting.ErrUnconfirmed, http.StatusConflict, "confirmation_required"},
+	{minting.ErrDeployed, http.StatusConflict, "conflict"},
+	{minting.ErrAnchor, http.StatusConflict, "conflict"},
+	{minting.ErrUnsupported, http.StatusBadRequest, "invalid"},
+	{minting.ErrChain, http.StatusServiceUnavailable, "unavailable"},
+}
+
+func chainProblem(err error) error {
+	for _, row := range chainStatuses {
+		if errors.Is(err, row.err) {
+			return problem(row.status, row.code, "%v", err)
+		}
+	}
+	return err
+}
+
+func (s *server) listChains(*call) (int, any, error) {
+	return http.StatusOK, wire.Chains{Chains: s.Chains.Minting.Status()}, nil
+}
+
+func (s *server) deployContract(c *call) (int, any, error) {
+	req, err := decode[wire.DeployRequest](c, strictly)
+	if err != nil {
+		return 0, nil, err
+	}
+	made, err := s.Chains.Minting.Deploy(c.Context(), c.PathValue("chain"), req.Confirm)
+	return http.StatusCreated, made, err
+}
+
+func (s *server) grantMinter(c *call) (int, any, error) {
+	req, err := decode[wire.GrantRequest](c, strictly)
+	if err != nil {
+		return 0, nil, err
+	}
+	minter, err := identity.ParseAddress(req.Address)
+	if err != nil {
+		return 0, nil, invalid("address: %v", err)
+	}
+	granted, err := s.Chains.Minting.Grant(c.Context(), c.PathValue("chain"), minter)
+	return http.StatusOK, granted, err
+}
+
+// mintToken may be repeated, and then says how far the mint has come.
+func (s *server) mintToken(c *call) (int, any, error) {
+	req, err := decode[wire.MintRequest](c, strictly)
+	if err != nil {
+		return 0, nil, err
+	}
+	agent, err := identity.ParseAgentID(req.AgentID)
+	if err != nil {
+		return 0, nil, invalid("agent_id: %v", err)
+	}
+	m, name := s.Chains.Minting, c.PathValue("chain")
+	if err := m.Mint(agent, name, req.CapabilityBitmap); err != nil {
+		return 0, nil, err
+	}
+	look := m.Queue().Job
+	if req.Retry {
+		look = m.Queue().Retry
+	}
+	job, err := look(name, chain.MintKey(agent))
+	return http.StatusOK, minting.Describe(job), err
+}
+
+func (s *server) listMints(c *call) (int, any, error) {
+	after, badAfter := c.number("after", 0, math.MaxInt)
+	limit, badLimit := c.number("limit", chain.MaxPage, chain.MaxPage)
+	if err := cmp.Or(badAfter, badLimit); err != nil {
+		return 0, nil, err
+	}
+	page, err := s.Chains.Minting.Mints(c.PathValue("chain"), uint64(after), limit)
+	return http.StatusOK, page, err
+}
+
+func (s *server) attestToken(c *call) (int, any, error) {
+	req, err := decode[wire.AttestRequest](c, strictly)
+	if err != nil {
+		return 0, nil, err
+	}
+	agent, badAgent := identity.ParseAgentID(req.AgentID)
+	anchor, badAnchor := anchors.ParseID(req.AnchorID)
+	if err := cmp.Or(badAgent, badAnchor); err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	job, err := s.Chains.Minting.Attest(c.Context(), agent, c.PathValue("chain"), anchor)
+	return http.StatusOK, wire.TokenAttestation{
+		AttestRequest: wire.AttestRequest{AgentID: agent.String(), AnchorID: anchor.String()},
+		Token:         minting.Describe(job).Token, Error: job.Error,
+	}, err
+}
+
+func (s *server) checkToken(c *call) (int, any, error) {
+	query, err := identity.ParseQuery(c.identifier("query"))
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	if query.Agent.IsZero() {
+		return 0, nil, invalid("name the agent as agent_id@node, since a key may be registered at several homes")
+	}
+	a, err := s.Registry.Agent(c.Context(), query)
+	if err != nil {
+		return 0, nil, err
+	}
+	check, err := s.Chains.Minting.Check(c.Context(), a, c.PathValue("chain"))
+	return http.StatusOK, check, err
+}

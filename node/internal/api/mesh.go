@@ -53,6 +53,7 @@ func (s *server) status(*call) (int, any, error) {
 		Name: cmp.Or(self.Name, s.Name), PeerID: s.Journal.Self().String(), MeshID: s.Journal.Genesis().MeshID().String(),
 		Role: cmp.Or(string(self.Role), "joining"), Version: s.Version, IssuerPublicKey: s.Registry.Issuer().Base58(),
 		Peers: s.Mesh.Connected(), Digest: hex.EncodeToString(digest[:]), CatchingUp: s.Mesh.Behind(),
+		Chains: s.Chains.Minting.Status(),
 	}
 	for _, m := range byName(v.Members()) {
 		log := v.Log(m.ID)

@@ -73,66 +73,14 @@ func pause(ctx context.Context, d time.Duration) {
 
 // reconcile makes the queue agree with what the mesh says of an agent.
 func (m *Minting) reconcile(a registry.Agent) error {
-	if err := m.noticeRestore(a); err != nil {
+	if err := m.noticeRestore(a); err != nil || !a.Ended {
 		return err
 	}
-	if !a.Ended {
-		return m.readopt(a)
-	}
-	// End acts once for each agent. A restored node may yet learn of a token,
-	// so that once is not spent on an agent that seems to have none.
-	if mints, err := m.queue.Tokens(a.ID); err != nil || len(mints)+len(a.Tokens) == 0 {
-		return err
-	}
-	return m.queue.End(a.ID)
-}
-
-// noticeRestore tells the queue if this node has published a token of which the
-// queue knows less: its store must then have come from a backup.
-func (m *Minting) noticeRestore(a registry.Agent) error {
+	var live []string
 	for _, claim := range a.Tokens {
-		if !inBlock(chain.Status(claim.Status)) {
-			continue
-		}
-		mint, err := m.job(claim.Chain, chain.MintKey(a.ID))
-		if err != nil {
-			return err
-		}
-		// A stored transaction leads back to its token. A mint that a
-		// reorganisation has just undone may pass for forgotten, which only
-		// makes the queue more careful.
-		if mint.Status != "" && mint.Status != chain.Queued {
-			continue
-		}
-		if e, ok := m.EVM(claim.Chain); ok {
-			if err := e.recall(accountOf(claim)); err != nil {
-				return err
-			}
-		}
-		if m.restored.Load() {
-			continue
-		}
-		m.log.Warn("the mesh knows of a token that the chain queue does not, so jobs will look at the chain first", "agent", a.ID, "chain", claim.Chain)
-		if err := m.queue.Recheck(); err != nil {
-			return err
-		}
-		m.restored.Store(true)
-	}
-	return nil
-}
-
-// readopt has the queue find the tokens that it has forgotten, so that they can
-// be listed and attested again.
-func (m *Minting) readopt(a registry.Agent) error {
-	for _, claim := range a.Tokens {
-		backend := m.backends[claim.Chain]
-		if !m.restored.Load() || backend == nil || backend.Account() != accountOf(claim) || !inBlock(chain.Status(claim.Status)) {
-			continue
-		}
-		// A burn needs no job to go by, so a refusal here must not hold one up.
-		if err := m.enqueue(a, claim.Chain, 0); err != nil {
-			m.log.Warn("a forgotten token stays unlisted", "agent", a.ID, "chain", claim.Chain, "error", err)
+		if inBlock(chain.Status(claim.Status)) {
+			live = append(live, claim.Chain)
 		}
 	}
-	return nil
+	return m.queue.End(a.ID, live...)
 }

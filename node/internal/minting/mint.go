@@ -7,8 +7,10 @@ import (
 	"strings"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/algorand"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
 )
 
 // AttestationPath and an agent's id make the path to which its token points.
@@ -44,8 +46,42 @@ func (m *Minting) enqueue(a registry.Agent, name string, capabilities uint64) er
 	if a.Wallet != nil {
 		mint.Operator, mint.Wallet = a.Wallet.Operator, a.Wallet.Address
 	}
+	if name == Algorand {
+		mint.Metadata = algorand.Metadata(a.ID, mint)
+	}
 	_, err := m.queue.Mint(name, a.ID, mint)
 	return err
+}
+
+// Mints returns a page of a chain's mints, oldest first, from a cursor that an
+// earlier page gave. The chain need not be configured any longer.
+func (m *Minting) Mints(name string, after uint64, limit int) (page wire.Mints, err error) {
+	if name != Base && name != Algorand {
+		return page, m.notConfigured(name)
+	}
+	jobs, err := m.queue.List(name, after, limit)
+	for _, job := range jobs {
+		if page.Next = job.Number; job.Kind == chain.KindMint {
+			page.Mints = append(page.Mints, Describe(job))
+		}
+	}
+	return page, err
+}
+
+// Describe puts a mint into the API's terms.
+func Describe(mint chain.Job) wire.Mint {
+	return wire.Mint{
+		AgentID: mint.Agent.String(), Token: toWire(current(registry.Token{}, mint)), Error: mint.Error,
+		Operator: addressText(mint.Mint.Operator), Address: addressText(mint.Mint.Wallet),
+		CapabilityBitmap: mint.Mint.Capabilities, URI: mint.Mint.URI, CreatedAt: mint.Created, UpdatedAt: mint.Updated,
+	}
+}
+
+func addressText(a identity.Address) string {
+	if a == (identity.Address{}) {
+		return ""
+	}
+	return a.String()
 }
 
 // notConfigured says what a chain lacks.

@@ -19,12 +19,12 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/algorand"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -41,8 +41,9 @@ type Options struct {
 	Journal  *journal.Journal
 	Registry *registry.Registry
 	Secrets  *secrets.Store
-	// Base is nil unless that chain is configured.
-	Base *EVMOptions
+	// Each is nil unless that chain is configured.
+	Base     *EVMOptions
+	Algorand *AlgorandOptions
 	// LocalURL stands in for the node's public URL while it has none.
 	LocalURL func() string
 	Poll     time.Duration
@@ -59,10 +60,11 @@ type Minting struct {
 	log      *slog.Logger
 
 	queue     *chain.Queue
+	catalog   *algorand.Catalog
 	backends  map[string]chain.Backend
 	names     []string // of backends, in order
 	observers map[string]chain.Observer
-	restored  atomic.Bool // whether this run has called Recheck
+	recheck   func() error // acts once in a run
 }
 
 // Open reads the queue and contacts no chain. The caller then runs [Minting.Run].
@@ -76,11 +78,18 @@ func Open(o Options) (m *Minting, err error) {
 			return nil, err
 		}
 	}
+	if o.Algorand != nil {
+		if m.backends[Algorand], err = m.openLedger(*o.Algorand); err != nil {
+			return nil, err
+		}
+	}
 	m.names = slices.Sorted(maps.Keys(m.backends))
 	m.queue, err = chain.Open(chain.Config{
 		Store: store{o.Journal}, Chains: m.backends, Poll: o.Poll, Log: o.Logger, Metrics: o.Metrics,
 		Observers: map[string]chain.Observer{"mesh": m.publish, "parts": m.tellParts},
 	})
+	m.recheck = sync.OnceValue(m.queue.Recheck)
+	m.catalog = algorand.NewCatalog(m.queue, Algorand)
 	return m, err
 }
 
@@ -126,5 +135,8 @@ func (m *Minting) Run(ctx context.Context) error {
 func (m *Minting) Close() {
 	if e, ok := m.EVM(Base); ok {
 		e.Client.Close()
+	}
+	if l, ok := m.backends[Algorand].(*ledger); ok {
+		l.client.Close()
 	}
 }

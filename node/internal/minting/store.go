@@ -23,13 +23,11 @@ func (s store) Get(key string) (value []byte, err error) {
 
 func (s store) Scan(prefix, after string, limit int) (found []chain.Entry, err error) {
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
-		for key, value := range journal.Each[[]byte](snap, queueTable, prefix) {
+		for key, value := range journal.EachAfter[[]byte](snap, queueTable, prefix, after) {
 			if len(found) == limit {
 				break
 			}
-			if key > after {
-				found = append(found, chain.Entry{Key: key, Value: value})
-			}
+			found = append(found, chain.Entry{Key: key, Value: value})
 		}
 		return nil
 	})

@@ -63,8 +63,8 @@ func accountOf(t registry.Token) chain.Account {
 
 // current brings a claim, which may be zero, up to date with its mint.
 func current(claim registry.Token, mint chain.Job) registry.Token {
-	if claim.ID != "" && mint.TokenID == "" && mint.Recheck {
-		return claim // the queue came from a backup, and has yet to find the token
+	if claim.ID != "" && mint.TokenID == "" && (mint.Recheck || mint.Status == chain.Burned) {
+		return claim // the queue may have forgotten the token, and has yet to look
 	}
 	at := cmp.Or(mint.Account, accountOf(claim))
 	t := registry.Token{
@@ -89,12 +89,6 @@ func (m *Minting) publish(_ context.Context, news chain.Job) error {
 	if err != nil {
 		return err
 	}
-	// The agent may have ended between Mint's look at it and the job's creation.
-	if a.Ended {
-		if err := m.queue.End(a.ID); err != nil {
-			return err
-		}
-	}
 	mint, mintErr := m.job(news.Chain, chain.MintKey(a.ID))
 	burn, burnErr := m.job(news.Chain, chain.BurnKey(a.ID))
 	if err := cmp.Or(mintErr, burnErr); err != nil {
@@ -102,12 +96,13 @@ func (m *Minting) publish(_ context.Context, news chain.Job) error {
 	}
 	claim := claimOn(a, news.Chain)
 	t := claim
-	if mint.Status != "" {
+	if mint.Status != "" && chain.Status(claim.Status) != chain.Burned {
 		t = current(claim, mint)
 	}
-	if inBlock(burn.Status) && burn.TokenID != "" && cmp.Or(accountOf(t), burn.Account) == burn.Account {
-		at := burn.Account
-		t.Chain, t.Status, t.ID = burn.Chain, string(chain.Burned), burn.TokenID
+	// A burn that is final with no token has looked, and found none left.
+	gone := inBlock(burn.Status) && burn.TokenID != "" || burn.Status == chain.Final && t.ID != ""
+	if at := cmp.Or(accountOf(t), burn.Account); gone && at == cmp.Or(burn.Account, at) {
+		t.Chain, t.Status, t.ID = burn.Chain, string(chain.Burned), cmp.Or(burn.TokenID, t.ID)
 		t.Network, t.Contract, t.Minter = at.Network, at.Contract, at.Address
 	}
 	status := chain.Status(t.Status)
@@ -115,7 +110,7 @@ func (m *Minting) publish(_ context.Context, news chain.Job) error {
 	if t == claim || !exists && claim.Status == "" {
 		return nil
 	}
-	_, err = m.registry.SetToken(a.ID, t)
+	_, err = m.registry.SetToken(a.ID, t, claims.Put(claimKey(a.ID, t.Chain), true))
 	return err
 }
 

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+func deployContract(c *cli.Context, api *client.Client) error {
+	made, err := api.Deploy(c.Context, c.String("chain"), c.Bool("yes"))
+	if refusalCode(err) == "confirmation_required" {
+		if !term.IsTerminal(int(os.Stdin.Fd())) {
+			return cmdline.WithHint(err, "pass --yes, or run the command in a terminal")
+		}
+		if err := confirmDeployment(c, api); err != nil {
+			return err
+		}
+		made, err = api.Deploy(c.Context, c.String("chain"), true)
+	}
+	if refusalCode(err) == "unavailable" {
+		return cmdline.WithHint(err, "run it again later; a deployment that has been mined meanwhile is kept")
+	}
+	if err != nil {
+		return err
+	}
+	return printContract(c, made)
+}
+
+func confirmDeployment(c *cli.Context, api *client.Client) error {
+	chains, err := api.Chains(c.Context)
+	if err != nil {
+		return err
+	}
+	for _, chain := range chains {
+		if chain.Name == strings.TrimSpace(c.String("chain")) {
+			cmdline.Notef(c, "This spends real money on %s from %s, whose balance is %s.", chain.Network, chain.Address, cmp.Or(chain.Balance, "unknown"))
+			for _, warning := range chain.Warnings {
+				cmdline.Notef(c, "warning: %s", warning)
+			}
+		}
+	}
+	fmt.Fprint(c.App.ErrWriter, "Deploy the IDNFT? [y/N] ")
+	answer, err := interruptible(c.Context, func() ([]byte, error) { return bufio.NewReader(os.Stdin).ReadBytes('\n') })
+	if word := strings.ToLower(strings.TrimSpace(string(answer))); err != nil || word != "y" && word != "yes" {
+		return errors.New("nothing was deployed")
+	}
+	return nil
+}
+
+func grantMinter(c *cli.Context, api *client.Client) error {
+	minter, err := identity.ParseAddress(c.Args().First())
+	if err != nil {
+		return cmdline.Usagef("%w", err)
+	}
+	granted, err := api.GrantMinter(c.Context, c.String("chain"), minter)
+	if err != nil {
+		return err
+	}
+	return printContract(c, granted)
+}
+
+func printContract(c *cli.Context, change wire.ContractChange) error {
+	return cmdline.Print(c, change, func(p *cmdline.Page) {
+		p.Field("network", change.Network)
+		p.Field("contract", change.Contract)
+		p.Field("minter", change.Minter)
+		p.Field("transaction", change.TxHash)
+	})
+}

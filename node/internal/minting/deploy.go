@@ -1,0 +1,88 @@
+package minting
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// withContracts returns a chain on which there can be an IDNFT.
+func (m *Minting) withContracts(name string) (*EVM, error) {
+	if e, ok := m.EVM(name); ok {
+		return e, nil
+	}
+	if name == Algorand {
+		return nil, fmt.Errorf("%w; on Algorand each token is an asset of its own", ErrUnsupported)
+	}
+	return nil, m.notConfigured(name)
+}
+
+// Deploy creates an IDNFT, remembers it, and mints on it from now on. If an
+// earlier deployment was not seen through and has since been mined, that one is
+// taken, and there is no transaction.
+func (m *Minting) Deploy(ctx context.Context, name string, confirmed bool) (wire.ContractChange, error) {
+	e, err := m.withContracts(name)
+	if err != nil {
+		return wire.ContractChange{}, err
+	}
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	if contract := e.Account().Contract; contract != "" {
+		return wire.ContractChange{}, fmt.Errorf("%w, at %s", ErrDeployed, contract)
+	}
+	if e.Network.Mainnet && !confirmed {
+		return wire.ContractChange{}, fmt.Errorf("%s: %w", e.Network.Name, ErrUnconfirmed)
+	}
+	ctx, cancel := context.WithTimeout(ctx, transactTimeout)
+	defer cancel()
+	txHash, err := e.deploy(ctx)
+	return e.changed(name, e.Address, txHash), err
+}
+
+func (e *EVM) deploy(ctx context.Context) (txHash string, err error) {
+	earlier, err := e.deployment()
+	if err != nil {
+		return "", err
+	}
+	if earlier.Pending {
+		if ours, _ := e.Client.IsMinter(ctx, earlier.Contract, e.Address); ours { // an error may mean no contract
+			return "", e.remember(deployment{Contract: earlier.Contract})
+		}
+	}
+	contract, txHash, failure := e.backend.Load().Deploy(ctx)
+	if txHash != "" {
+		if err := e.remember(deployment{Contract: contract, Pending: failure != nil}); err != nil {
+			return txHash, err
+		}
+	}
+	if failure != nil {
+		return txHash, fmt.Errorf("%w: %w", ErrChain, failure)
+	}
+	return txHash, nil
+}
+
+// Grant lets another node's gas key mint on the contract that this node deployed.
+func (m *Minting) Grant(ctx context.Context, name string, minter identity.Address) (wire.ContractChange, error) {
+	e, err := m.withContracts(name)
+	if err != nil {
+		return wire.ContractChange{}, err
+	}
+	if !m.Configured(name) {
+		return wire.ContractChange{}, m.notConfigured(name)
+	}
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, transactTimeout)
+	defer cancel()
+	txHash, err := e.backend.Load().GrantMinter(ctx, minter)
+	if err != nil {
+		err = fmt.Errorf("%w: %w", ErrChain, err)
+	}
+	return e.changed(name, minter, txHash), err
+}
+
+func (e *EVM) changed(name string, minter identity.Address, txHash string) wire.ContractChange {
+	return wire.ContractChange{Chain: name, Network: e.Network.CAIP2(), Contract: e.Account().Contract, Minter: minter.String(), TxHash: txHash}
+}

@@ -1,0 +1,13 @@
+package minting
+
+import "errors"
+
+// Errors of this package, beside those of packages chain and registry.
+var (
+	ErrUnconfirmed = errors.New("this network's money is real, so a deployment must be confirmed")
+	ErrDeployed    = errors.New("the chain has an IDNFT already")
+	ErrUnsupported = errors.New("only base has a contract")
+	ErrAnchor      = errors.New("the anchor cannot be recorded")
+	// ErrChain means that a chain refused or did not answer.
+	ErrChain = errors.New("asking the chain")
+)

@@ -89,6 +89,9 @@ func (n *Node) startChains(routes *api.Options) (err error) {
 		m.Close()
 		return nil
 	})
+	if routes.Restored {
+		return m.Restored()
+	}
 	return nil
 }
 

@@ -32,10 +32,10 @@ const chainName = "base"
 
 // Chain describes a testnet's EVM chain.
 type Chain struct {
-	RPC   string           `json:"rpc"`
-	ID    uint64           `json:"chain_id"`
-	IDNFT identity.Address `json:"idnft"`
-	PID   int              `json:"pid"` // 0 when stopped
+	RPC   string `json:"rpc"`
+	ID    uint64 `json:"chain_id"`
+	IDNFT string `json:"idnft"`
+	PID   int    `json:"pid"` // 0 when stopped
 }
 
 // chainState is a [Chain], and what the testnet must remember to manage it.
@@ -94,9 +94,11 @@ func (s *state) startChain(ctx context.Context, program string) (err error) {
 				return err
 			}
 		})
-		if err == nil {
-			s.Chain.IDNFT, _, err = backend.Deploy(ctx)
+		if err != nil {
+			return err
 		}
+		contract, _, err := backend.Deploy(ctx)
+		s.Chain.IDNFT = contract.String()
 		return err
 	})
 }
@@ -111,7 +113,7 @@ func (c *chainState) asAdmin(ctx context.Context, act func(context.Context, *bas
 		return err
 	}
 	defer rpc.Close()
-	backend, err := base.NewBackend(rpc, base.Config{Key: key, Contract: c.IDNFT})
+	backend, err := base.NewBackend(rpc, base.Config{Key: key, Contract: identity.Address(common.HexToAddress(c.IDNFT))})
 	if err != nil {
 		return err
 	}
@@ -133,7 +135,7 @@ func (s *state) configureChain(m *member) error {
 		return err
 	}
 	before, settings, _ := strings.Cut(string(config), table)
-	for name, value := range map[string]string{"network": "base-sepolia", "rpc_url": s.Chain.RPC, "contract": s.Chain.IDNFT.String()} {
+	for name, value := range map[string]string{"network": "base-sepolia", "rpc_url": s.Chain.RPC, "contract": s.Chain.IDNFT} {
 		head, tail, found := strings.Cut(settings, "\n"+name+` = ""`)
 		if !found {
 			return fmt.Errorf("%s has no setting chains.base.%s", path, name)

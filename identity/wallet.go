@@ -49,6 +49,15 @@ func (a Address) String() string {
 	return "0x" + string(digits)
 }
 
+// MarshalText returns [Address.String].
+func (a Address) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText accepts what [ParseAddress] does.
+func (a *Address) UnmarshalText(text []byte) (err error) {
+	*a, err = ParseAddress(string(text))
+	return err
+}
+
 // Address returns the account of a secp256k1 key. Other keys have none.
 func (k PublicKey) Address() (Address, bool) {
 	point, err := secp256k1.ParsePubKey(k.Bytes())

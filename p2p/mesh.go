@@ -198,6 +198,10 @@ func (m *Mesh) Peer(id peer.ID) Peer {
 // Connected returns the number of members that this node is connected to.
 func (m *Mesh) Connected() int { return m.links.count() }
 
+// HasEnoughPeers reports whether the node has as many as it dials. In a large
+// mesh, not every member is connected to every other.
+func (m *Mesh) HasEnoughPeers() bool { return m.Connected() >= dialTarget }
+
 // SetBlocked stops or allows connections to id, across restarts. Its blocks
 // still count, and still arrive through other members.
 func (m *Mesh) SetBlocked(id peer.ID, blocked bool) error {

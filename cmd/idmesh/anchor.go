@@ -58,7 +58,7 @@ Example:
 			Description: "Example:\n  idmesh anchor list --subject \"$DID\" --all",
 			Flags:       []cli.Flag{subjectFlag(), &cli.BoolFlag{Name: "all", Usage: "list expired and untrusted anchors too"}},
 			Action:      listAnchors,
-		}, verifyAnchorsCommand(), exportAnchorsCommand(), importAnchorsCommand()},
+		}, verifyAnchorsCommand(), exportAnchorsCommand(), importAnchorsCommand(), credentialCommand()},
 	}
 }
 

@@ -99,9 +99,10 @@ func signEventFile(c *cli.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, user.Close()) }()
-	key, err := user.Key()
+	warnIfDue(c, user)
+	key, err := user.SigningKey(time.Now())
 	if err != nil {
-		return err
+		return rotateHint(c, user, err)
 	}
 	defer key.Wipe()
 	signed, err := identity.SignEvent(key, event.json, time.Now())

@@ -3,7 +3,6 @@ package main
 import (
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -15,13 +14,9 @@ import (
 // and so take the home's kept rotations with them.
 var publishing = []string{"status", "invite", "peer", "agent", "resolve", "anchor", "trust"}
 
-// withKeyUpkeep has those commands publish kept rotations before they run, and
-// holds sign to the yearly rotation.
+// withKeyUpkeep has those commands publish kept rotations before they run.
 func withKeyUpkeep(all []*cli.Command) []*cli.Command {
 	for _, command := range all {
-		if command.Name == "sign" {
-			command.Before = checkSignerAge
-		}
 		if !slices.Contains(publishing, command.Name) {
 			continue
 		}
@@ -35,19 +30,6 @@ func withKeyUpkeep(all []*cli.Command) []*cli.Command {
 		}
 	}
 	return all
-}
-
-// checkSignerAge refuses an expired key of --user, and warns of one that is due.
-// Every other fault is left for the command to put into its own words.
-func checkSignerAge(c *cli.Context) (refusal error) {
-	if id, err := vaultUser(c); err == nil {
-		_ = withUser(c, id, nil, func(c *cli.Context, user *keyring.User) error {
-			warnIfDue(c, user)
-			refusal = rotateHint(c, user, user.CheckAge(time.Now()))
-			return nil
-		})
-	}
-	return refusal
 }
 
 // publishKept asks for no passphrase but that of an agent whose key the command

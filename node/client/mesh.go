@@ -87,3 +87,9 @@ func (c *Client) Journal(ctx context.Context) (io.ReadCloser, error) {
 	unlimited.Timeout = 0
 	return c.open(ctx, &unlimited, http.MethodGet, "/v1/backup", nil)
 }
+
+// Checks has the node examine itself. It reads its whole store to do so.
+func (c *Client) Checks(ctx context.Context) ([]wire.Check, error) {
+	answer, err := call[wire.Checks](ctx, c, http.MethodGet, "/v1/checks", nil)
+	return answer.Checks, err
+}

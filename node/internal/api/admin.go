@@ -18,6 +18,7 @@ func (s *server) adminRoutes() []route {
 		{http.MethodGet, "/v1/apikeys", admin, s.listKeys},
 		{http.MethodDelete, "/v1/apikeys/{id}", admin, s.revokeAPIKey},
 		{http.MethodPost, "/v1/apikeys/{id}/confirm", admin, s.confirmKey},
+		{http.MethodGet, "/v1/checks", admin, s.checks},
 		{http.MethodGet, "/v1/backup", admin, s.backup},
 		{http.MethodGet, "/v1/trust", reader, s.listTrust},
 		{http.MethodPost, "/v1/trust", admin, s.addTrust},

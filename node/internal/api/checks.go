@@ -1,0 +1,63 @@
+package api
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// checks is the node's half of `idmesh doctor`. It reads the whole store.
+func (s *server) checks(*call) (int, any, error) {
+	if err := s.Journal.Verify(); err != nil {
+		return http.StatusOK, wire.Checks{Checks: []wire.Check{{
+			Name: "store", Detail: err.Error(), Advice: "restore a backup, or run `idmesh doctor --refill` once the node has stopped",
+		}}}, nil
+	}
+	answer := wire.Checks{Checks: []wire.Check{{Name: "store", OK: true, Detail: "every file matches its checksums"}}}
+	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkPeers} {
+		result, err := check()
+		if err != nil {
+			return 0, nil, err
+		}
+		answer.Checks = append(answer.Checks, result)
+	}
+	return http.StatusOK, answer, nil
+}
+
+// finding passes if there are no subjects. Otherwise bad, which takes their
+// number, is the detail.
+func finding(name string, subjects []string, good, bad, advice string) wire.Check {
+	if len(subjects) == 0 {
+		return wire.Check{Name: name, OK: true, Detail: good}
+	}
+	return wire.Check{Name: name, Detail: fmt.Sprintf(bad, len(subjects)), Advice: advice, Subjects: subjects}
+}
+
+func (s *server) checkHeldKeys() (wire.Check, error) {
+	keys, err := s.Keys.List()
+	var held []string
+	for _, k := range keys {
+		if k.Held {
+			held = append(held, k.ID)
+		}
+	}
+	return finding("api-keys", held, "none is held", "held since a restore: %d",
+		"confirm those that are still good with `idmesh apikey confirm ID`, and revoke the rest"), err
+}
+
+func (s *server) checkPeers() (wire.Check, error) {
+	v := s.Journal.View()
+	var absent []string
+	for _, m := range byName(v.Members()) {
+		if p := s.Mesh.Peer(m.ID); m.Role != journal.RoleEjected && m.ID != s.Journal.Self() && !p.Connected && !p.Blocked {
+			absent = append(absent, v.Handle(m.ID))
+		}
+	}
+	if s.Mesh.HasEnoughPeers() {
+		absent = nil
+	}
+	return finding("peers", absent, fmt.Sprintf("connected members: %d", s.Mesh.Connected()), "members that are not connected: %d",
+		"check that they are running, and that one side can reach the other's addresses in `idmesh peer list --json`"), nil
+}

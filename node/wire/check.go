@@ -1,0 +1,17 @@
+package wire
+
+// Checks answers GET /v1/checks.
+type Checks struct {
+	Checks []Check `json:"checks"`
+}
+
+// Check is one thing that was looked at.
+type Check struct {
+	Name string `json:"name"`
+	OK   bool   `json:"ok"`
+	// Detail says what was found, and Advice what to do if that is not OK.
+	Detail string `json:"detail"`
+	Advice string `json:"advice,omitempty"`
+	// Subjects are the members, agents or keys concerned.
+	Subjects []string `json:"subjects,omitempty"`
+}

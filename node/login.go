@@ -1,14 +1,120 @@
 package node
 
-import "github.com/idmesh/idmesh/node/internal/api"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/idmesh/idmesh/chain/base"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/api"
+	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/internal/minting"
+)
+
+// The vault's ids for the keys that sign agents' and operators' tokens.
+const (
+	loginKeyID  = "login"
+	oracleKeyID = "oracle"
+)
 
 // LoginConfig is the [login] table.
-type LoginConfig struct{}
+type LoginConfig struct {
+	TokenLife string `toml:"token_life"`
+	// Allow lists who may log in to each audience.
+	Allow map[string][]string `toml:"allow"`
+}
 
 func defaultLogin() LoginConfig { return LoginConfig{} }
 
-var loginForms = map[string]string{}
+var loginForms = map[string]string{
+	"login.token_life": `a time from "1s" to "24h", in quotes`,
+	"login.allow":      `a table of lines like "https://blog.example.org" = ["publisher@acme", "*@globex"]`,
+}
 
-func (LoginConfig) check() error { return nil }
+func (c LoginConfig) check() error {
+	_, badLife := c.tokenLife()
+	_, badRules := c.rules()
+	return cmp.Or(badLife, badRules)
+}
 
-func (n *Node) startLogin(*api.Options) error { return nil }
+func (c LoginConfig) tokenLife() (time.Duration, error) {
+	if c.TokenLife == "" {
+		return login.DefaultTokenLife, nil
+	}
+	life, err := time.ParseDuration(strings.TrimSpace(c.TokenLife))
+	if err != nil || life < time.Second || life > identity.MaxTokenLife {
+		return 0, &settingError{"login.token_life", c.TokenLife}
+	}
+	return life, nil
+}
+
+func (c LoginConfig) rules() (map[string][]login.Rule, error) {
+	rules := map[string][]login.Rule{}
+	for _, audience := range slices.Sorted(maps.Keys(c.Allow)) {
+		if err := identity.CheckAudience(audience); err != nil {
+			return nil, allowError{audience, err}
+		}
+		rules[audience] = make([]login.Rule, len(c.Allow[audience]))
+		for i, text := range c.Allow[audience] {
+			var err error
+			if rules[audience][i], err = login.ParseRule(text); err != nil {
+				return nil, allowError{audience, fmt.Errorf("entry %d: %w", i+1, err)}
+			}
+		}
+	}
+	return rules, nil
+}
+
+// allowError is a [settingError] whose setting the user has named.
+type allowError struct {
+	audience string
+	cause    error
+}
+
+func (e allowError) Error() string { return fmt.Sprintf("login.allow.%q: %v", e.audience, e.cause) }
+
+func (e allowError) Unwrap() error {
+	return &settingError{setting: "login.allow." + strings.ToLower(e.audience)}
+}
+
+func (n *Node) startLogin(routes *api.Options) error {
+	life, badLife := n.options.Config.Login.tokenLife()
+	rules, badRules := n.options.Config.Login.rules()
+	forAgents, noLoginKey := n.loginOptions(loginKeyID)
+	forOperators, noOracleKey := n.loginOptions(oracleKeyID)
+	if err := cmp.Or(badLife, badRules, noLoginKey, noOracleKey); err != nil {
+		return err
+	}
+	routes.Login = api.LoginOptions{
+		Service: login.NewService(forAgents, rules, life),
+		Oracle:  login.NewOracle(forOperators, routes.Secrets.Store, n.contractVerifier(routes)),
+	}
+	return nil
+}
+
+func (n *Node) loginOptions(keyID string) (login.Options, error) {
+	key, err := ensureKey(n.vault, keyID)
+	return login.Options{Journal: n.journal, Registry: n.registry, Key: key, Now: time.Now}, err
+}
+
+// contractVerifier finds the chain when it is called, since chains start later.
+func (n *Node) contractVerifier(routes *api.Options) login.ContractVerifier {
+	return func(ctx context.Context, signer identity.Address, message, signature []byte) (bool, error) {
+		evm, configured := routes.Chains.Minting.EVM(minting.Base)
+		if !configured {
+			return false, nil
+		}
+		err := evm.Client.VerifyMessage(ctx, signer, message, signature)
+		if err == nil || errors.Is(err, base.ErrInvalidSignature) {
+			return err == nil, nil
+		}
+		n.options.Logger.Warn("checking an operator's signature", "error", err)
+		return false, err
+	}
+}

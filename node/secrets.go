@@ -1,6 +1,10 @@
 package node
 
 import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 )
@@ -8,4 +12,14 @@ import (
 func (n *Node) startSecrets(routes *api.Options) error {
 	routes.Secrets.Store = secrets.Open(n.journal, n.registry, n.vault)
 	return nil
+}
+
+// Rekey protects a home's vault by the next passphrase or, if that is nil, by a
+// new key file. current is called only if the vault has a passphrase now. The
+// node may be running; see [vault.Rekey].
+func Rekey(home string, current, next func() ([]byte, error)) error {
+	if !Initialised(home) {
+		return fmt.Errorf("%s: %w", home, ErrNotInitialised)
+	}
+	return vault.Rekey(filepath.Join(home, vaultFile), masterOf(home, current), next)
 }

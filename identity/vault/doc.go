@@ -4,7 +4,7 @@
 // own few secrets in the vault file; [Vault.Seal] and [Vault.Unseal] are for
 // entries that the caller stores. Every entry is sealed under a key derived from
 // one random data key, and only that key is encrypted by the master secret, so
-// changing the master touches no entry.
+// changing the master with [Rekey] touches no entry.
 //
 // # The vault file
 //

@@ -91,8 +91,8 @@ func vacant(path string) error {
 	return err
 }
 
-// Open unlocks the vault at path with whichever kind of master the file names,
-// and writes nothing.
+// Open unlocks the vault at path with whichever kind of master the file names.
+// It writes nothing, but to complete an interrupted [Rekey].
 //
 // The error wraps [fs.ErrNotExist] only if the vault file itself is absent. It
 // may also wrap [ErrNeedsPassphrase] or [ErrWrongMaster].
@@ -102,6 +102,9 @@ func Open(path string, m Master) (*Vault, error) {
 		return nil, fmt.Errorf("opening the vault: %w", err)
 	}
 	key, err := file.Unlock(vaultfile.Master(m))
+	if err != nil && !file.HasPassphrase() && rekeying(m) {
+		key, err = finishRekey(path, m)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("opening the vault %s: %w", path, err)
 	}

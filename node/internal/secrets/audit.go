@@ -1,8 +1,11 @@
 package secrets
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
@@ -42,4 +45,33 @@ func (s *Store) noted(agent identity.AgentID, a Access) journal.Change {
 			return trail.Put(ID(agent, fmt.Sprintf("%016x", math.MaxInt64-next)), a)
 		}
 	}
+}
+
+// refuse notes that an access was refused, and returns the reason.
+func (s *Store) refuse(agent identity.AgentID, a Access, reason error) error {
+	a.Action = actionRefuse
+	return cmp.Or(s.journal.Append(nil, s.noted(agent, a)), reason)
+}
+
+// Trail returns up to limit accesses to an agent's entries, the newest first,
+// from the beginning or after a cursor. next is empty on the last page.
+func (s *Store) Trail(agent identity.AgentID, cursor string, limit int) (page []Access, next string, err error) {
+	if _, bad := strconv.ParseUint(cursor, 16, 64); cursor != "" && (bad != nil || len(cursor) != 16) {
+		return nil, "", fmt.Errorf("%w cursor: give the next of an earlier page", ErrInvalid)
+	}
+	if _, err := s.registry.Local(agent); err != nil {
+		return nil, "", err
+	}
+	prefix := ID(agent, "")
+	err = s.journal.Read(func(snap *journal.Snapshot) error {
+		for key, a := range journal.EachAfter[Access](snap, trail, prefix, prefix+cursor) {
+			if len(page) == limit {
+				next = cursor
+				break
+			}
+			page, cursor = append(page, a), strings.TrimPrefix(key, prefix)
+		}
+		return nil
+	})
+	return page, next, err
 }

@@ -13,6 +13,7 @@ package secrets
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +34,9 @@ const (
 var (
 	ErrNotFound = errors.New("no such vault entry")
 	ErrRevoked  = errors.New("the vault entry is revoked")
+	ErrInvalid  = errors.New("invalid")
+	ErrReserved = errors.New("the vault entry is the node's to keep")
+	ErrConflict = errors.New("conflict")
 )
 
 // entries maps an agent and a name to a stored.
@@ -41,6 +45,8 @@ const entries journal.Table = "secrets"
 type stored struct {
 	Sealed  []byte `cbor:"1,keyasint"`
 	Updated int64  `cbor:"2,keyasint"`
+	// Feature marks what came in by [Store.Put], and so may leave again.
+	Feature bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Context returns the name under which an agent's entries are sealed.
@@ -57,6 +63,7 @@ type Store struct {
 	vault    *vault.Vault
 
 	lastAccess atomic.Int64 // in Unix nanoseconds
+	changing   sync.Mutex   // makes a check of feature secrets and their change one step
 }
 
 // Open returns the store.
@@ -64,25 +71,28 @@ func Open(j *journal.Journal, r *registry.Registry, v *vault.Vault) *Store {
 	return &Store{journal: j, registry: r, vault: v}
 }
 
-// Sealed returns the changes that store a secret, for the caller to commit.
+// Sealed returns the changes that store a secret, for the caller to commit. Only
+// [Store.Use] gives it back, unless it is [Address] or [Operator].
 func (s *Store) Sealed(agent identity.AgentID, name string, secret []byte) []journal.Change {
-	return s.sealedBy(agent, name, byNode, secret)
+	return s.sealing(agent, Access{Name: name, Actor: byNode}, secret, false)
 }
 
-func (s *Store) sealedBy(agent identity.AgentID, name, actor string, secret []byte) []journal.Change {
-	id := ID(agent, name)
+func (s *Store) sealing(agent identity.AgentID, by Access, secret []byte, feature bool) []journal.Change {
+	id := ID(agent, by.Name)
+	by.Action = actionPut
 	return []journal.Change{
-		entries.Put(id, stored{s.vault.Seal(Context(agent), id, secret), time.Now().UnixMilli()}),
-		s.noted(agent, Access{Name: name, Action: actionPut, Actor: actor}),
+		entries.Put(id, stored{s.vault.Seal(Context(agent), id, secret), time.Now().UnixMilli(), feature}),
+		s.noted(agent, by),
 	}
 }
 
 // Removal returns the changes that delete an entry, for the caller to commit.
 func (s *Store) Removal(agent identity.AgentID, name string) []journal.Change {
-	return []journal.Change{
-		entries.Delete(ID(agent, name)),
-		s.noted(agent, Access{Name: name, Action: actionRemove, Actor: byNode}),
-	}
+	return s.removal(agent, name, byNode)
+}
+
+func (s *Store) removal(agent identity.AgentID, name, actor string) []journal.Change {
+	return []journal.Change{entries.Delete(ID(agent, name)), s.noted(agent, Access{Name: name, Action: actionRemove, Actor: actor})}
 }
 
 // Use lends a secret to use, which must not keep it, and wipes it afterwards.
@@ -93,22 +103,22 @@ func (s *Store) Use(agent identity.AgentID, name, actor, purpose string, use fun
 	if err != nil {
 		return err
 	}
-	access := Access{Name: name, Action: actionUse, Actor: actor, Purpose: purpose}
-	refusal := s.checkLive(agent)
-	if refusal != nil {
-		access.Action = actionRefuse
+	return s.lend(agent, entry, Access{Name: name, Actor: actor, Purpose: purpose}, use)
+}
+
+func (s *Store) lend(agent identity.AgentID, entry stored, by Access, use func(secret []byte) error) error {
+	if err := s.checkLive(agent); err != nil {
+		return s.refuse(agent, by, err)
 	}
-	if err := s.journal.Append(nil, s.noted(agent, access)); err != nil {
+	by.Action = actionUse
+	if err := s.journal.Append(nil, s.noted(agent, by)); err != nil {
 		return err
-	}
-	if refusal != nil {
-		return refusal
 	}
 	// A revocation may have been committed while the note waited for the disk.
 	if err := s.checkLive(agent); err != nil {
-		return err
+		return s.refuse(agent, by, err)
 	}
-	secret, err := s.vault.Unseal(Context(agent), ID(agent, name), entry.Sealed)
+	secret, err := s.vault.Unseal(Context(agent), ID(agent, by.Name), entry.Sealed)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,59 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// An API key opens none of these, not even an admin's: only an operator's
+// signature does.
+func (s *server) oracleRoutes() []route {
+	return []route{
+		{http.MethodPost, "/admin/shadow/challenge", signed, s.oracleChallenge},
+		{http.MethodPost, "/admin/shadow/verify", signed, s.oracleVerify},
+		{http.MethodPost, "/vault/sign/{agent}", signed, inVault(s.oracleSign)},
+	}
+}
+
+func (s *server) oracleChallenge(c *call) (int, any, error) {
+	// A misspelled message_sha256 must not ask for the right to sign anything.
+	req, err := decode[wire.OracleChallengeRequest](c, strictly)
+	if err != nil {
+		return 0, nil, err
+	}
+	order, err := login.ParseOrder(req.Scope, req.Params.AgentID, req.Params.MessageSHA256, req.Params.TTLSeconds)
+	if err != nil {
+		return 0, nil, err
+	}
+	offer := s.Login.Oracle.Challenge(order)
+	return http.StatusOK, wire.OracleChallenge{Nonce: offer.Nonce, Message: offer.Message, ExpiresAt: offer.ExpiresAt.Unix()}, nil
+}
+
+func (s *server) oracleVerify(c *call) (int, any, error) {
+	req, err := decode[wire.OracleVerifyRequest](c)
+	if err := cmp.Or(err, require("nonce", req.Nonce, "signature", req.Signature)); err != nil {
+		return 0, nil, err
+	}
+	token, err := s.Login.Oracle.Verify(c.Context(), login.Answer{Nonce: req.Nonce, Signature: req.Signature, Signer: req.Operator})
+	return http.StatusOK, wire.OracleToken{JWT: token.JWT, Exp: token.Expires.Unix(), Scope: token.Scope, Operator: token.Subject}, err
+}
+
+func (s *server) oracleSign(c *call, agent identity.AgentID) (wire.OracleSignature, error) {
+	req, err := decode[wire.OracleSignRequest](c)
+	if err := cmp.Or(err, require("message", req.Message)); err != nil {
+		return wire.OracleSignature{}, err
+	}
+	var token string
+	if scheme, rest, _ := strings.Cut(c.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		token = strings.TrimSpace(rest)
+	}
+	result, err := s.Login.Oracle.Sign(c.Context(), agent, token, login.Answer{Nonce: req.Nonce, Signature: req.Signature}, []byte(req.Message))
+	return wire.OracleSignature{
+		AgentID: agent.String(), Address: result.Address.String(), MessageSHA256: result.Digest, Signature: identity.FormatSignature(result.Signature),
+	}, err
+}

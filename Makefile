@@ -18,7 +18,7 @@ else
 race = $(RACE)
 endif
 
-.PHONY: help demo test build lint interop
+.PHONY: help demo test build lint interop chaos
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -39,6 +39,11 @@ test: ## run all tests
 
 build: ## build bin/idmesh and bin/idmesh-testnet
 	$(GO) build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/idmesh ./cmd/idmesh-testnet
+
+ROUNDS ?= 200
+SEED ?= 1
+chaos: build ## kill, restart and partition five nodes under load, ROUNDS times
+	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
 
 interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
 	cd testnet/interop && node --test --test-concurrency=1 --test-reporter=spec *.test.mjs

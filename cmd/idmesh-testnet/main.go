@@ -22,7 +22,7 @@ Examples:
   idmesh --home net/n1 agent create billing
   idmesh --home net/n3 resolve billing@n1
   idmesh-testnet down --dir net`,
-		Commands: append(netCommands(), demoCommand(), chainCommand()),
+		Commands: append(netCommands(), demoCommand(), chaosCommand(), chainCommand()),
 		Globals: func() []cli.Flag {
 			return []cli.Flag{
 				&cli.StringFlag{Name: "dir", Usage: "the testnet's `DIR`"},

@@ -134,3 +134,12 @@ func TestStrangersCannotCrowdOutTrustedAnchors(t *testing.T) {
 		t.Errorf("%d anchors, and the oldest is not the trusted one", len(list))
 	}
 }
+
+func TestOutsideIssuerCanRevokeItselfWhereItIsTrusted(t *testing.T) {
+	n1 := newNode(t, "n1")
+	wantErr(t, n1.revoke("outside"), ErrNotFound)
+	_, err := n1.AddTrust(t.Context(), pub("outside").Base58(), "", nil)
+	must(t, err)
+	must(t, n1.revoke("outside"))
+	n1.want("outside", identity.Revoked)
+}

@@ -4,15 +4,18 @@ import (
 	"context"
 	"slices"
 
+	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // RevokeKey publishes a key's own revocation, unless the mesh already has one.
-// The key must be known, or anyone could fill the logs with made-up keys.
+// The key must be known, if only as an issuer that this node trusts, or
+// anyone could fill the logs with made-up keys.
 func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation) error {
 	if _, err := find(ctx, r, func(rd *reading) (struct{}, error) {
-		if !rd.key(revocation.Key).known() && !rd.anchored(revocation.Key) {
+		trusted := slices.ContainsFunc(r.Trust(), func(i anchors.Issuer) bool { return i.Key == revocation.Key })
+		if !trusted && !rd.key(revocation.Key).known() && !rd.anchored(revocation.Key) {
 			return struct{}{}, refuse(ErrNotFound, "the mesh knows nothing of that key")
 		}
 		return struct{}{}, nil

@@ -79,7 +79,7 @@ Example:
   idmesh agent end billing --reason "service closed"`,
 			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
 			Action: online(endAgent),
-		}, agentMintCommand()},
+		}, agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
 	}
 }
 

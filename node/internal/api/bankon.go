@@ -1,6 +1,277 @@
 package api
 
-// BANKONOptions are the parts of [Options] that these routes use.
-type BANKONOptions struct{}
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
 
-func (s *server) bankonRoutes() []route { return nil }
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/x402"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/provision"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+// BANKONOptions are the parts of [Options] that these routes use.
+type BANKONOptions struct {
+	Desk *provision.Desk
+}
+
+const bankonPath = "/bankon/identity/"
+
+func (s *server) bankonRoutes() []route {
+	routes := []route{
+		{http.MethodGet, bankonPath + "challenge", signed, s.bankonChallenge},
+		{http.MethodPost, bankonPath + "provision", signed, s.provision},
+		{http.MethodGet, bankonPath + "wallet/{secret}", signed, s.fetchWallet},
+		{http.MethodGet, bankonPath + "{agent}", reader, s.readWallet},
+		// ServeMux cannot hold "{agent}/revoke" beside "wallet/{secret}".
+		{http.MethodPost, bankonPath + "{agent}/{action}", signed, s.operate},
+		{http.MethodGet, "/bankon/refunds", admin, s.refunds},
+		{http.MethodPost, "/bankon/refunds/{order}", admin, s.repaid},
+	}
+	for i, r := range routes {
+		routes[i].handle = func(c *call) (int, any, error) {
+			status, body, err := r.handle(c)
+			if refusal, ok := errors.AsType[*provision.Refusal](err); ok {
+				err = &httpError{cmp.Or(deskStatuses[refusal.Code], http.StatusBadRequest), string(refusal.Code), refusal.Text}
+			}
+			return status, body, err
+		}
+	}
+	return routes
+}
+
+// deskStatuses has those of the desk's refusals that are not 400.
+var deskStatuses = map[provision.Code]int{
+	provision.NotAllowed:       http.StatusUnauthorized,
+	provision.BadSignature:     http.StatusUnauthorized,
+	provision.NotOperator:      http.StatusForbidden,
+	provision.ChallengeUnknown: http.StatusForbidden,
+	provision.ChallengeForeign: http.StatusForbidden,
+	provision.ChallengeExpired: http.StatusForbidden,
+	provision.NotFound:         http.StatusNotFound,
+	provision.ChallengeUsed:    http.StatusConflict,
+	provision.NameTaken:        http.StatusConflict,
+	provision.Refunded:         http.StatusConflict,
+	provision.Conflict:         http.StatusConflict,
+	provision.LinkGone:         http.StatusGone,
+	provision.TooMany:          http.StatusTooManyRequests,
+	provision.ChainUnavailable: http.StatusServiceUnavailable,
+	provision.Pending:          http.StatusServiceUnavailable,
+}
+
+// bankonURL returns the URL of a BANKON route: below the node's public URL, or
+// else where the caller reached it.
+func (s *server) bankonURL(c *call, route string) string {
+	self, _ := s.Journal.View().Member(s.Journal.Self())
+	reached := "http://" + c.Host
+	if c.TLS != nil {
+		reached = "https://" + c.Host
+	}
+	return strings.TrimRight(cmp.Or(self.URL, reached), "/") + bankonPath + route
+}
+
+func (s *server) bankonChallenge(c *call) (int, any, error) {
+	name := c.query.Get("agent_id")
+	if name == "" {
+		return 0, nil, invalid("the query needs agent_id")
+	}
+	switch action := c.query.Get("action"); action {
+	case "", "provision":
+	case "revoke":
+		return s.revocationChallenge(c, name)
+	case "add_key":
+		return s.keyChallenge(c, name)
+	default:
+		return 0, nil, invalid(`action must be "provision", "revoke" or "add_key"; found %.40q`, action)
+	}
+	agent, err := identity.ParseAgentID(name)
+	if err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	mint := strings.FieldsFunc(strings.Join(c.query["mint"], ","), func(r rune) bool { return r == ',' })
+	terms, err := s.BANKON.Desk.Quote(mint, s.bankonURL(c, "provision"))
+	answer := s.bankonChallengeOf(s.BANKON.Desk.Challenge(agent))
+	if terms.Price > 0 {
+		answer.Envelope = new(envelopeOf(terms))
+	}
+	return http.StatusOK, answer, err
+}
+
+func (s *server) bankonChallengeOf(c provision.Challenge) wire.BANKONChallenge {
+	return wire.BANKONChallenge{
+		ChallengeID: c.ID, Message: c.Message, ExpiresAt: c.Expires.Unix(),
+		MeshID: s.Journal.Genesis().MeshID().String(), Home: s.Journal.Self().String(),
+	}
+}
+
+func envelopeOf(terms x402.Terms) wire.Envelope {
+	return wire.Envelope{Version: 1, Accepts: terms.Accepts(), Requirements: terms.Accepts()}
+}
+
+func (s *server) provision(c *call) (int, any, error) {
+	req, err := s.provisionRequest(c)
+	if err != nil {
+		return 0, nil, err
+	}
+	ctx, cancel := context.WithCancel(c.Context())
+	defer cancel()
+	go func() { // a node that is stopping does not wait for a settlement
+		select {
+		case <-s.Closing:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	receipt, err := s.BANKON.Desk.Provision(ctx, req)
+	if unpaid, ok := errors.AsType[*provision.Unpaid](err); ok {
+		return s.askPayment(c, unpaid)
+	}
+	if err != nil {
+		return 0, nil, err
+	}
+	wallet, err := s.walletOf(receipt.Agent, receipt.Mint)
+	answer := wire.Receipt{Wallet: wallet, PaymentTxHash: receipt.TxHash}
+	if len(wallet.Tokens) > 0 {
+		answer.IDNFT = &wallet.Tokens[0]
+	}
+	if receipt.Link != "" {
+		answer.WalletURL, answer.WalletURLExpiresAt = s.bankonURL(c, "wallet/"+receipt.Link), receipt.LinkExpires.Unix()
+	}
+	if receipt.TxHash != "" {
+		c.w.Header().Set(receipt.Payment.Receipt(receipt.TxHash))
+	}
+	return http.StatusCreated, answer, err
+}
+
+// askPayment makes the offer of both versions of x402 at once.
+func (s *server) askPayment(c *call, unpaid *provision.Unpaid) (int, any, error) {
+	if unpaid.Reason == x402.Malformed {
+		return 0, nil, &httpError{http.StatusBadRequest, string(unpaid.Reason), unpaid.Text}
+	}
+	c.w.Header().Set(x402.HeaderOffer, unpaid.Terms.Offer(unpaid.Text))
+	status, refusal := s.refuse(c, &httpError{http.StatusPaymentRequired, string(unpaid.Reason), unpaid.Text})
+	return status, wire.PaymentRequired{Error: refusal, Envelope: envelopeOf(unpaid.Terms)}, nil
+}
+
+func (s *server) provisionRequest(c *call) (r provision.Request, err error) {
+	body, err := decode[wire.ProvisionRequest](c)
+	if err = cmp.Or(err, require("agent_id", body.AgentID, "challenge_id", body.ChallengeID, "signature", body.Signature)); err != nil {
+		return r, err
+	}
+	r = provision.Request{
+		Challenge: body.ChallengeID, HandOver: body.Custody == wire.CustodyOperator, Capabilities: body.CapabilityBitmap, Mint: body.Mint,
+		Payment: paymentOf(c, body), Resource: s.bankonURL(c, "provision"),
+	}
+	if r.Agent, err = identity.ParseAgentID(body.AgentID); err != nil {
+		return r, invalid("%v", err)
+	}
+	if !r.HandOver && body.Custody != "" && body.Custody != wire.CustodyNode {
+		return r, invalid("custody must be %q or %q; found %.40q", wire.CustodyNode, wire.CustodyOperator, body.Custody)
+	}
+	if body.Operator != "" {
+		operator, err := identity.ParseAddress(body.Operator)
+		if err != nil {
+			return r, invalid("operator: %v", err)
+		}
+		r.Operator = &operator
+	}
+	if r.Signature, err = operatorSignature(body.Signature); err != nil {
+		return r, err
+	}
+	// A wrong API key is refused, lest its holder pay by mistake.
+	if scheme, _, _ := strings.Cut(c.Header.Get("Authorization"), " "); c.Header.Get("X-API-Key") != "" || strings.EqualFold(scheme, "Bearer") {
+		c.scope, err = s.scopeOf(c)
+		r.Trusted = c.scope.Admin || c.scope.Agent == r.Agent
+	}
+	return r, err
+}
+
+func paymentOf(c *call, body wire.ProvisionRequest) string {
+	var inBody string
+	if json.Unmarshal(body.Payment, &inBody) != nil {
+		inBody = string(body.Payment)
+	}
+	return cmp.Or(c.Header.Get(x402.HeaderPayment), c.Header.Get(x402.HeaderPaymentV1), inBody)
+}
+
+// operatorSignature takes any length, since a multisig's has no fixed one.
+func operatorSignature(text string) ([]byte, error) {
+	signature, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x"))
+	if err != nil {
+		return nil, invalid("signature must be in hex, with or without 0x")
+	}
+	return signature, nil
+}
+
+func (s *server) fetchWallet(c *call) (int, any, error) {
+	if c.Method == http.MethodHead {
+		return http.StatusOK, wire.OK{OK: true}, s.BANKON.Desk.Peek(c.PathValue("secret"))
+	}
+	wallet, err := s.BANKON.Desk.Fetch(c.PathValue("secret"))
+	if err != nil {
+		return 0, nil, err
+	}
+	defer wallet.Wipe()
+	secret := wallet.Secret()
+	defer clear(secret)
+	address, _ := wallet.Public().Address()
+	return http.StatusOK, wire.WalletKey{Address: address.String(), PrivateKey: "0x" + hex.EncodeToString(secret)}, nil
+}
+
+func (s *server) readWallet(c *call) (int, any, error) {
+	a, err := s.agentWithWallet(c, c.PathValue("agent"))
+	if err != nil {
+		return 0, nil, err
+	}
+	wallet, err := s.walletOf(a, nil)
+	return http.StatusOK, wallet, err
+}
+
+// agentWithWallet finds a local agent id or "agent_id@node".
+func (s *server) agentWithWallet(c *call, name string) (registry.Agent, error) {
+	q, err := identity.ParseQuery(name)
+	if err == nil && q.Agent.IsZero() {
+		err = errors.New("this needs an agent id; look a key or an address up at /v1/resolve")
+	}
+	if err != nil {
+		return registry.Agent{}, invalid("%v", err)
+	}
+	a, err := s.Registry.Agent(c.Context(), q)
+	if err == nil && a.Wallet == nil {
+		err = problem(http.StatusNotFound, "not_found", "agent %q has no wallet", a.ID)
+	}
+	return a, err
+}
+
+// walletOf describes an agent's wallet. Ordered are the chains whose tokens are
+// on their way, even if the queue has yet to hear of them.
+func (s *server) walletOf(a registry.Agent, ordered []string) (wire.Wallet, error) {
+	w := wire.Wallet{
+		AgentID: a.ID.String(), Handle: a.Handle, Address: a.Wallet.Address.String(), DID: a.Wallet.Key.DID(),
+		Operator: a.Wallet.Operator.String(), VaultContext: a.ID.String() + ".keys", IssuedAt: a.Wallet.Since.Unix(),
+		Status: a.Wallet.Status, Revoked: a.Ended || a.Wallet.Status == identity.Revoked, Tokens: s.tokensOf(a),
+	}
+	if a.Home.ID != s.Journal.Self() {
+		return w, nil
+	}
+	add := func(chains []string, status chain.Status) {
+		for _, name := range chains {
+			if !slices.ContainsFunc(w.Tokens, func(t wire.Token) bool { return t.Chain == name }) {
+				w.Tokens = append(w.Tokens, wire.Token{Chain: name, Status: string(status)})
+			}
+		}
+	}
+	unconfigured, err := s.BANKON.Desk.Unconfigured(a.ID)
+	add(ordered, chain.Queued)
+	add(unconfigured, chain.NotConfigured)
+	return w, err
+}

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/keyring"
+	"github.com/idmesh/idmesh/node/client"
+)
+
+func addKeyCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "add-key",
+		Usage:     "give a provisioned agent a signing key, as its operator",
+		ArgsUsage: "ID",
+		Description: `With an Ed25519 key the agent can sign events and hold anchors. Its home needs no API key for this.
+After any failure, run it again.
+
+Example:
+  idmesh agent add-key acme.publisher --operator-key operator.key`,
+		Flags:  append([]cli.Flag{operatorKeyFlag()}, newPassphraseFlags()...),
+		Action: onAgent((*agentCall).addKey),
+	}
+}
+
+func (a *agentCall) addKey() (_ agentKey, err error) {
+	operator, err := walletFlag(a.c, "operator-key")
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer operator.Wipe()
+	standing, err := a.standing()
+	if err != nil && refusalCode(err) != "unauthorized" { // if reads are private, the node will judge
+		return agentKey{}, err
+	}
+	if _, err := a.api.Wallet(a.c.Context, a.id.String()); refusalCode(err) == "not_found" {
+		return agentKey{}, cmdline.WithHint(err, "this is for an agent that was provisioned here; any other gets its key from `idmesh agent create`")
+	}
+	user, err := a.openKeys()
+	if errors.Is(err, fs.ErrNotExist) {
+		if standing != nil { // a key file made now would pass for the agent's
+			return agentKey{}, a.taken(standing)
+		}
+		source := newPassphrase(a.c)
+		user, err = keyring.New(a.home, source).Create(a.id, source != nil, time.Now())
+	}
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer func() { err = errors.Join(err, user.Close()) }()
+	if standing != nil {
+		return a.alreadyRegistered(standing, user)
+	}
+	key, err := user.Key()
+	if err != nil {
+		return agentKey{}, err
+	}
+	defer key.Wipe()
+	agent, err := a.api.AddKey(a.c.Context, a.id, operator, key)
+	if err != nil {
+		return agentKey{}, a.retryHint(err, "add-key")
+	}
+	return keyOf(agent, user.Dir()), nil
+}
+
+func revokeWalletCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "revoke-wallet",
+		Usage:     "end a provisioned agent for good, as its operator",
+		ArgsUsage: "ID",
+		Description: `Any member takes this, with no API key and with the home down. Away from the home, the id is ID@NODE.
+
+Example:
+  idmesh agent revoke-wallet acme.publisher@acme --operator-key operator.key --node "$ANY_MEMBER"`,
+		Flags:  []cli.Flag{operatorKeyFlag(), passphraseFlag()},
+		Action: online(revokeWallet),
+	}
+}
+
+func revokeWallet(c *cli.Context, api *client.Client) error {
+	if _, err := identity.ParseQuery(c.Args().First()); err != nil {
+		return cmdline.Usagef("%w", err)
+	}
+	operator, err := walletFlag(c, "operator-key")
+	if err != nil {
+		return err
+	}
+	defer operator.Wipe()
+	wallet, err := api.RevokeWallet(c.Context, c.Args().First(), operator)
+	if err != nil {
+		return ifNotFound(err, "away from the agent's home, name it ID@NODE")
+	}
+	return cmdline.Print(c, wallet, func(p *cmdline.Page) { describeWallet(p, wallet) })
+}

@@ -1,0 +1,134 @@
+// Package provision is the life of a BANKON order: challenge, payment, wallet,
+// mint and refund.
+//
+// What a [Desk] keeps, whatever crashes or times out:
+//
+//   - No money moves before the operator, the name and the payment are checked
+//     and the order is on disk.
+//   - A payment belongs to one order for ever, and an order gives one wallet.
+//   - The wallet, its vault entries and the order's completion are one commit.
+//   - Money that arrives is served or refunded, never both and never neither.
+//   - A private key leaves at most once, and only after that is on disk.
+package provision
+
+import (
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"hash/maphash"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/idmesh/idmesh/chain/base"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Store is what a desk needs of the journal.
+type Store interface {
+	Read(func(*journal.Snapshot) error) error
+	Append([]journal.Record, ...journal.Change) error
+}
+
+// Registry is what a desk needs of package registry.
+type Registry interface {
+	Local(identity.AgentID) (registry.Agent, error)
+	RegisterWallet(identity.AgentID, *identity.PrivateKey, identity.Address, ...journal.Change) (registry.Agent, error)
+	RevokeWallet(context.Context, identity.Query, []byte) (registry.Agent, error)
+	End(identity.AgentID, string, ...journal.Change) (registry.Agent, error)
+	Apply(registry.Application, bool) (registry.Challenge, error)
+}
+
+// Minter is what a desk needs of package minting. Mint may be repeated.
+type Minter interface {
+	Configured(chain string) bool
+	Mint(agent identity.AgentID, chain string, capabilities uint64) error
+}
+
+// Options are the arguments of [Open].
+type Options struct {
+	Store    Store
+	Registry Registry
+	Vault    *secrets.Store
+	Minter   Minter
+	// Mesh and Home are the ids of the mesh and of this node.
+	Mesh, Home string
+	// NodeKey is the root of the secret behind challenges and links.
+	NodeKey *identity.PrivateKey
+	Policy  Policy
+	// Accounts checks the signatures of multisig operators. It may be nil.
+	Accounts *base.Client
+	// Till takes payments. It may be nil if Policy has no price.
+	Till *Till
+
+	Logger         *slog.Logger     // nil discards
+	Now            func() time.Time // nil is time.Now
+	Poll, Patience time.Duration    // zero is the default
+}
+
+// Desk provisions agents. It is safe for concurrent use.
+type Desk struct {
+	o      Options
+	secret []byte
+	// An order is written only under its agent's lock. A new one also holds its
+	// payment's, taken second.
+	agents, payments locks
+
+	ctx     context.Context // ends at Close
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	mu        sync.Mutex
+	working   map[string]bool             // by order; true asks for another pass
+	unsettled map[string]identity.Address // the payers, by order
+	changed   chan struct{}               // closed and replaced by each write
+}
+
+// Open returns a desk. The caller then passes the chain queue's news to
+// [Desk.Observe], and calls [Desk.Resume] once the queue takes jobs.
+func Open(o Options) *Desk {
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	o.Poll, o.Patience = cmp.Or(o.Poll, defaultPoll), cmp.Or(o.Patience, defaultPatience)
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	root := o.NodeKey.Secret()
+	defer clear(root)
+	d := &Desk{
+		o: o, secret: mac(root, "idmesh-bankon:1"),
+		working: map[string]bool{}, unsettled: map[string]identity.Address{}, changed: make(chan struct{}),
+	}
+	d.ctx, d.stop = context.WithCancel(context.Background())
+	return d
+}
+
+// Close stops work on orders. The next [Desk.Resume] takes it up again.
+func (d *Desk) Close() {
+	d.mu.Lock()
+	d.stop()
+	d.mu.Unlock()
+	d.workers.Wait()
+}
+
+// mac separates its parts by a zero byte, which only the last may hold.
+func mac(key []byte, parts ...string) []byte {
+	h := hmac.New(sha256.New, key)
+	for _, part := range parts {
+		h.Write(append([]byte(part), 0))
+	}
+	return h.Sum(nil)
+}
+
+type locks [256]sync.Mutex
+
+var lockSeed = maphash.MakeSeed()
+
+func (ls *locks) hold(name string) (release func()) {
+	l := &ls[maphash.String(lockSeed, name)%uint64(len(ls))]
+	l.Lock()
+	return l.Unlock
+}

@@ -1,0 +1,34 @@
+package provision
+
+import "time"
+
+const (
+	// challengeLife and linkLife are the BANKON document's.
+	challengeLife = 5 * time.Minute
+	linkLife      = 10 * time.Minute
+	// recoveryLife is how long a payer can get a new link to a key that nobody
+	// has fetched. It is finite because the request may lie in a proxy's log.
+	recoveryLife = 24 * time.Hour
+
+	// maxMints and maxChainName bound the chain names that an order stores.
+	maxMints     = 8
+	maxChainName = 64
+
+	// defaultPatience is how long a request waits for its settlement. It is ten
+	// of Base's blocks, and below the 30 s after which clients tend to give up.
+	defaultPatience = 20 * time.Second
+	// maxWatch is how long a payment that never expires is looked for.
+	maxWatch = 24 * time.Hour
+	// maxUnsettled bounds the orders whose money may still arrive, each of which
+	// polls the chain. Opening one takes a funded payer, who gets only a share.
+	maxUnsettled      = 4096
+	maxPayerUnsettled = 64
+
+	// defaultPoll is the first pause between two looks at an order. The pauses
+	// grow by as much each time, up to maxBackoff times that.
+	defaultPoll = 100 * time.Millisecond
+	maxBackoff  = 300
+	// resettlePolls is how many looks pass before a facilitator is asked again:
+	// some 20 s the first time.
+	resettlePolls = 20
+)

@@ -1,0 +1,194 @@
+package provision
+
+import (
+	"context"
+	"crypto/sha256"
+	"math"
+	"math/big"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/x402"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// RefundStatus is how far a refund has come.
+type RefundStatus string
+
+// The statuses of a refund.
+const (
+	RefundQueued RefundStatus = "queued"
+	RefundSent   RefundStatus = "sent"
+	// RefundOwed means that the node cannot send it, and a person must.
+	RefundOwed RefundStatus = "owed"
+
+	refundDue RefundStatus = "due" // not yet with the chain queue; shown as queued
+)
+
+const refundCall = "refund/" // + the order's id
+
+type refund struct {
+	Status RefundStatus `cbor:"1,keyasint"`
+	Amount x402.Amount  `cbor:"2,keyasint"`
+	Reason string       `cbor:"3,keyasint"`
+	Time   int64        `cbor:"4,keyasint"`
+	TxHash string       `cbor:"5,keyasint"`
+	Error  string       `cbor:"6,keyasint"`
+}
+
+// Refund is money that goes back to a payer. An order has at most one.
+type Refund struct {
+	Order   string
+	Agent   identity.AgentID
+	ChainID uint64
+	// Payer paid Payee in the transaction PaymentTx.
+	Payer, Payee identity.Address
+	PaymentTx    string
+	Amount       x402.Amount
+	Reason       string
+	Time         time.Time
+	Status       RefundStatus
+	TxHash       string
+	// Error says why it is owed.
+	Error string
+}
+
+func (o order) describeRefund() Refund {
+	p, r := o.Charge.payment(), o.Refund
+	status := r.Status
+	if status == refundDue {
+		status = RefundQueued
+	}
+	return Refund{
+		Order: o.ID, Agent: o.agent(), ChainID: o.Charge.ChainID, Payer: p.From, Payee: p.To, PaymentTx: o.Charge.TxHash,
+		Amount: r.Amount, Reason: r.Reason, Time: time.Unix(r.Time, 0).UTC(), Status: status, TxHash: r.TxHash, Error: r.Error,
+	}
+}
+
+// giveBack refunds all of an order whose lock the caller holds.
+func (d *Desk) giveBack(o order, reason string) error {
+	o.State, o.Failure = returned, reason
+	o.Refund = &refund{Status: refundDue, Amount: o.Charge.Total, Reason: reason, Time: d.o.Now().Unix()}
+	return d.save(o)
+}
+
+// mintFailed refunds an order's fee, once, if it paid for a token on the chain.
+// What it paid for gas is kept, as the BANKON document has it.
+func (d *Desk) mintFailed(o order, chainName string) error {
+	return d.locked(o, func(o order) error {
+		if !o.hasWallet() || !slices.Contains(o.Mint, chainName) || o.Charge == nil || o.Charge.Fee == 0 || o.Refund != nil {
+			return nil
+		}
+		o.Refund = &refund{Status: refundDue, Amount: o.Charge.Fee, Reason: "the mint on " + chainName + " failed", Time: d.o.Now().Unix()}
+		return d.save(o)
+	})
+}
+
+// queueRefund sends an authorization whose nonce follows from the payment, so
+// that the token itself refuses a second refund.
+func (d *Desk) queueRefund(o order) error {
+	till, err := d.tillOf(o.Charge)
+	if err != nil {
+		return d.moveRefund(o, refundDue, RefundOwed, "", err.Error())
+	}
+	p, network := o.Charge.payment(), till.Ledger.Network
+	if own, _ := till.GasKey.Public().Address(); own != p.To {
+		return d.moveRefund(o, refundDue, RefundOwed, "", "the node does not hold the payee's key")
+	}
+	back, err := x402.Authorization{
+		From: p.To, To: p.From, Value: new(big.Int).SetUint64(uint64(o.Refund.Amount)),
+		ValidAfter: new(big.Int), ValidBefore: big.NewInt(math.MaxInt64),
+		Nonce: sha256.Sum256([]byte("idmesh-refund:1\n" + p.ID(network))),
+	}.Sign(network, till.GasKey)
+	if err != nil {
+		return err
+	}
+	if _, err := till.Calls.Call(till.Chain, refundCall+o.ID, back.Call(network)); err != nil {
+		return err
+	}
+	return d.moveRefund(o, refundDue, RefundQueued, "", "")
+}
+
+// moveRefund changes a refund whose status is from, or whatever it is if from is
+// empty.
+func (d *Desk) moveRefund(o order, from, to RefundStatus, txHash, cause string) error {
+	return d.locked(o, func(o order) error {
+		if o.Refund == nil || from != "" && o.Refund.Status != from {
+			return nil
+		}
+		if to == RefundOwed {
+			d.o.Logger.Warn("a refund is owed; see GET /bankon/refunds", "order", o.ID, "amount", o.Refund.Amount, "cause", cause)
+		}
+		o.Refund.Status, o.Refund.TxHash, o.Refund.Error = to, txHash, cause
+		return d.save(o)
+	})
+}
+
+// Observe is a [chain.Observer]. It refunds failed mints, and follows refunds.
+func (d *Desk) Observe(_ context.Context, job chain.Job) error {
+	if job.Kind == chain.KindMint && job.Status == chain.Failed {
+		o, err := d.orderOf(job.Agent)
+		if err != nil {
+			return err
+		}
+		return d.mintFailed(o, job.Chain)
+	}
+	id, ours := strings.CutPrefix(job.Key, chain.CallKey(refundCall))
+	if !ours {
+		return nil
+	}
+	o, err := d.order(id)
+	switch {
+	case err != nil:
+		return err
+	case job.Status == chain.Failed:
+		return d.moveRefund(o, "", RefundOwed, "", job.Error)
+	case job.Status == chain.Confirmed, job.Status == chain.Final:
+		return d.moveRefund(o, "", RefundSent, job.TxHash, "")
+	}
+	return d.moveRefund(o, RefundSent, RefundQueued, "", "") // a reorganisation
+}
+
+// Refunds returns up to limit refunds, oldest order first, from the first after
+// the given order. An empty status means any.
+func (d *Desk) Refunds(status RefundStatus, after string, limit int) (list []Refund, err error) {
+	err = d.o.Store.Read(func(s *journal.Snapshot) error {
+		for id := range journal.EachAfter[string](s, refundsTable, "", after) {
+			if len(list) == limit {
+				break
+			}
+			if o := orderAt(s, refundsTable, id); o.Refund != nil {
+				if r := o.describeRefund(); status == "" || r.Status == status {
+					list = append(list, r)
+				}
+			}
+		}
+		return nil
+	})
+	return list, err
+}
+
+// Repaid records that a person has sent a refund that was owed.
+func (d *Desk) Repaid(id, txHash string) (Refund, error) {
+	o, err := d.order(id)
+	if err == nil && o.Refund == nil {
+		err = refuse(NotFound, "no order with that id has a refund")
+	}
+	if err == nil {
+		err = d.moveRefund(o, RefundOwed, RefundSent, txHash, "")
+	}
+	if err == nil {
+		o, err = d.order(id)
+	}
+	if err != nil {
+		return Refund{}, err
+	}
+	r := o.describeRefund()
+	if r.Status != RefundSent || r.TxHash != txHash {
+		return r, refuse(Conflict, "the refund is not owed; its status is %s", r.Status)
+	}
+	return r, nil
+}

@@ -1,0 +1,125 @@
+package provision
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/x402"
+	"github.com/idmesh/idmesh/identity"
+)
+
+// Calls is what a till needs of the chain queue.
+type Calls interface {
+	Call(chainName, name string, call chain.Call) (chain.Job, error)
+}
+
+// Till is where payments are taken.
+type Till struct {
+	// Chain is the queue's name for the ledger's network.
+	Chain  string
+	Calls  Calls
+	Ledger x402.Ledger
+	PayTo  identity.Address
+	// GasKey signs the refunds of payments that were made to it.
+	GasKey *identity.PrivateKey
+	// Facilitator settles payments. If it is nil, the queue does.
+	Facilitator *x402.Facilitator
+}
+
+func (t *Till) terms(price x402.Amount, resource string) x402.Terms {
+	return x402.Terms{Network: t.Ledger.Network, PayTo: t.PayTo, Price: price, Resource: resource, Description: "A BANKON identity"}
+}
+
+func (c *charge) payment() x402.Payment {
+	p, _ := x402.ParsePayment(c.Payment) // it was one when it was stored
+	return p
+}
+
+// tillOf refuses a payment that was taken under another configuration.
+func (d *Desk) tillOf(c *charge) (*Till, error) {
+	if t := d.o.Till; t != nil && t.Ledger.Network.ChainID == c.ChainID {
+		return t, nil
+	}
+	return nil, fmt.Errorf("the payment is on chain %d, which is no longer configured", c.ChainID)
+}
+
+// sell stores a paid order for a worker to settle, or finds the one it repeats.
+func (d *Desk) sell(ctx context.Context, o order, c Challenge, payment string, terms x402.Terms) (order, error) {
+	if payment == "" {
+		return o, &Unpaid{x402.Refusal{Reason: PaymentRequired, Text: "this costs " + terms.Price.String() + "; pay by x402"}, terms}
+	}
+	p, err := x402.ParsePayment(payment)
+	if err != nil {
+		return o, d.unpaid(err, terms)
+	}
+	since, verdict := d.verify(ctx, p, terms)
+
+	id := p.ID(terms.Network)
+	defer d.agents.hold(o.Agent)()
+	defer d.payments.hold(id)()
+	// While the chain was asked, a twin of this request may have spent the payment.
+	if earlier, err := d.admit(o, payment, c); err != nil || earlier.ID != "" {
+		return earlier, err
+	}
+	switch bound, err := d.bound(id); {
+	case err != nil:
+		return o, err
+	case bound:
+		return o, &Unpaid{x402.Refusal{Reason: x402.Used, Text: "the payment has been used for another order; make a new one"}, terms}
+	case verdict != nil:
+		return o, d.unpaid(verdict, terms)
+	}
+	o.State, o.Charge = settling, &charge{
+		Payment: payment, ChainID: terms.Network.ChainID, Resource: terms.Resource, Fee: d.o.Policy.Fee, Total: terms.Price,
+		Since: since, Deadline: p.Deadline(d.o.Now().Add(maxWatch)).Unix(),
+	}
+	if err := d.reserve(o.ID, p.From); err != nil {
+		return o, err
+	}
+	if err = d.save(o, namesTable.Put(o.Agent, o.ID), paymentsTable.Put(id, o.ID)); err != nil {
+		d.release(o.ID)
+	}
+	return o, err
+}
+
+func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (since uint64, err error) {
+	ctx, cancel := context.WithTimeout(ctx, d.o.Patience)
+	defer cancel()
+	t := d.o.Till
+	if since, err = t.Ledger.Verify(ctx, p, terms, d.o.Now()); err == nil && t.Facilitator != nil {
+		err = t.Facilitator.Verify(ctx, p, terms)
+	}
+	return since, err
+}
+
+func (d *Desk) unpaid(err error, terms x402.Terms) error {
+	if refusal, ok := errors.AsType[*x402.Refusal](err); ok {
+		return &Unpaid{*refusal, terms}
+	}
+	return d.unavailable("the payment", err)
+}
+
+// reserve counts an order among the unsettled, if there is room.
+func (d *Desk) reserve(id string, payer identity.Address) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	own := 0
+	for _, other := range d.unsettled {
+		if other == payer {
+			own++
+		}
+	}
+	if own >= maxPayerUnsettled || len(d.unsettled) >= maxUnsettled {
+		return refuse(TooMany, "%d payments are unsettled, %d of them from %s, which is the limit; try later", len(d.unsettled), own, payer)
+	}
+	d.unsettled[id] = payer
+	return nil
+}
+
+func (d *Desk) release(id string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	delete(d.unsettled, id)
+}

@@ -1,0 +1,199 @@
+package provision
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/x402"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Resume takes up the orders that were open when the node last stopped.
+func (d *Desk) Resume() error {
+	return d.o.Store.Read(func(s *journal.Snapshot) error {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		for id := range journal.Each[string](s, openTable, "") {
+			if o := orderAt(s, openTable, id); o.unsettled() {
+				d.unsettled[id] = o.Charge.payment().From
+			}
+			d.attend(id, false)
+		}
+		return nil
+	})
+}
+
+// worker drives one open order. All that it must not forget is in the order, so
+// any step can be repeated.
+type worker struct {
+	*Desk
+	id    string
+	looks int // since the order last changed
+	// untried says that no facilitator has had the payment. Only then is its
+	// refusal believed: later it may be refusing what it has already sent.
+	untried bool
+}
+
+// attend gives an order a worker, or has the one that it has look once more
+// before it leaves. The caller holds mu.
+func (d *Desk) attend(id string, untried bool) {
+	_, busy := d.working[id]
+	if d.working[id] = busy; !busy && d.ctx.Err() == nil {
+		d.workers.Go((&worker{Desk: d, id: id, untried: untried}).run)
+	}
+}
+
+func (w *worker) run() {
+	var last state
+	for warned := false; w.ctx.Err() == nil; w.looks++ {
+		o, err := w.order(w.id)
+		if err == nil && !o.open() {
+			if w.leave() {
+				return
+			}
+			continue
+		}
+		if o.State != last {
+			last, w.looks, warned = o.State, 0, false
+		}
+		if err == nil {
+			err = w.step(o)
+		}
+		if err != nil && !warned && w.ctx.Err() == nil {
+			warned = true
+			w.o.Logger.Warn("an order is held up and will be tried again", "order", w.id, "agent", o.Agent, "error", err)
+		}
+		select {
+		case <-time.After(w.o.Poll * time.Duration(min(w.looks+1, maxBackoff))):
+		case <-w.ctx.Done():
+		}
+	}
+}
+
+func (w *worker) leave() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.working[w.id] {
+		w.working[w.id] = false
+		return false
+	}
+	delete(w.working, w.id)
+	return true
+}
+
+func (w *worker) step(o order) error {
+	switch {
+	case o.State == settling:
+		return w.settle(o)
+	case o.State == declined:
+		return w.watch(o)
+	case o.refundDue():
+		return w.queueRefund(o)
+	}
+	return w.queueMints(o)
+}
+
+// settle pushes the payment, and believes only the chain about its arrival.
+func (w *worker) settle(o order) error {
+	till, err := w.tillOf(o.Charge)
+	if err != nil {
+		return err
+	}
+	failure, trouble := w.push(till, o)
+	fate, err := w.trace(till, o.Charge)
+	if err != nil && failure == "" {
+		return err
+	}
+	if failure = cmp.Or(fate.Void, failure); fate.TxHash == "" && failure == "" {
+		return trouble
+	}
+	return w.locked(o, func(o order) error {
+		if o.Charge.TxHash = fate.TxHash; fate.TxHash != "" {
+			return w.deliver(o)
+		}
+		o.State, o.Failure = declined, failure
+		return w.save(o)
+	})
+}
+
+// push sees that the payment is on its way, or says why it has failed.
+func (w *worker) push(till *Till, o order) (failure string, err error) {
+	p := o.Charge.payment()
+	if till.Facilitator == nil {
+		job, err := till.Calls.Call(till.Chain, "settle/"+o.ID, p.Call(till.Ledger.Network))
+		if job.Status == chain.Failed {
+			return cmp.Or(job.Error, "its transaction failed"), nil
+		}
+		return "", err
+	}
+	if w.looks%resettlePolls != 0 {
+		return "", nil
+	}
+	terms := till.terms(o.Charge.Total, o.Charge.Resource)
+	terms.PayTo = p.To
+	believed := w.untried
+	w.untried = false
+	err = till.Facilitator.Settle(w.ctx, p, terms)
+	if refusal, ok := errors.AsType[*x402.Refusal](err); ok && believed {
+		return refusal.Text, nil
+	}
+	return "", err
+}
+
+func (w *worker) trace(till *Till, c *charge) (x402.Fate, error) {
+	return till.Ledger.Trace(w.ctx, c.payment().Authorization, c.Since, time.Unix(c.Deadline, 0))
+}
+
+// deliver serves an order whose money has arrived, or refunds one that can never
+// be served. The caller holds its lock.
+func (w *worker) deliver(o order) error {
+	err := w.serve(o)
+	if _, refused := errors.AsType[*Refusal](err); refused || errors.Is(err, journal.ErrNotMember) {
+		return w.giveBack(o, err.Error())
+	}
+	return err
+}
+
+// watch follows a declined payment until it is beyond any block. Its
+// authorization is still good, and whoever holds it can send it.
+func (w *worker) watch(o order) error {
+	till, err := w.tillOf(o.Charge)
+	if err != nil {
+		return err
+	}
+	// The order of these two leaves no block unseen.
+	final, err := till.Ledger.Client.NewestFinal(w.ctx)
+	fate, untraced := w.trace(till, o.Charge)
+	if untraced != nil || fate.TxHash == "" && final.Time.Unix() < o.Charge.Deadline {
+		return cmp.Or(untraced, err)
+	}
+	return w.locked(o, func(o order) error {
+		if o.Charge.TxHash = fate.TxHash; fate.TxHash != "" {
+			return w.giveBack(o, "it arrived after the order had been declined")
+		}
+		o.State = lapsed
+		return w.save(o)
+	})
+}
+
+// queueMints hands an order's tokens to the chain queue, which sees them through.
+func (d *Desk) queueMints(o order) error {
+	for _, name := range o.Mint {
+		err := d.o.Minter.Mint(o.agent(), name, o.Capabilities)
+		if errors.Is(err, chain.ErrNotConfigured) {
+			err = d.mintFailed(o, name)
+		}
+		if err != nil && !errors.Is(err, chain.ErrEnded) {
+			return err
+		}
+	}
+	return d.locked(o, func(o order) error {
+		if o.State != minting {
+			return nil
+		}
+		o.State = served
+		return d.save(o)
+	})
+}

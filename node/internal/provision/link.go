@@ -20,7 +20,7 @@ func (d *Desk) link(o order) string {
 // offerLink returns the link for a receipt, if the key can still be fetched. A
 // payer who comes back after it has expired gets a new one.
 func (d *Desk) offerLink(o order) (link string, expires time.Time, err error) {
-	err = d.locked(o, func(o order) error {
+	err = d.locked(o.ID, func(o order) error {
 		now := d.o.Now()
 		expired := now.Unix() >= o.LinkExpires
 		if o.Fetched || expired && now.Sub(time.Unix(o.Issued, 0)) >= recoveryLife {

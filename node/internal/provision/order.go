@@ -21,10 +21,9 @@ const (
 
 // state is how far an order has come. A free one starts at minting or served.
 //
-//	settling ──▶ minting ──▶ served
-//	   ├───────▶ returned
-//	   ▼            ▲
-//	declined ───────┴──────▶ lapsed
+//	settling → minting → served
+//	settling → declined → lapsed
+//	settling, declined or lapsed → returned
 type state string
 
 const (
@@ -32,7 +31,7 @@ const (
 	minting  state = "minting"  // the wallet exists, and its tokens are yet to be queued
 	served   state = "served"
 	declined state = "declined" // the payment failed, though it could still arrive
-	lapsed   state = "lapsed"   // it never will
+	lapsed   state = "lapsed"   // it is no longer looked for
 	returned state = "returned" // it arrived and bought nothing, so it is refunded
 )
 
@@ -124,10 +123,13 @@ func (d *Desk) orderOf(agent identity.AgentID) (o order, err error) {
 }
 
 // locked calls do with the order as it is now, and lets nobody else write it.
-func (d *Desk) locked(o order, do func(order) error) error {
-	defer d.agents.hold(o.Agent)()
-	o, err := d.order(o.ID)
+func (d *Desk) locked(id string, do func(order) error) error {
+	o, err := d.order(id)
 	if err != nil {
+		return err
+	}
+	defer d.agents.hold(o.Agent)()
+	if o, err = d.order(id); err != nil {
 		return err
 	}
 	return do(o)

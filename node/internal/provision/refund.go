@@ -28,7 +28,11 @@ const (
 	refundDue RefundStatus = "due" // not yet with the chain queue; shown as queued
 )
 
-const refundCall = "refund/" // + the order's id
+// The names of an order's calls are these and its id.
+const (
+	settleCall = "settle/"
+	refundCall = "refund/"
+)
 
 type refund struct {
 	Status RefundStatus `cbor:"1,keyasint"`
@@ -75,10 +79,21 @@ func (d *Desk) giveBack(o order, reason string) error {
 	return d.save(o)
 }
 
+// arrivedLate refunds an order that has been declined.
+func (d *Desk) arrivedLate(id, txHash string) error {
+	return d.locked(id, func(o order) error {
+		if o.State != declined && o.State != lapsed {
+			return nil
+		}
+		o.Charge.TxHash = txHash
+		return d.giveBack(o, "it arrived after the order had been declined")
+	})
+}
+
 // mintFailed refunds an order's fee, once, if it paid for a token on the chain.
 // What it paid for gas is kept, as the BANKON document has it.
 func (d *Desk) mintFailed(o order, chainName string) error {
-	return d.locked(o, func(o order) error {
+	return d.locked(o.ID, func(o order) error {
 		if !o.hasWallet() || !slices.Contains(o.Mint, chainName) || o.Charge == nil || o.Charge.Fee == 0 || o.Refund != nil {
 			return nil
 		}
@@ -92,11 +107,11 @@ func (d *Desk) mintFailed(o order, chainName string) error {
 func (d *Desk) queueRefund(o order) error {
 	till, err := d.tillOf(o.Charge)
 	if err != nil {
-		return d.moveRefund(o, refundDue, RefundOwed, "", err.Error())
+		return d.moveRefund(o.ID, refundDue, RefundOwed, "", err.Error())
 	}
 	p, network := o.Charge.payment(), till.Ledger.Network
 	if own, _ := till.GasKey.Public().Address(); own != p.To {
-		return d.moveRefund(o, refundDue, RefundOwed, "", "the node does not hold the payee's key")
+		return d.moveRefund(o.ID, refundDue, RefundOwed, "", "the node does not hold the payee's key")
 	}
 	back, err := x402.Authorization{
 		From: p.To, To: p.From, Value: new(big.Int).SetUint64(uint64(o.Refund.Amount)),
@@ -109,13 +124,13 @@ func (d *Desk) queueRefund(o order) error {
 	if _, err := till.Calls.Call(till.Chain, refundCall+o.ID, back.Call(network)); err != nil {
 		return err
 	}
-	return d.moveRefund(o, refundDue, RefundQueued, "", "")
+	return d.moveRefund(o.ID, refundDue, RefundQueued, "", "")
 }
 
 // moveRefund changes a refund whose status is from, or whatever it is if from is
 // empty.
-func (d *Desk) moveRefund(o order, from, to RefundStatus, txHash, cause string) error {
-	return d.locked(o, func(o order) error {
+func (d *Desk) moveRefund(id string, from, to RefundStatus, txHash, cause string) error {
+	return d.locked(id, func(o order) error {
 		if o.Refund == nil || from != "" && o.Refund.Status != from {
 			return nil
 		}
@@ -127,7 +142,8 @@ func (d *Desk) moveRefund(o order, from, to RefundStatus, txHash, cause string) 
 	})
 }
 
-// Observe is a [chain.Observer]. It refunds failed mints, and follows refunds.
+// Observe is a [chain.Observer]. It refunds failed mints and late settlements, and
+// follows refunds.
 func (d *Desk) Observe(_ context.Context, job chain.Job) error {
 	if job.Kind == chain.KindMint && job.Status == chain.Failed {
 		o, err := d.orderOf(job.Agent)
@@ -136,20 +152,23 @@ func (d *Desk) Observe(_ context.Context, job chain.Job) error {
 		}
 		return d.mintFailed(o, job.Chain)
 	}
+	mined := job.Status == chain.Confirmed || job.Status == chain.Final
+	// A payment that never expires can wait in the queue for longer than it is
+	// watched, as when the gas key is empty.
+	if id, ours := strings.CutPrefix(job.Key, chain.CallKey(settleCall)); ours && mined && job.TxHash != "" {
+		return d.arrivedLate(id, job.TxHash)
+	}
 	id, ours := strings.CutPrefix(job.Key, chain.CallKey(refundCall))
 	if !ours {
 		return nil
 	}
-	o, err := d.order(id)
 	switch {
-	case err != nil:
-		return err
 	case job.Status == chain.Failed:
-		return d.moveRefund(o, "", RefundOwed, "", job.Error)
-	case job.Status == chain.Confirmed, job.Status == chain.Final:
-		return d.moveRefund(o, "", RefundSent, job.TxHash, "")
+		return d.moveRefund(id, "", RefundOwed, "", job.Error)
+	case mined:
+		return d.moveRefund(id, "", RefundSent, job.TxHash, "")
 	}
-	return d.moveRefund(o, RefundSent, RefundQueued, "", "") // a reorganisation
+	return d.moveRefund(id, RefundSent, RefundQueued, "", "") // a reorganisation
 }
 
 // Refunds returns up to limit refunds, oldest order first, from the first after
@@ -178,7 +197,7 @@ func (d *Desk) Repaid(id, txHash string) (Refund, error) {
 		err = refuse(NotFound, "no order with that id has a refund")
 	}
 	if err == nil {
-		err = d.moveRefund(o, RefundOwed, RefundSent, txHash, "")
+		err = d.moveRefund(id, RefundOwed, RefundSent, txHash, "")
 	}
 	if err == nil {
 		o, err = d.order(id)

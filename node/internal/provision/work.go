@@ -109,7 +109,7 @@ func (w *worker) settle(o order) error {
 	if failure = cmp.Or(fate.Void, failure); fate.TxHash == "" && failure == "" {
 		return trouble
 	}
-	return w.locked(o, func(o order) error {
+	return w.locked(o.ID, func(o order) error {
 		if o.Charge.TxHash = fate.TxHash; fate.TxHash != "" {
 			return w.deliver(o)
 		}
@@ -122,7 +122,7 @@ func (w *worker) settle(o order) error {
 func (w *worker) push(till *Till, o order) (failure string, err error) {
 	p := o.Charge.payment()
 	if till.Facilitator == nil {
-		job, err := till.Calls.Call(till.Chain, "settle/"+o.ID, p.Call(till.Ledger.Network))
+		job, err := till.Calls.Call(till.Chain, settleCall+o.ID, p.Call(till.Ledger.Network))
 		if job.Status == chain.Failed {
 			return cmp.Or(job.Error, "its transaction failed"), nil
 		}
@@ -169,9 +169,12 @@ func (w *worker) watch(o order) error {
 	if untraced != nil || fate.TxHash == "" && final.Time.Unix() < o.Charge.Deadline {
 		return cmp.Or(untraced, err)
 	}
-	return w.locked(o, func(o order) error {
-		if o.Charge.TxHash = fate.TxHash; fate.TxHash != "" {
-			return w.giveBack(o, "it arrived after the order had been declined")
+	if fate.TxHash != "" {
+		return w.arrivedLate(o.ID, fate.TxHash)
+	}
+	return w.locked(o.ID, func(o order) error {
+		if o.State != declined {
+			return nil
 		}
 		o.State = lapsed
 		return w.save(o)
@@ -189,7 +192,7 @@ func (d *Desk) queueMints(o order) error {
 			return err
 		}
 	}
-	return d.locked(o, func(o order) error {
+	return d.locked(o.ID, func(o order) error {
 		if o.State != minting {
 			return nil
 		}

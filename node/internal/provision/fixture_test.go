@@ -1,0 +1,342 @@
+package provision
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"math/big"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/base"
+	"github.com/idmesh/idmesh/chain/base/contracts"
+	"github.com/idmesh/idmesh/chain/base/devchain"
+	"github.com/idmesh/idmesh/chain/chaintest"
+	"github.com/idmesh/idmesh/chain/x402"
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const (
+	fee       = 20_000
+	mintPrice = 50_000
+	funds     = 10_000_000
+)
+
+var (
+	operator, payer, gas, stranger = keyOf(1), keyOf(2), keyOf(3), keyOf(4)
+
+	errCrash = errors.New("the node has crashed")
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func keyOf(seed byte) *identity.PrivateKey {
+	return must(identity.NewPrivateKey(identity.Secp256k1, bytes.Repeat([]byte{seed}, 32)))
+}
+
+func addressOf(key *identity.PrivateKey) identity.Address {
+	address, _ := key.Public().Address()
+	return address
+}
+
+// fuse lets so many durable effects through, and then fails every one, as if the
+// process had ended there.
+type fuse struct {
+	mu    sync.Mutex
+	left  int // negative for no end
+	blown bool
+}
+
+func (f *fuse) pass() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.blown = f.blown || f.left == 0; f.blown {
+		return errCrash
+	}
+	f.left--
+	return nil
+}
+
+func (f *fuse) hasBlown() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.blown
+}
+
+type fusedJournal struct {
+	*journal.Journal
+	*fuse
+}
+
+func (j fusedJournal) Append(records []journal.Record, changes ...journal.Change) error {
+	if err := j.pass(); err != nil {
+		return err
+	}
+	return j.Journal.Append(records, changes...)
+}
+
+type fusedRegistry struct {
+	*registry.Registry
+	*fuse
+}
+
+func (r fusedRegistry) RegisterWallet(id identity.AgentID, key *identity.PrivateKey, operator identity.Address, also ...journal.Change) (registry.Agent, error) {
+	if err := r.pass(); err != nil {
+		return registry.Agent{}, err
+	}
+	return r.Registry.RegisterWallet(id, key, operator, also...)
+}
+
+type fusedQueueStore struct {
+	*chaintest.Store
+	*fuse
+}
+
+func (s fusedQueueStore) Write(entries ...chain.Entry) error {
+	if err := s.pass(); err != nil {
+		return err
+	}
+	return s.Store.Write(entries...)
+}
+
+// minter mints straight on the queue, every token for the same wallet or none.
+type minter struct {
+	*chain.Queue
+	wallet identity.Address
+}
+
+func (m minter) Configured(name string) bool { return m.Supports(name, chain.KindMint) }
+
+func (m minter) Mint(agent identity.AgentID, name string, capabilities uint64) error {
+	_, err := m.Queue.Mint(name, agent, chain.Mint{Operator: addressOf(operator), Wallet: m.wallet, Capabilities: capabilities})
+	return err
+}
+
+type alone struct{}
+
+func (alone) AsOf(*journal.View, peer.ID) time.Time  { return time.Now() }
+func (alone) Behind() bool                           { return false }
+func (alone) Ask(context.Context, func() bool) error { return nil }
+
+// shop is a desk on a real journal, vault, queue and EVM. Changes to its options
+// and till take effect at the next start.
+type shop struct {
+	*Desk
+	t        *testing.T
+	dev      *devchain.Chain
+	journal  *journal.Journal
+	registry *registry.Registry
+	jobs     chaintest.Store
+	queue    *chain.Queue
+	contract identity.Address
+	wallet   identity.Address // of every token
+	options  Options
+	till     Till
+	skew     atomic.Int64
+	fuse     *fuse
+	halt     func()
+}
+
+func newShop(t *testing.T) *shop {
+	t.Parallel()
+	s := &shop{t: t, halt: func() {}}
+	s.dev = must(devchain.Start(devchain.Config{Funded: []identity.Address{addressOf(gas), addressOf(stranger)}}))
+	if err := s.dev.MintUSDC(addressOf(payer), funds); err != nil {
+		t.Fatal(err)
+	}
+	s.contract = must(s.dev.DeployIDNFT(addressOf(gas)))
+
+	dir, key := t.TempDir(), identity.GenerateKey(identity.Ed25519)
+	genesis := must(journal.NewGenesis(key, "n1", "", time.Now()))
+	s.journal = must(journal.Open(journal.Options{Dir: filepath.Join(dir, "journal"), Genesis: genesis, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())}))
+	s.registry = must(registry.Open(registry.Options{Journal: s.journal, Mesh: alone{}, Issuer: identity.GenerateKey(identity.Ed25519), Name: "n1"}))
+	sealer := must(vault.Create(filepath.Join(dir, "vault.json"), vault.Master{KeyFile: filepath.Join(dir, "master.key")}))
+	t.Cleanup(func() {
+		s.halt()
+		if err := errors.Join(s.journal.Close(), s.dev.Close()); err != nil {
+			t.Error(err)
+		}
+	})
+	client := must(base.Dial(s.dev.URL, devchain.DefaultChainID))
+	s.till = Till{Chain: "base", Ledger: x402.Ledger{Client: client, Network: x402.NetworkOf(devchain.DefaultChainID)}, PayTo: addressOf(gas), GasKey: gas}
+	s.options = Options{
+		Vault: secrets.Open(s.journal, s.registry, sealer), Mesh: genesis.MeshID().String(), Home: s.journal.Self().String(), NodeKey: key,
+		Policy: Policy{Fee: fee, MintPrices: map[string]x402.Amount{"base": mintPrice}}, Accounts: client,
+		Now:  func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) },
+		Poll: 2 * time.Millisecond, Patience: time.Minute,
+	}
+	s.restart()
+	return s
+}
+
+func (s *shop) restart() { s.restartFor(-1) }
+
+// restartFor starts a desk and a queue that crash after so many writes.
+func (s *shop) restartFor(writes int) {
+	s.halt()
+	s.fuse = &fuse{left: writes}
+	var desk *Desk
+	backend := must(base.NewBackend(s.till.Ledger.Client, base.Config{Key: gas, Contract: s.contract}))
+	queue := must(chain.Open(chain.Config{
+		Store: fusedQueueStore{&s.jobs, s.fuse}, Chains: map[string]chain.Backend{"base": backend}, Poll: 10 * time.Millisecond,
+		Observers: map[string]chain.Observer{"desk": func(ctx context.Context, job chain.Job) error { return desk.Observe(ctx, job) }},
+	}))
+	o, till := s.options, s.till
+	o.Store, o.Registry, o.Minter, o.Till, till.Calls = fusedJournal{s.journal, s.fuse}, fusedRegistry{s.registry, s.fuse}, minter{queue, s.wallet}, &till, queue
+	desk = Open(o)
+	s.Desk, s.queue = desk, queue
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { _ = queue.Run(ctx) }) // it fails when the fuse blows
+	s.halt = func() {
+		cancel()
+		desk.Close()
+		running.Wait()
+	}
+	if err := desk.Resume(); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// request is signed by the operator, and paid at the quoted price.
+func (s *shop) request(name string, mint ...string) Request {
+	r := Request{Agent: must(identity.ParseAgentID(name)), Mint: mint}
+	c := s.Challenge(r.Agent)
+	r.Challenge, r.Signature = c.ID, operator.Sign([]byte(c.Message))
+	terms := must(s.Quote(mint, ""))
+	r.Payment = must(terms.Pay(payer, must(s.till.Ledger.Client.Newest(s.t.Context())).Time)).Encode(terms)
+	return r
+}
+
+func codeOf(err error) string {
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		return string(refusal.Code)
+	}
+	if unpaid, ok := errors.AsType[*Unpaid](err); ok {
+		return string(unpaid.Reason)
+	}
+	return ""
+}
+
+func (s *shop) served(r Request) Receipt {
+	s.t.Helper()
+	receipt, err := s.Provision(s.t.Context(), r)
+	if err != nil {
+		s.t.Fatalf("provisioning %s: %v", r.Agent, err)
+	}
+	return receipt
+}
+
+func (s *shop) refused(r Request, code string) {
+	s.t.Helper()
+	if _, err := s.Provision(s.t.Context(), r); codeOf(err) != code {
+		s.t.Fatalf("provisioning %s: got %v, want %s", r.Agent, err, code)
+	}
+}
+
+// abandon places an order and leaves without its outcome.
+func (s *shop) abandon(r Request) {
+	s.t.Helper()
+	ctx, cancel := context.WithCancel(s.t.Context())
+	defer cancel()
+	failed := make(chan error)
+	go func() {
+		_, err := s.Provision(ctx, r)
+		failed <- err
+	}()
+	s.until("the order is stored", func() bool { return must(s.orderOf(r.Agent)).Challenge == r.Challenge })
+	if cancel(); codeOf(<-failed) != string(Pending) {
+		s.t.Fatal("the caller was not told that the settlement is pending")
+	}
+}
+
+func (s *shop) until(what string, done func() bool) {
+	s.t.Helper()
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			s.t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+func (s *shop) idle() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.working) == 0
+}
+
+func (s *shop) balance(account identity.Address) int64 {
+	view := contracts.NewTestUSDC().PackBalanceOf(common.Address(account))
+	return new(big.Int).SetBytes(must(s.till.Ledger.Client.View(s.t.Context(), s.dev.Network.USDC.Address, view))).Int64()
+}
+
+// wantPaid checks what the payer has lost and the payee has gained in all.
+func (s *shop) wantPaid(want int64) {
+	s.t.Helper()
+	if lost, gained := funds-s.balance(addressOf(payer)), s.balance(s.till.PayTo); lost != want || gained != want {
+		s.t.Fatalf("the payer has lost %d and the payee gained %d, want %d", lost, gained, want)
+	}
+}
+
+func (s *shop) refund(agent identity.AgentID) Refund {
+	for _, r := range must(s.Refunds("", "", 1000)) {
+		if r.Agent == agent {
+			return r
+		}
+	}
+	return Refund{}
+}
+
+// land has a stranger send a payment to the token.
+func (s *shop) land(payment string) error {
+	call := must(x402.ParsePayment(payment)).Call(s.till.Ledger.Network)
+	_, err := s.dev.Send(stranger, call.To, call.Data)
+	return err
+}
+
+// facilitate settles from now on through a facilitator that finds every payment
+// valid, and answers /settle with what settle returns.
+func (s *shop) facilitate(settle func(payment string) string) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var body struct {
+			Payment jsontext.Value `json:"paymentPayload"`
+		}
+		answer := `{"isValid":true}`
+		if json.UnmarshalRead(r.Body, &body) == nil && strings.HasSuffix(r.URL.Path, "/settle") {
+			answer = settle(string(body.Payment))
+		}
+		_, _ = io.WriteString(w, answer)
+	}))
+	s.t.Cleanup(server.Close)
+	s.till.Facilitator = must(x402.NewFacilitator(server.URL))
+	s.restart()
+}
+
+const (
+	saysSettled = `{"success":true}`
+	saysPending = `{"errorReason":"settlement_pending"}`
+	saysFailed  = `{"errorReason":"invalid_exact_evm_transaction_failed"}`
+)

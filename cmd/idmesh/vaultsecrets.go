@@ -134,7 +134,11 @@ func readSecret(c *cli.Context) ([]byte, error) {
 		if c.Bool("raw") {
 			return data, nil
 		}
-		return bareLine(data), nil
+		secret := bareLine(data)
+		if utf8.Valid(secret) && !bytes.Equal(bytes.TrimSpace(secret), bytes.TrimRight(secret, "\r\n")) {
+			cmdline.Notef(c, "warning: the secret begins or ends with white space, which counts as part of it")
+		}
+		return secret, nil
 	})
 }
 

@@ -23,7 +23,9 @@ func (h home) either() vault.Master {
 func distinct(t *testing.T, crashes []string) []string {
 	read := func(dir string) map[string]string {
 		files := disktest.Files(t, dir)
-		maps.DeleteFunc(files, func(name, _ string) bool { return strings.HasSuffix(name, ".partial") || strings.HasSuffix(name, ".lock") })
+		maps.DeleteFunc(files, func(name, _ string) bool {
+			return strings.HasSuffix(name, ".partial") || strings.HasSuffix(name, ".lock")
+		})
 		return files
 	}
 	return slices.CompactFunc(crashes, func(a, b string) bool { return maps.Equal(read(a), read(b)) })

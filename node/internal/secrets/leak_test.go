@@ -28,7 +28,7 @@ type JSON = nodetest.JSON
 // offset within base64.
 func reveals(text, secret []byte) bool {
 	digits := hex.EncodeToString(secret)
-	forms := []string{string(secret), digits, strings.ToUpper(digits), base58.Encode(secret), fmt.Sprint(secret), fmt.Sprintf("%q", secret)}
+	forms := []string{string(secret), digits, strings.ToUpper(digits), base58.Encode(secret), fmt.Sprintf("%d", secret), fmt.Sprintf("%q", secret)}
 	for skip := range 3 {
 		whole := secret[skip : skip+(len(secret)-skip)/3*3]
 		forms = append(forms, base64.StdEncoding.EncodeToString(whole), base64.URLEncoding.EncodeToString(whole))

@@ -2,9 +2,10 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 
-import { Wallet, sha256, toUtf8Bytes, verifyMessage } from "ethers";
+import { Wallet, ZeroAddress, hashMessage, sha256, toUtf8Bytes, verifyMessage } from "ethers";
 import { createRemoteJWKSet, jwtVerify } from "jose";
 
+import { CHAIN_ID, baseSepolia } from "./operator.mjs";
 import { eventually, up } from "./testnet.mjs";
 
 const audience = "https://blog.example.org";
@@ -24,10 +25,10 @@ after(() => net?.down());
 
 const post = (node, path, body, jwt) => node.call("POST", path, body, { key: null, headers: jwt && { Authorization: `Bearer ${jwt}` } });
 
-async function answer(scope, params) {
+async function answer(scope, params, signer = operator) {
   const { body } = await post(home, "/admin/shadow/challenge", { scope, params });
   assert.ok(body.message.startsWith(`MINDX-SHADOW-OVERLORD scope=${scope}\nnonce: ${body.nonce}\n`));
-  return { nonce: body.nonce, signature: await operator.signMessage(body.message) };
+  return { nonce: body.nonce, signature: await signer.signMessage(body.message) };
 }
 
 const token = async (scope, params) => (await post(home, "/admin/shadow/verify", await answer(scope, params))).body.jwt;
@@ -65,4 +66,32 @@ test("a vault.sign token is enough, until the agent ends", async () => {
   assert.equal(revoked.status, 200);
   assert.equal((await login(agent)).status, 403);
   await eventually(async () => assert.equal((await sign()).body.code, "revoked"));
+});
+
+test("a Safe is an operator only while a chain can say that it signed", async (t) => {
+  const chain = await baseSepolia();
+  t.after(() => chain.stop());
+  const paths = ["Safe", "handler/CompatibilityFallbackHandler", "proxies/SafeProxyFactory"];
+  const parts = [];
+  for (const path of paths) {
+    parts.push(await chain.deploy(`node_modules/@safe-global/safe-contracts/build/artifacts/contracts/${path}.sol/${path.split("/").pop()}.json`));
+  }
+  const [code, handler, factory] = parts;
+  const setup = code.interface.encodeFunctionData("setup", [[operator.address], 1, ZeroAddress, "0x", handler.target, ZeroAddress, 0, ZeroAddress]);
+  const safe = await factory.createProxyWithNonce.staticCall(code.target, setup, 0);
+  await (await factory.createProxyWithNonce(code.target, setup, 0)).wait();
+  const forSafe = (owner) => ({
+    signMessage: (text) =>
+      owner.signTypedData({ chainId: CHAIN_ID, verifyingContract: safe }, { SafeMessage: [{ name: "message", type: "bytes" }] }, { message: hashMessage(text) }),
+  });
+  const wallet = new Wallet(sha256(toUtf8Bytes("treasurer")));
+  await home.call("POST", "/v1/vault/treasurer/import", { private_key: wallet.privateKey, operator: safe });
+  const session = async (owner) => post(home, "/admin/shadow/verify", { ...(await answer("auth", {}, forSafe(owner))), operator: safe });
+  assert.equal((await session(operator)).status, 401);
+
+  await home.configure(chain.settings);
+  assert.equal((await session(agent)).status, 401);
+  const order = await answer("vault.sign", { agent_id: "treasurer", message_sha256: sha256(toUtf8Bytes("pay")) }, forSafe(operator));
+  const { body } = await post(home, "/vault/sign/treasurer", { ...order, message: "pay" }, (await session(operator)).body.jwt);
+  assert.equal(verifyMessage("pay", body.signature), wallet.address);
 });

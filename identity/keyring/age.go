@@ -21,13 +21,17 @@ const (
 	Expired Age = "expired" // over 365 days: it signs only its rotation or revocation
 )
 
+// clockSlack is how far ahead a key may be dated. Any further, and it could
+// outlive its year.
+const clockSlack = 48 * time.Hour
+
 // RotateBy returns the last moment at which the current key signs.
 func (u *User) RotateBy() time.Time { return u.createdAt.Add(expiresAfter) }
 
 // Age judges the current key.
 func (u *User) Age(now time.Time) Age {
 	switch age := now.Sub(u.createdAt); {
-	case age > expiresAfter:
+	case age > expiresAfter, age < -clockSlack:
 		return Expired
 	case age > dueAfter:
 		return Due
@@ -39,6 +43,9 @@ func (u *User) Age(now time.Time) Age {
 func (u *User) CheckAge(now time.Time) error {
 	if u.Age(now) != Expired {
 		return nil
+	}
+	if u.createdAt.After(now) {
+		return fmt.Errorf("the key of %s is dated %s, in the future, and counts as one that %w; check the clock, or rotate it", u.id, u.createdAt.Format(time.DateOnly), ErrExpired)
 	}
 	return fmt.Errorf("the key of %s %w on %s, a year after it was made; rotate it before signing", u.id, ErrExpired, u.RotateBy().Format(time.DateOnly))
 }

@@ -9,7 +9,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -61,7 +60,7 @@ type server struct {
 	Options
 	throttle *throttle
 	metrics  *metrics
-	watchers atomic.Int64
+	watchers watchers
 }
 
 // route is one method of one path. Its handler returns a status and a body, or

@@ -63,7 +63,7 @@ var doors = map[string]string{
 	"POST /v1/peers/{node}/unblock": admins,
 }
 
-var wildcard = regexp.MustCompile(`\{.*\}`)
+var wildcard = regexp.MustCompile(`\{.*?\}`)
 
 // fill returns a route's method, and its path with text for the wildcard.
 func fill(route, text string) (method, path string) {

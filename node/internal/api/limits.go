@@ -16,7 +16,8 @@ const (
 	maxPage     = 10_000
 
 	// maxWatchers bounds the streams of changes, each of which reads every record.
-	maxWatchers = 1024
+	maxWatchers       = 1024
+	maxClientWatchers = 128
 	// watchBatch is how many records a watcher reads at a time.
 	watchBatch = 256
 	// A watch looks for changes that come with no block every watchTick, sends

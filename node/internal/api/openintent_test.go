@@ -362,3 +362,15 @@ func TestListOfAgents(t *testing.T) {
 	nodetest.Agree(n1, n2)
 	n2.Public.Get("/api/v1/agents").Want(200, none)
 }
+
+func TestNewKeyAfterSelfRevocationVoidsAPIKeys(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	own := n.As("agent:bot")
+	own.Register("bot", key1, JSON{"metadata": JSON{"old": true}})
+	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(key1)).Want(200, nil)
+	if got := n.Admin.Register("bot", key2).At("metadata.old"); got != nodetest.Absent {
+		t.Errorf("the old metadata is served: %v", got)
+	}
+	own.Post(bot+"/rotate", nil).Refused(401, "unauthorized", "revoked")
+}

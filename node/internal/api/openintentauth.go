@@ -16,7 +16,7 @@ func (s *server) byAgent(method, path string, handle func(*call) (int, any, erro
 			return 0, nil, err
 		}
 		if !c.scope.Admin && c.scope.Agent.IsZero() {
-			return 0, nil, problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and this needs an agent's scope or admin", c.scope)
+			return 0, nil, problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and this needs an agent's scope or admin", c.scopeName())
 		}
 		return handle(c)
 	}}

@@ -62,7 +62,7 @@ func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
 
 func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 	limit, badLimit := c.number("limit", defaultPage, maxPage)
-	offset, badOffset := c.number("offset", 0, math.MaxInt32)
+	offset, badOffset := c.number("offset", 0, maxPage) // `after` goes further, at no cost
 	free, badFree := c.number("min_available_capacity", 0, math.MaxInt32)
 	scope, badScope := c.oneOf("scope", "local", "mesh")
 	match, badMatch := c.oneOf("match", "any", "all")

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"errors"
+	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
@@ -51,7 +53,13 @@ func (s *server) exportAnchors(c *call) (int, any, error) {
 
 // decodeImport is [decode] for the one body that may be over maxBody.
 func decodeImport(c *call) (req wire.ImportRequest, _ error) {
-	err := json.UnmarshalRead(http.MaxBytesReader(c.w, c.Body, wire.MaxImportSize), &req, strictly)
+	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, wire.MaxImportSize))
+	if err == nil {
+		body, err = usertext.Decode(body)
+	}
+	if err == nil {
+		err = json.Unmarshal(body, &req, strictly)
+	}
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge || len(req.Anchors) > wire.MaxImportAnchors {
 		return req, problem(http.StatusRequestEntityTooLarge, "too_large",
 			"an import takes %d anchors and %d bytes at a time", wire.MaxImportAnchors, wire.MaxImportSize)
@@ -66,6 +74,11 @@ func parseForeign(entry wire.ImportAnchor) (item registry.Foreign, err error) {
 	if present(entry.Attestation) != "" {
 		if item.Attestation, err = anchors.Parse(entry.Attestation); err != nil {
 			return item, err
+		}
+		// Parse ignores the flag, and the anchor would come in as a good one.
+		var flags wire.AnchorFlags
+		if (json.Unmarshal(entry.Attestation, &flags) != nil || flags.Revoked) && len(entry.Revocations) == 0 {
+			return item, errors.New("the anchor is marked as revoked, and no revocation comes with it")
 		}
 	}
 	item.Revocations = make([]anchors.Revocation, len(entry.Revocations))

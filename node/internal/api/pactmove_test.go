@@ -193,3 +193,14 @@ func TestAnIssuerKeyThatRevokedItselfIsBelievedNowhere(t *testing.T) {
 	n.Public.Get("/v1/trust").Want(200, JSON{"issuers": []JSON{{"name": "n1 (earlier key)"}}})
 	n.Public.Get("/v1/anchors/export").Want(200, listOf())
 }
+
+func TestImportRefusesAnAnchorMarkedRevoked(t *testing.T) {
+	t.Parallel()
+	from, to := nodetest.Founder(t), nodetest.Founder(t)
+	key := key1
+	from.Admin.Post("/v1/anchors/revoke", JSON{"anchor_id": from.Admin.Issue(key)}).Want(200, nil)
+	entry := from.Public.Get("/v1/anchors/by-subject/" + key.Public().Base58()).At("anchors.0")
+	to.Unchanged(func() {
+		to.Admin.Post("/v1/anchors/import", JSON{"anchors": []JSON{{"attestation": entry}}}).Want(200, JSON{"results": []JSON{{"new_anchor": false}}})
+	})
+}

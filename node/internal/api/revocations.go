@@ -27,6 +27,9 @@ func (s *server) revocationList(c *call) (int, any, error) {
 	if err := cmp.Or(badPlace, badLimit); err != nil {
 		return 0, nil, err
 	}
+	if limit == 0 {
+		return 0, nil, invalid("limit must be at least 1")
+	}
 	// Time and lag are read first, so that the list is at least as new as they say.
 	list := wire.RevocationList{
 		Type: wire.RevocationListType, MeshID: s.Journal.Genesis().MeshID().String(),

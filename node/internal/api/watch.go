@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"net/netip"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -23,18 +25,50 @@ func (s *server) watch(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	if s.watchers.Add(1) > maxWatchers {
-		s.watchers.Add(-1)
-		return 0, nil, problem(http.StatusServiceUnavailable, "overloaded", "%d clients are watching, which is the limit", maxWatchers)
+	client := clientOf(c.RemoteAddr)
+	if err := s.watchers.enter(client); err != nil {
+		return 0, nil, err
 	}
 	return http.StatusOK, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		defer s.watchers.Add(-1)
+		defer s.watchers.leave(client)
 		w.Header().Set("Content-Type", "text/event-stream; charset=utf-8")
 		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds the events back
 		if c.Method != http.MethodHead {
 			s.Logger.Debug("a watch ended", "error", s.stream(c, place))
 		}
 	}), nil
+}
+
+// watchers counts the open streams, in all and by client.
+type watchers struct {
+	mu       sync.Mutex
+	total    int
+	byClient map[netip.Prefix]int
+}
+
+func (w *watchers) enter(client netip.Prefix) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case w.byClient[client] == maxClientWatchers:
+		return problem(http.StatusTooManyRequests, "rate_limited", "this client has %d streams open, which is the limit", maxClientWatchers)
+	case w.total == maxWatchers:
+		return problem(http.StatusServiceUnavailable, "overloaded", "%d streams are open, which is the limit", maxWatchers)
+	case w.byClient == nil:
+		w.byClient = map[netip.Prefix]int{}
+	}
+	w.total++
+	w.byClient[client]++
+	return nil
+}
+
+func (w *watchers) leave(client netip.Prefix) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.total--
+	if w.byClient[client]--; w.byClient[client] == 0 {
+		delete(w.byClient, client)
+	}
 }
 
 func (s *server) stream(c *call, place registry.Place) error {

@@ -13,7 +13,7 @@ type Search struct {
 	// AnyOf makes one of the capabilities enough.
 	AnyOf bool
 	// Statuses is by default every one, but in a search by capability only
-	// active: whoever looks for a capability has work to give.
+	// active, and with a good key if any: whoever looks for a capability has work to give.
 	Statuses  []Status
 	Role      string
 	FreeSlots int
@@ -27,14 +27,15 @@ func (q Search) admits(s State) bool {
 
 // Search returns agents that have not ended, in order of home and id.
 func (t *Tracker) Search(q Search) ([]registry.Agent, error) {
-	if q.Statuses == nil && len(q.Capabilities) > 0 {
+	forWork := q.Statuses == nil && len(q.Capabilities) > 0
+	if forWork {
 		q.Statuses = []Status{Active}
 	}
 	var unread error
 	q.Keep = func(a registry.Agent) bool {
 		s, err := t.State(a)
 		unread = cmp.Or(unread, err)
-		return q.admits(s)
+		return q.admits(s) && (!forWork || a.Key.IsZero() || a.Usable())
 	}
 	if !q.AnyOf || len(q.Capabilities) < 2 {
 		found, err := t.Registry.Search(q.Search)

@@ -54,6 +54,7 @@ func (r *reading) placer(withMembers bool) *placer {
 	h.Write(cuts[:])
 	for _, issuer := range r.registry.Trust() {
 		h.Write(journal.Encode(savedIssuer{Key: issuer.Key, All: issuer.Scopes == nil, Scopes: issuer.Scopes}))
+		h.Write(journal.Encode(r.issuer(issuer.Key).selfRevoked))
 	}
 	if withMembers {
 		h.Write(journal.Encode(r.Members()))
@@ -191,10 +192,11 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 			keys = append(keys, r.evidence(s, identity.PublicKey{}))
 		case 'n':
 			id := anchors.ID(s[1:])
-			issued, known := r.issued(id)
 			c.Anchor = &AnchorStatus{id, len(r.standingRevocations(id)) > 0}
-			if known && fact.Kind == kindAnchorRevoke {
-				keys = append(keys, r.key(issued.Subject))
+			// The subject of an unpublished anchor is not announced.
+			for issued := range r.Facts(issuedTopic(id)) {
+				keys = append(keys, r.key(journal.Stored[issuedFact](r.Snapshot, issued.Value).Subject))
+				break
 			}
 		}
 	}

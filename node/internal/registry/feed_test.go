@@ -153,3 +153,21 @@ func TestFollowSeesOwnAgentsWhereverTheyChange(t *testing.T) {
 		t.Errorf("then %+v", changes)
 	}
 }
+
+func TestGatewayHearsOfWhatHasNoRecordOfItsOwn(t *testing.T) {
+	n1, n2, n3 := newMesh(t)
+	anchor := n2.issue("k", anchors.KYBVerified)
+	must(t, n1.journal.Append([]journal.Record{revocationBy(t, "issuer of n2", anchor, 3)}))
+	n3.pull(n1)
+	if got, _ := n3.revoked(Place{}); got != "anchor:3" {
+		t.Errorf("a revocation that came before its anchor gave %q", got)
+	}
+
+	place, err := n3.Present()
+	must(t, err)
+	must(t, n1.revoke("issuer of n3"))
+	n3.pull(n1)
+	if feed, err := n3.Changes(place, 10); !feed.Reset {
+		t.Errorf("a trusted issuer revoked itself, and the feed gave %+v, %v", feed, err)
+	}
+}

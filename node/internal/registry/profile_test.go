@@ -97,3 +97,14 @@ func TestFullBlocksOfProfilesFit(t *testing.T) {
 		t.Errorf("%d records count", got)
 	}
 }
+
+func TestForceRevocationWithdrawsTheEndpoint(t *testing.T) {
+	n1 := newNode(t, "n1")
+	n1.register("bob", "k")
+	must(t, n1.setProfile("bob", "pay"))
+	n1.forceRevoke("bob")
+	n1.register("bob", "k2")
+	if p := n1.want("k2", identity.Active).Agents[0].Profile; p.Endpoint != "" || len(p.Capabilities) != 1 {
+		t.Errorf("got %+v", p)
+	}
+}

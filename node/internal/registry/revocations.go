@@ -117,8 +117,12 @@ func (r *reading) revokedByHome(a *agent, keys []identity.PublicKey) []Revoked {
 
 func (r *reading) revokedAnchor(f journal.Fact, record journal.Record) []Revoked {
 	revocation := journal.Stored[anchorRevocationBody](r.Snapshot, record.Body).revocation()
-	same := func(other anchors.Revocation) bool { return slices.Equal(other.Signature, revocation.Signature) }
-	if !slices.ContainsFunc(r.standingRevocations(revocation.Anchor), same) {
+	// If the anchor is unknown it may yet arrive, when a reader's cursor has
+	// passed this record. So it is listed, and readers match the issuer.
+	if issuer, known := r.issuerOf(revocation.Anchor); known && issuer != revocation.Issuer {
+		return nil
+	}
+	if earliest := r.revocation(revocation.Anchor, revocation.Issuer); earliest == nil || !slices.Equal(earliest.Signature, revocation.Signature) {
 		return nil
 	}
 	for first := range r.Facts(revokedTopic(revocation.Anchor)) {

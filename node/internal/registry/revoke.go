@@ -44,7 +44,12 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journ
 		if a.vacant() {
 			return nil, nil
 		}
-		return rd.forceRevocation(a, reason), nil
+		records := rd.forceRevocation(a, reason)
+		// Whoever stole the key could set the endpoint, and the next key must not vouch for it.
+		if p := a.profile; p.Endpoint != "" {
+			records = append(records, profileBody{p.Agent, p.Revision + 1, p.Capabilities, ""}.record())
+		}
+		return records, nil
 	})
 }
 

@@ -46,9 +46,6 @@ type tokenClaims struct {
 // SignToken returns a token that lasts from now for life, which is at most
 // [MaxTokenLife]. With an empty audience, no node accepts it.
 func SignToken(key *PrivateKey, user AgentID, audience string, now time.Time, life time.Duration) (string, error) {
-	if key.Public().Algorithm() != Ed25519 {
-		return "", errors.New("only an Ed25519 key signs tokens")
-	}
 	if life < time.Second || life > MaxTokenLife {
 		return "", fmt.Errorf("a token lasts from 1s to %v, not %v", MaxTokenLife, life)
 	}
@@ -63,15 +60,7 @@ func SignToken(key *PrivateKey, user AgentID, audience string, now time.Time, li
 	if err != nil {
 		return "", err
 	}
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: joseSigner{key}}, new(jose.SignerOptions).WithType("JWT"))
-	if err != nil {
-		return "", err
-	}
-	signed, err := signer.Sign(payload)
-	if err != nil {
-		return "", err
-	}
-	return signed.CompactSerialize()
+	return signJWT(key, payload)
 }
 
 // VerifyToken checks a token's signature, its times, and that it is for one of

@@ -34,7 +34,7 @@ func belongsInBackup(name string) bool {
 	if ext := path.Ext(name); ext == ".lock" || ext == partialSuffix {
 		return false
 	}
-	return slices.Contains([]string{configFile, meshFile, vaultFile, masterKeyFile, keyringDir, "contract_addresses.json"}, top)
+	return slices.Contains([]string{configFile, meshFile, vaultFile, masterKeyFile, masterKeyFile + ".next", keyringDir, "contract_addresses.json"}, top)
 }
 
 // Backup writes all that is needed to restore the node that is running in home.

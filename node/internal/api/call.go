@@ -36,10 +36,14 @@ var strictly = json.RejectUnknownMembers(true)
 // decode reads the body, a JSON object, as a T. No body is an empty object, and
 // by default unknown fields are ignored, as the protocols' own servers do.
 func decode[T any](c *call, options ...json.Options) (T, error) {
+	return decodeUpTo[T](c, maxBody, options...)
+}
+
+func decodeUpTo[T any](c *call, limit int64, options ...json.Options) (T, error) {
 	var v T
-	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, maxBody))
+	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return v, problem(http.StatusRequestEntityTooLarge, "too_large", "the body is over the limit of %d bytes", maxBody)
+		return v, problem(http.StatusRequestEntityTooLarge, "too_large", "the body is over the limit of %d bytes", limit)
 	}
 	if err == nil {
 		raw, err = usertext.Decode(raw)

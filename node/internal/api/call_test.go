@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -50,9 +51,9 @@ func TestMalformedBodies(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)
 	n.Admin.Register("bot", key1)
-	bodiless := []string{"/v1/peers/n1/promote", "/v1/peers/n1/block", "/v1/peers/n1/unblock"}
+	bodiless := []string{"/v1/peers/n1/promote", "/v1/peers/n1/block", "/v1/peers/n1/unblock", "/v1/apikeys/bot/confirm"}
 	for _, route := range api.Routes() {
-		method, path := fill(strings.Replace(route, "{node}", "n1", 1), "bot")
+		method, path := fill(strings.NewReplacer("{node}", "n1", "{action}", "revoke").Replace(route), "bot")
 		if method != http.MethodPost || slices.Contains(bodiless, path) {
 			continue
 		}
@@ -76,7 +77,11 @@ func TestMalformedBodies(t *testing.T) {
 			} {
 				n.Admin.Post(path, body).Refused(400, "invalid", cause)
 			}
-			n.Admin.Post(path, padded(t, JSON{}, 64<<10+1)).Refused(413, "too_large", "65536")
+			limit := 64 << 10
+			if path == "/v1/anchors/import" {
+				limit = 1 << 20
+			}
+			n.Admin.Post(path, padded(t, JSON{}, limit+1)).Refused(413, "too_large", fmt.Sprint(limit))
 		})
 	}
 }
@@ -100,7 +105,7 @@ func TestMalformedPaths(t *testing.T) {
 	n := nodetest.Founder(t)
 	n.Unchanged(func() {
 		for _, route := range api.Routes() {
-			if !wildcard.MatchString(route) {
+			if !wildcard.MatchString(route) || route == "GET /api/v1/intents/{intent}/events" { // any text is an intent's id
 				continue
 			}
 			for _, text := range []string{

@@ -10,13 +10,11 @@ import (
 
 // checks is the node's half of `idmesh doctor`. It reads the whole store.
 func (s *server) checks(*call) (int, any, error) {
-	if err := s.Journal.Verify(); err != nil {
-		return http.StatusOK, wire.Checks{Checks: []wire.Check{{
-			Name: "store", Detail: err.Error(), Advice: "restore a backup, or run `idmesh doctor --refill` once the node has stopped",
-		}}}, nil
+	answer := wire.Checks{Checks: []wire.Check{s.checkStore()}}
+	if !answer.Checks[0].OK {
+		return http.StatusOK, answer, nil // nothing else can be believed
 	}
-	answer := wire.Checks{Checks: []wire.Check{{Name: "store", OK: true, Detail: "every file matches its checksums"}}}
-	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkPeers} {
+	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkSecrets, s.checkPeers} {
 		result, err := check()
 		if err != nil {
 			return 0, nil, err
@@ -33,6 +31,36 @@ func finding(name string, subjects []string, good, bad, advice string) wire.Chec
 		return wire.Check{Name: name, OK: true, Detail: good}
 	}
 	return wire.Check{Name: name, Detail: fmt.Sprintf(bad, len(subjects)), Advice: advice, Subjects: subjects}
+}
+
+func (s *server) checkStore() wire.Check {
+	if err := s.Journal.Verify(); err != nil {
+		return wire.Check{Name: "store", Detail: err.Error(), Advice: "restore a backup, or run `idmesh doctor --refill` once the node has stopped"}
+	}
+	return wire.Check{Name: "store", OK: true, Detail: "every file matches its checksums"}
+}
+
+// checkSecrets finds wallets that the mesh remembers and the vault does not.
+// A wallet's other entries stay even if its key is handed to the operator.
+func (s *server) checkSecrets() (wire.Check, error) {
+	var lacking []string
+	for after := ""; ; {
+		page, err := s.Registry.Agents(after, 0, defaultPage)
+		if err != nil || len(page) == 0 {
+			return finding("secrets", lacking, "every wallet has its entries in the vault", "agents whose secrets the vault lacks: %d",
+				"restore a later backup, or have their operators sign with their own copy of the key or revoke them"), err
+		}
+		for _, a := range page {
+			if after = a.ID.String(); a.Wallet == nil || a.Ended {
+				continue
+			}
+			if entries, err := s.Secrets.Store.List(a.ID); err != nil {
+				return wire.Check{}, err
+			} else if len(entries) == 0 {
+				lacking = append(lacking, after)
+			}
+		}
+	}
 }
 
 func (s *server) checkHeldKeys() (wire.Check, error) {

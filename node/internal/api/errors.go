@@ -8,7 +8,9 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -53,6 +55,16 @@ var statuses = []struct {
 	{http.StatusServiceUnavailable, "not_member", []error{journal.ErrNotMember}},
 	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy}},
 	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, context.Canceled, context.DeadlineExceeded}},
+
+	{http.StatusBadRequest, "invalid", []error{login.ErrInvalid, secrets.ErrInvalid}},
+	{http.StatusUnauthorized, "bad_challenge", []error{login.ErrChallenge}},
+	{http.StatusUnauthorized, "unauthorized", []error{login.ErrUnproven}},
+	{http.StatusForbidden, "forbidden", []error{login.ErrDenied}},
+	{http.StatusForbidden, "reserved", []error{secrets.ErrReserved}},
+	{http.StatusForbidden, "revoked", []error{secrets.ErrRevoked}},
+	{http.StatusNotFound, "not_found", []error{secrets.ErrNotFound}},
+	{http.StatusConflict, "conflict", []error{secrets.ErrConflict}},
+	{http.StatusServiceUnavailable, "unavailable", []error{login.ErrNoChain}},
 }
 
 // describe returns nil for an error that is the node's own fault.

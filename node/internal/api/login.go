@@ -6,7 +6,6 @@ import (
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/internal/login"
-	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -14,24 +13,6 @@ import (
 type LoginOptions struct {
 	Service *login.Service
 	Oracle  *login.Oracle
-}
-
-func init() {
-	statuses = append(statuses, []struct {
-		status int
-		code   string
-		errs   []error
-	}{
-		{http.StatusBadRequest, "invalid", []error{login.ErrInvalid, secrets.ErrInvalid}},
-		{http.StatusUnauthorized, "bad_challenge", []error{login.ErrChallenge}},
-		{http.StatusUnauthorized, "unauthorized", []error{login.ErrUnproven}},
-		{http.StatusForbidden, "forbidden", []error{login.ErrDenied}},
-		{http.StatusForbidden, "reserved", []error{secrets.ErrReserved}},
-		{http.StatusForbidden, "revoked", []error{secrets.ErrRevoked}},
-		{http.StatusNotFound, "not_found", []error{secrets.ErrNotFound}},
-		{http.StatusConflict, "conflict", []error{secrets.ErrConflict}},
-		{http.StatusServiceUnavailable, "unavailable", []error{login.ErrNoChain}},
-	}...)
 }
 
 func (s *server) loginRoutes() []route {

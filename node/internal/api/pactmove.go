@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"errors"
-	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
@@ -51,25 +49,6 @@ func (s *server) exportAnchors(c *call) (int, any, error) {
 	return http.StatusOK, answer, err
 }
 
-// decodeImport is [decode] for the one body that may be over maxBody.
-func decodeImport(c *call) (req wire.ImportRequest, _ error) {
-	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, wire.MaxImportSize))
-	if err == nil {
-		body, err = usertext.Decode(body)
-	}
-	if err == nil {
-		err = json.Unmarshal(body, &req, strictly)
-	}
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge || len(req.Anchors) > wire.MaxImportAnchors {
-		return req, problem(http.StatusRequestEntityTooLarge, "too_large",
-			"an import takes %d anchors and %d bytes at a time", wire.MaxImportAnchors, wire.MaxImportSize)
-	}
-	if err != nil {
-		return req, invalid(`the body must be JSON like {"anchors": [{"attestation": …, "revocations": […]}]}: %.200v`, err)
-	}
-	return req, nil
-}
-
 func parseForeign(entry wire.ImportAnchor) (item registry.Foreign, err error) {
 	if present(entry.Attestation) != "" {
 		if item.Attestation, err = anchors.Parse(entry.Attestation); err != nil {
@@ -91,9 +70,12 @@ func parseForeign(entry wire.ImportAnchor) (item registry.Foreign, err error) {
 }
 
 func (s *server) importAnchors(c *call) (int, any, error) {
-	req, err := decodeImport(c)
+	req, err := decodeUpTo[wire.ImportRequest](c, wire.MaxImportSize, strictly)
 	if err != nil {
 		return 0, nil, err
+	}
+	if len(req.Anchors) > wire.MaxImportAnchors {
+		return 0, nil, problem(http.StatusRequestEntityTooLarge, "too_large", "an import takes %d anchors at a time", wire.MaxImportAnchors)
 	}
 	results := make([]wire.ImportResult, len(req.Anchors))
 	var items []registry.Foreign

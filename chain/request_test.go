@@ -49,6 +49,16 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 	})
 }
 
+func TestATokenKnownOnlyAfterTheEndIsBurnedOnce(t *testing.T) {
+	scenario(t, func(f *fixture) {
+		check(errors.Join(f.End(ada), f.End(ada, "base"), f.End(ada, "base")))
+		f.settle()
+		if job, ok := f.offered(chain.BurnKey(ada)); !ok || !job.Recheck || len(must(f.List("base", 0, 0))) != 1 {
+			f.Errorf("the back end was offered %+v", job)
+		}
+	})
+}
+
 func TestEndingCancelsAQueuedMintAndForbidsOthers(t *testing.T) {
 	scenario(t, func(f *fixture) {
 		key := f.mint(ada)

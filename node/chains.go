@@ -18,7 +18,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/minting"
 )
 
-// ChainsConfig is the [chains] table.
+// ChainsConfig is the [chains] table. A number that is zero means its default.
 type ChainsConfig struct {
 	PollMS   int            `toml:"poll_ms"`
 	Base     BaseConfig     `toml:"base"`
@@ -50,7 +50,7 @@ var chainsForms = map[string]string{
 
 // check looks at each setting alone: the environment may hold the rest.
 func (c ChainsConfig) check() error {
-	if c.PollMS < 10 || c.PollMS > 60_000 {
+	if c.PollMS != 0 && (c.PollMS < 10 || c.PollMS > 60_000) {
 		return &settingError{"chains.poll_ms", strconv.Itoa(c.PollMS)}
 	}
 	return cmp.Or(c.Base.check(), c.Algorand.check())

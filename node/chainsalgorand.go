@@ -27,7 +27,7 @@ func (c AlgorandConfig) check() error {
 	if _, ok := c.network(); !ok && c.Network != "" {
 		return &settingError{"chains.algorand.network", c.Network}
 	}
-	if c.MaxFeeMicroALGO < 1000 || c.MaxFeeMicroALGO > 1_000_000 {
+	if c.MaxFeeMicroALGO != 0 && (c.MaxFeeMicroALGO < 1000 || c.MaxFeeMicroALGO > 1_000_000) {
 		return &settingError{"chains.algorand.max_fee_microalgo", strconv.FormatUint(c.MaxFeeMicroALGO, 10)}
 	}
 	return checkEndpoint("chains.algorand.rpc_url", c.RPCURL)

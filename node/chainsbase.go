@@ -36,7 +36,7 @@ func (c BaseConfig) check() error {
 	if _, err := identity.ParseAddress(c.Contract); err != nil && c.Contract != "" {
 		return &settingError{"chains.base.contract", c.Contract}
 	}
-	if inRange := c.MaxFeeGwei >= 1e-6 && c.MaxFeeGwei <= 1e5; !inRange { // NaN is in no range
+	if inRange := c.MaxFeeGwei >= 1e-6 && c.MaxFeeGwei <= 1e5; !inRange && c.MaxFeeGwei != 0 { // NaN is in no range
 		return &settingError{"chains.base.max_fee_gwei", fmt.Sprint(c.MaxFeeGwei)}
 	}
 	return checkEndpoint("chains.base.rpc_url", c.RPCURL)
@@ -90,7 +90,7 @@ func (c BaseConfig) contract(home string, network base.Network) (address identit
 	if err != nil {
 		return address, fmt.Errorf("chains.base.contract_addresses: %w", err)
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	if address, err = base.ReadAddress(file, network); err != nil && !errors.Is(err, base.ErrNoAddress) {
 		return address, fmt.Errorf("%s: %w", path, err)
 	}

@@ -22,15 +22,18 @@ type Step struct {
 	Took   time.Duration
 }
 
-// Demo starts three nodes in a temporary folder, takes an agent through its life,
-// and reports each step. It leaves nothing behind, however it ends. program is as
-// for [Up].
-func Demo(ctx context.Context, program string, report func(Step)) (err error) {
+// Demo starts three nodes and a chain in a temporary folder, takes two agents
+// through their lives, and reports each step. It leaves nothing behind, however
+// it ends. The programs are as for [UpWithChain], and the second is required.
+func Demo(ctx context.Context, program, chainProgram string, report func(Step)) (err error) {
+	if chainProgram == "" {
+		return errors.New("the demo needs a program to run its chain")
+	}
 	dir, err := os.MkdirTemp("", "idmesh-demo-")
 	if err != nil {
 		return err
 	}
-	d := &demo{dir: dir, program: program}
+	d := &demo{dir: dir, program: program, chainProgram: chainProgram}
 	defer func() { err = errors.Join(err, d.cleanUp(context.WithoutCancel(ctx))) }()
 	for _, step := range d.steps() {
 		began := time.Now()
@@ -45,11 +48,13 @@ func Demo(ctx context.Context, program string, report func(Step)) (err error) {
 
 type demo struct {
 	dir, program string
+	chainProgram string
 	net          *Net
 	n1, n2, n3   *client.Client
 	agent        identity.AgentID
 	key, next    *identity.PrivateKey
 	anchor       *anchors.Attestation
+	wallet       demoWallet
 }
 
 type demoStep struct {
@@ -59,20 +64,25 @@ type demoStep struct {
 
 func (d *demo) steps() []demoStep {
 	return []demoStep{
-		{"n1 founds a mesh, and n2 and n3 join it", d.up},
+		{"n1 founds a mesh, n2 and n3 join it, and an EVM chain starts", d.up},
 		{"An agent registers on n1 by challenge and response", d.register},
 		{"n3 resolves it by DID and by public key", d.resolve},
 		{"n2 issues an anchor for its key", d.issue},
 		{"n3 shows the anchor", d.seeAnchor(false)},
 		{"The key rotates on n1", d.rotate},
 		{"On n3, the old DID leads to the new", d.follow},
+		{"An operator provisions a wallet on n1, with a token", d.provision},
+		{"n1 mints the token, and n3 shows it", d.seeToken},
+		{"The token is read back from the chain", d.readToken},
+		{"The operator revokes the wallet at n2, with no API key", d.revokeWallet},
+		{"n1 burns the token, as n3 and the chain both show", d.seeBurn},
 		{"n3 is stopped", d.on("n3", (*Net).Stop)},
 		{"n2 revokes the anchor, and n1 hears of it", d.revokeAnchor},
 		{"n2 is stopped", d.on("n2", (*Net).Stop)},
 		{"n3 comes back", d.on("n3", (*Net).Start)},
 		{"n3 learns of the revocation from n1", d.seeAnchor(true)},
 		{"n2 comes back", d.on("n2", (*Net).Start)},
-		{"n1, the agent's home, is stopped", d.on("n1", (*Net).Stop)},
+		{"n1, the first agent's home, is stopped", d.on("n1", (*Net).Stop)},
 		{"The key revokes itself at n2, with no API key", d.revokeKey},
 		{"n3 sees that the key is revoked", d.seeRevoked},
 	}
@@ -92,7 +102,7 @@ func (d *demo) on(name string, act func(*Net, context.Context, string) error) fu
 }
 
 func (d *demo) up(ctx context.Context) (_ string, err error) {
-	if d.net, err = Up(ctx, d.dir, d.program, 3); err != nil {
+	if d.net, err = UpWithChain(ctx, d.dir, d.program, 3, d.chainProgram); err != nil {
 		return "", err
 	}
 	nodes, err := d.net.Status(ctx)

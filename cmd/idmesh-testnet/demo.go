@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"os"
 	"os/signal"
 	"syscall"
 
@@ -14,7 +15,7 @@ import (
 func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "demo",
-		Usage:       "take an agent through its life on three nodes, and clean up",
+		Usage:       "take agents through their lives on three nodes and a chain, and clean up",
 		Description: "Each step is checked, and the exit status is 1 if one fails.\n\nExample:\n  idmesh-testnet demo",
 		Action:      demo,
 	}
@@ -29,8 +30,12 @@ func demo(c *cli.Context) error {
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
 
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
 	var printErr error
-	err := testnet.Demo(ctx, c.String("idmesh"), func(step testnet.Step) {
+	err = testnet.Demo(ctx, c.String("idmesh"), self, func(step testnet.Step) {
 		result := struct {
 			Step   string  `json:"step"`
 			Detail string  `json:"detail,omitempty"`
@@ -44,7 +49,7 @@ func demo(c *cli.Context) error {
 		}))
 	})
 	if err = cmp.Or(err, printErr); err == nil {
-		cmdline.Notef(c, "Every step passed. The nodes are stopped and their files removed.")
+		cmdline.Notef(c, "Every step passed. The nodes and the chain are stopped and their files removed.")
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"net/http"
+	"net/url"
 	"strconv"
 
 	"github.com/idmesh/idmesh/anchors"
@@ -68,5 +69,5 @@ func (c *Client) AttestToken(ctx context.Context, chain string, agent identity.A
 // CheckToken has the node compare a token that any home has published with the
 // chain. The agent is "agent_id@node", or the id of one of the node's own.
 func (c *Client) CheckToken(ctx context.Context, chain, agent string) (wire.TokenCheck, error) {
-	return call[wire.TokenCheck](ctx, c, http.MethodGet, chainPath(chain, "/tokens/"+segment(agent)), nil)
+	return call[wire.TokenCheck](ctx, c, http.MethodGet, chainPath(chain, "/check?agent="+url.QueryEscape(agent)), nil)
 }

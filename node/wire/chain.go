@@ -110,7 +110,7 @@ type TokenAttestation struct {
 	Error string `json:"error,omitempty"`
 }
 
-// TokenCheck answers GET /v1/chains/{chain}/tokens/{agent}.
+// TokenCheck answers GET /v1/chains/{chain}/check.
 type TokenCheck struct {
 	Handle string `json:"handle"`
 	// Verified says that the chain bears out the claim, which may be of a burn.

@@ -28,7 +28,7 @@ func (s *server) chainsRoutes() []route {
 		{http.MethodPost, "/v1/chains/{chain}/mints", admin, s.mintToken},
 		{http.MethodGet, "/v1/chains/{chain}/mints", admin, s.listMints},
 		{http.MethodPost, "/v1/chains/{chain}/attestations", admin, s.attestToken},
-		{http.MethodGet, "/v1/chains/{chain}/tokens/{query}", known, s.checkToken},
+		{http.MethodGet, "/v1/chains/{chain}/check", known, s.checkToken},
 		{http.MethodGet, minting.AttestationPath + "{agent}", reader, s.tokenDocument},
 		{http.MethodGet, minting.AttestationPath + "{agent}" + registrationFile, reader, s.erc8004},
 		{http.MethodGet, minting.MetadataPath + "{file}", reader, s.assetMetadata},
@@ -146,9 +146,9 @@ func (s *server) attestToken(c *call) (int, any, error) {
 }
 
 func (s *server) checkToken(c *call) (int, any, error) {
-	query, err := identity.ParseQuery(c.identifier("query"))
+	query, err := identity.ParseQuery(c.query.Get("agent"))
 	if err != nil {
-		return 0, nil, invalid("%v", err)
+		return 0, nil, invalid("agent: %v", err)
 	}
 	if query.Agent.IsZero() {
 		return 0, nil, invalid("name the agent as agent_id@node, since a key may be registered at several homes")

@@ -18,7 +18,7 @@ else
 race = $(RACE)
 endif
 
-.PHONY: help demo test build lint interop chaos
+.PHONY: help demo test build lint interop chaos bench
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -44,6 +44,10 @@ ROUNDS ?= 200
 SEED ?= 1
 chaos: build ## kill, restart and partition five nodes under load, ROUNDS times
 	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
+
+bench: build ## measure real nodes against baselines; ARGS=--help lists the flags
+	$(GO) build -o bin/idmesh-bench ./testnet/bench
+	@bin/idmesh-bench $(ARGS)
 
 interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
 	cd testnet/interop && node --test --test-concurrency=1 --test-reporter=spec *.test.mjs

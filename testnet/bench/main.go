@@ -1,0 +1,100 @@
+// Command bench measures real idmesh processes against baselines taken in the
+// same run. `make bench ARGS=--help` lists its flags.
+//
+// A missed target is reported, and does not fail the run. A row that cannot be
+// measured does.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	var err error
+	switch args := os.Args[1:]; {
+	case len(args) == 2 && args[0] == "bare":
+		err = serveBare([]byte(args[1]))
+	default:
+		err = measure(ctx, args)
+	}
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func measure(ctx context.Context, args []string) (err error) {
+	b := &bench{stocks: map[int]*stock{}}
+	flags := flag.NewFlagSet("bench", flag.ExitOnError)
+	flags.IntVar(&b.agents, "agents", 100_000, "the node holds `N` agents, and as many anchors")
+	flags.StringVar(&b.dir, "dir", "", "keep filled nodes in `DIR`, and reuse those that are there")
+	flags.StringVar(&b.program, "idmesh", "", "run nodes with the program at `PATH` (default: beside this one)")
+	names := flags.String("rows", "", "measure only these `ROWS`, of "+rowNames())
+	seconds := flags.Int("seconds", 10, "give each side of a rate `N` seconds")
+	asJSON := flags.Bool("json", false, "print JSON")
+	_ = flags.Parse(args) // it exits on an error
+	switch {
+	case flags.NArg() > 0:
+		return fmt.Errorf("%q is not a flag; see --help", flags.Arg(0))
+	case b.agents < 1 || b.agents > maxAgents:
+		return fmt.Errorf("--agents must be from 1 to %d", maxAgents)
+	case *seconds < 1 || *seconds > maxSeconds:
+		return fmt.Errorf("--seconds must be from 1 to %d", maxSeconds)
+	}
+	b.duration = time.Duration(*seconds) * time.Second
+	picked, err := b.pick(*names)
+	if err != nil {
+		return err
+	}
+	if b.dir == "" {
+		if b.dir, err = os.MkdirTemp("", "idmesh-bench-"); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
+	} else if err := os.MkdirAll(b.dir, 0o700); err != nil {
+		return err
+	}
+
+	results, err := b.run(ctx, picked)
+	if len(results) == 0 {
+		return err
+	}
+	r := report{results, b.agents, connections, *seconds, hardware()}
+	if *asJSON {
+		return errors.Join(err, r.writeJSON(os.Stdout))
+	}
+	return errors.Join(err, r.writeTable(os.Stdout))
+}
+
+func (b *bench) pick(names string) (picked []row, err error) {
+	if names == "" {
+		return rows, nil
+	}
+	for name := range strings.SplitSeq(names, ",") {
+		i := slices.IndexFunc(rows, func(r row) bool { return r.name == strings.TrimSpace(name) })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no row %q, only %s", name, rowNames())
+		}
+		picked = append(picked, rows[i])
+	}
+	return picked, nil
+}
+
+func rowNames() string {
+	var names []string
+	for _, r := range rows {
+		names = append(names, r.name)
+	}
+	return strings.Join(names, ",")
+}

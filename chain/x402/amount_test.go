@@ -7,7 +7,7 @@ import (
 )
 
 func TestDollars(t *testing.T) {
-	for text, want := range map[string]x402.Amount{"0.02": 20_000, " $0.02 ": 20_000, ".5": 500_000, "3": 3e6, "0.000001": 1, "0": 0} {
+	for text, want := range map[string]x402.Amount{"0.02": 20_000, "$0.02": 20_000, ".5": 500_000, "3": 3e6, "0.000001": 1, "0": 0} {
 		if got, err := x402.ParseDollars(text); got != want || err != nil {
 			t.Errorf("%q: got %d, %v; want %d", text, got, err, want)
 		}

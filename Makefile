@@ -6,6 +6,7 @@ LINT_VERSION := v2.15.0
 LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
 
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
+PLC_MODULES := testnet/bench/plc/node_modules/.package-lock.json
 
 # The packages whose goroutines or processes share state.
 CONCURRENT := ./p2p/... ./chain ./node/... ./identity/vault/... ./identity/keyring/...
@@ -45,9 +46,15 @@ SEED ?= 1
 chaos: build ## kill, restart and partition five nodes under load, ROUNDS times
 	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
 
-bench: build ## measure real nodes against baselines; ARGS=--help lists the flags
+bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
+	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \
+		{ apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends postgresql; } || \
+		echo "PostgreSQL could not be installed, and the row plc needs it." >&2
 	$(GO) build -o bin/idmesh-bench ./testnet/bench
 	@bin/idmesh-bench $(ARGS)
+
+$(PLC_MODULES): testnet/bench/plc/package-lock.json
+	cd testnet/bench/plc && npm ci
 
 interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
 	cd testnet/interop && node --test --test-concurrency=1 --test-reporter=spec *.test.mjs

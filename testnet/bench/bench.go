@@ -13,7 +13,10 @@ import (
 type bench struct {
 	program  string // idmesh
 	dir      string
+	plc      string // the folder of the PLC server's scripts
 	agents   int
+	nodes    int // that a revocation must reach
+	scale    int
 	duration time.Duration // for each side of a rate
 
 	stocks map[int]*stock
@@ -30,6 +33,12 @@ var rows = []row{
 	{"resolve", (*bench).resolve},
 	{"anchors", (*bench).anchors},
 	{"issue", (*bench).issue},
+	{"plc", (*bench).againstPLC},
+	{"catchup", (*bench).catchUp},
+	{"revocation", (*bench).revocation},
+	{"repair", (*bench).repair},
+	{"idle", (*bench).idle},
+	{"scale", (*bench).atScale},
 }
 
 // run goes on after a row that fails, so that a long run is not lost to one.

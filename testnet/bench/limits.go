@@ -25,3 +25,39 @@ const (
 	// pollInterval is short beside a catch-up, and costs the node little.
 	pollInterval = 20 * time.Millisecond
 )
+
+// The PLC server.
+const (
+	// Each concurrency is tried for trialTime, or until it has made trialSupply DIDs.
+	trialTime   = time.Second
+	trialSupply = 300
+	// registrationsAhead is how many keys are made for each second of registering.
+	// A node that is faster ends the row early.
+	registrationsAhead = 8000
+)
+
+// concurrencies are tried on the PLC server, whose writes fail more as they overlap.
+var concurrencies = []int{1, 2, 4, 8, 16, connections}
+
+// The mesh.
+const (
+	// samplesPerSecond is how many revocations each of --seconds buys.
+	samplesPerSecond = 50
+	// sampleGap lets one side's duplicate messages die down before the other's turn.
+	sampleGap = 20 * time.Millisecond
+	// revocationSize is about that of a block with one revocation.
+	revocationSize = 400
+
+	missedRecords = 10
+	// gossipMemory outlasts GossipSub's five heartbeats of history, so that what
+	// was missed can only be repaired.
+	gossipMemory = 6 * time.Second
+)
+
+// Scale.
+const (
+	restarts   = 5
+	idleAgents = 100
+	// heapInterval is a compromise: each reading of /metrics slows the node a little.
+	heapInterval = 500 * time.Millisecond
+)

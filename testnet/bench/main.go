@@ -16,6 +16,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/idmesh/idmesh/testnet"
 )
 
 func main() {
@@ -24,6 +26,8 @@ func main() {
 	switch args := os.Args[1:]; {
 	case len(args) == 2 && args[0] == "bare":
 		err = serveBare([]byte(args[1]))
+	case len(args) > 0 && args[0] == "gossip":
+		err = serveGossip(ctx, args[1:])
 	default:
 		err = measure(ctx, args)
 	}
@@ -40,6 +44,9 @@ func measure(ctx context.Context, args []string) (err error) {
 	flags.IntVar(&b.agents, "agents", 100_000, "the node holds `N` agents, and as many anchors")
 	flags.StringVar(&b.dir, "dir", "", "keep filled nodes in `DIR`, and reuse those that are there")
 	flags.StringVar(&b.program, "idmesh", "", "run nodes with the program at `PATH` (default: beside this one)")
+	flags.StringVar(&b.plc, "plc", "testnet/bench/plc", "find the PLC server's scripts in `DIR`")
+	flags.IntVar(&b.nodes, "nodes", 20, "a revocation must reach `N` nodes")
+	flags.IntVar(&b.scale, "scale", 1, "add the row scale, on a node with `N` times the data")
 	names := flags.String("rows", "", "measure only these `ROWS`, of "+rowNames())
 	seconds := flags.Int("seconds", 10, "give each side of a rate `N` seconds")
 	asJSON := flags.Bool("json", false, "print JSON")
@@ -49,6 +56,10 @@ func measure(ctx context.Context, args []string) (err error) {
 		return fmt.Errorf("%q is not a flag; see --help", flags.Arg(0))
 	case b.agents < 1 || b.agents > maxAgents:
 		return fmt.Errorf("--agents must be from 1 to %d", maxAgents)
+	case b.scale < 1 || b.scale > maxAgents/b.agents:
+		return fmt.Errorf("--scale must be from 1 to %d", maxAgents/b.agents)
+	case b.nodes < 2 || b.nodes > testnet.MaxNodes:
+		return fmt.Errorf("--nodes must be from 2 to %d", testnet.MaxNodes)
 	case *seconds < 1 || *seconds > maxSeconds:
 		return fmt.Errorf("--seconds must be from 1 to %d", maxSeconds)
 	}
@@ -79,17 +90,22 @@ func measure(ctx context.Context, args []string) (err error) {
 
 func (b *bench) pick(names string) (picked []row, err error) {
 	if names == "" {
-		return rows, nil
+		return slices.DeleteFunc(slices.Clone(rows), b.lacksScale), nil
 	}
 	for name := range strings.SplitSeq(names, ",") {
 		i := slices.IndexFunc(rows, func(r row) bool { return r.name == strings.TrimSpace(name) })
 		if i < 0 {
 			return nil, fmt.Errorf("there is no row %q, only %s", name, rowNames())
 		}
+		if b.lacksScale(rows[i]) {
+			return nil, errors.New("the row scale needs --scale, such as --scale 10")
+		}
 		picked = append(picked, rows[i])
 	}
 	return picked, nil
 }
+
+func (b *bench) lacksScale(r row) bool { return r.name == "scale" && b.scale == 1 }
 
 func rowNames() string {
 	var names []string

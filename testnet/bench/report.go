@@ -35,6 +35,10 @@ func atLeast(ratio float64) target {
 	return target{fmt.Sprintf("at least %g", ratio), func(figure, baseline float64) bool { return figure >= ratio*baseline }}
 }
 
+func atMost(ratio float64) target {
+	return target{fmt.Sprintf("at most %g", ratio), func(figure, baseline float64) bool { return figure <= ratio*baseline }}
+}
+
 func compare(work, unit string, figure, baseline float64, goal target, note string) result {
 	return result{work, unit, figure, baseline, figure / baseline, goal.text, goal.met(figure, baseline), note}
 }

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/idmesh/idmesh/testnet"
+)
+
+func (b *bench) catchUp(ctx context.Context) ([]result, error) {
+	r, err := b.copyOf(ctx, b.agents)
+	if err != nil {
+		return nil, err
+	}
+	// A catch-up cannot be sliced, so the baseline is taken on both sides of it.
+	baseline := verifications(b.duration / 4)
+	_, joined, err := r.join(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if baseline.add(verifications(b.duration / 4)); baseline.bad > 0 {
+		return nil, errors.New("crypto/ed25519 refused its own signature")
+	}
+	return []result{compare("A new member catches up", "/s", joined.rate(), baseline.rate(), atLeast(0.6), fmt.Sprintf(
+		"%d records in %.1f s, from the invite to equal digests, against crypto/ed25519 verifications on all cores", joined.good, joined.took.Seconds()))}, nil
+}
+
+// join adds a member, and counts the records that it takes.
+func (r *rig) join(ctx context.Context) (testnet.Node, tally, error) {
+	began := time.Now()
+	member, err := r.Add(ctx)
+	if err != nil {
+		return member, tally{}, err
+	}
+	records, err := r.caughtUp(ctx, member)
+	return member, tally{good: records, took: time.Since(began)}, err
+}
+
+// caughtUp waits until member holds just what n1 does, and returns how many
+// records that is.
+func (r *rig) caughtUp(ctx context.Context, member testnet.Node) (records int, err error) {
+	err = await(ctx, member.Name+" to catch up", longHaul, func() (bool, error) {
+		theirs, err := statusOf(ctx, member)
+		if err != nil || theirs.Records < uint64(2*len(r.keys)) {
+			return false, err
+		}
+		ours, err := statusOf(ctx, r.n1)
+		records = int(theirs.Records)
+		return ours.Digest == theirs.Digest, err
+	})
+	return records, err
+}
+
+func verifications(d time.Duration) tally {
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	public, message := key.Public().(ed25519.PublicKey), make([]byte, 128)
+	signature := ed25519.Sign(key, message)
+	began := time.Now()
+	var total tally
+	for _, t := range prepare(runtime.GOMAXPROCS(0), func(int) (t tally) {
+		for time.Since(began) < d {
+			if ed25519.Verify(public, message, signature) {
+				t.good++
+			} else {
+				t.bad++
+			}
+		}
+		return t
+	}) {
+		total.add(t)
+	}
+	total.took = time.Since(began)
+	return total
+}

@@ -20,7 +20,10 @@ var addedFields = []string{fieldRevoked, fieldRevokedAt, fieldReason, "expired",
 // signed, the error wraps [identity.ErrSignature].
 //
 // The rules of [Issue] do not apply, since real anchors are older than they are.
-func Parse(data []byte) (*Attestation, error) {
+func Parse(data []byte) (*Attestation, error) { return ParseWith(data, identity.PublicKey.Verify) }
+
+// ParseWith is [Parse] by way of a verifier, such as a batch.
+func ParseWith(data []byte, verify identity.Verifier) (*Attestation, error) {
 	if len(data) > maxInput {
 		return nil, tooLarge("the attestation", len(data))
 	}
@@ -43,7 +46,7 @@ func Parse(data []byte) (*Attestation, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := authenticate(o, a); err != nil {
+	if err := authenticate(o, a, verify); err != nil {
 		return nil, err
 	}
 	a.canonical = canonical
@@ -90,7 +93,7 @@ func describe(o object) (*Attestation, error) {
 }
 
 // authenticate checks that a's id and issuer vouch for all of o.
-func authenticate(o object, a *Attestation) error {
+func authenticate(o object, a *Attestation, verify identity.Verifier) error {
 	signature, err := decodeBase58(o, fieldSignature, ed25519.SignatureSize)
 	if err != nil {
 		return err
@@ -101,7 +104,7 @@ func authenticate(o object, a *Attestation) error {
 			return fmt.Errorf("%w: %s is not the hash of the content, so one of them was changed", identity.ErrSignature, fieldID)
 		}
 	}
-	if !a.Issuer.Verify(unsigned.encode(), signature) {
+	if !verify(a.Issuer, unsigned.encode(), signature) {
 		return fmt.Errorf("%w: the issuer %s did not sign this attestation", identity.ErrSignature, a.Issuer.Base58())
 	}
 	return nil

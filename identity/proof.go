@@ -49,9 +49,12 @@ func (b Binding) Prove(key *PrivateKey, nonce Nonce) Proof {
 
 // Verify checks a proof. RFC-0018 does not say whether a client signs the
 // challenge's bytes or its text, so either will do.
-func (b Binding) Verify(p Proof) error {
+func (b Binding) Verify(p Proof) error { return b.VerifyWith(p, PublicKey.Verify) }
+
+// VerifyWith is [Binding.Verify] by way of a [Verifier].
+func (b Binding) VerifyWith(p Proof, verify Verifier) error {
 	challenge := b.Challenge(p.Nonce)
-	if b.Key.Verify(challenge[:], p.Signature) || b.Key.Verify([]byte(challenge.String()), p.Signature) {
+	if verify(b.Key, challenge[:], p.Signature) || verify(b.Key, []byte(challenge.String()), p.Signature) {
 		return nil
 	}
 	return fmt.Errorf("%w: %s did not sign the challenge", ErrSignature, b.Key)

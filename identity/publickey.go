@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/mr-tron/base58"
@@ -33,15 +34,25 @@ type PublicKey struct {
 // one under which single and batch verification always agree.
 var ed25519Rule = &ed25519.Options{Verify: &ed25519.VerifyOptions{AllowSmallOrderR: true}}
 
+// recentKeys holds keys that were found valid, by first byte. Checking one costs
+// a square root, and a request meets the same few keys again and again.
+var recentKeys [256]atomic.Pointer[PublicKey]
+
 // NewPublicKey returns the key with the given bytes: 32 for Ed25519, 33 or 65
 // for secp256k1.
 func NewPublicKey(b []byte) (PublicKey, error) {
 	switch len(b) {
 	case ed25519.PublicKeySize:
+		slot := &recentKeys[b[0]]
+		if key := slot.Load(); key != nil && key.raw == string(b) {
+			return *key, nil
+		}
 		if _, err := edwardsPoint(b); err != nil {
 			return PublicKey{}, err
 		}
-		return PublicKey{string(b)}, nil
+		key := &PublicKey{string(b)}
+		slot.Store(key)
+		return *key, nil
 	case secp256k1.PubKeyBytesLenCompressed, secp256k1.PubKeyBytesLenUncompressed:
 		point, err := secp256k1.ParsePubKey(b)
 		if err != nil {

@@ -125,6 +125,9 @@ func (b *batch) link(block *Block, arrived int64) error {
 	for i, r := range block.records {
 		for k, e := range r.entries {
 			b.set(factKey(r.space, e.Topic, cursorOf(b.sequence, i, k)), factValue(where, e.Value))
+			if e.Mark {
+				b.set(append([]byte(spaceMarks), e.Topic...), nil)
+			}
 		}
 	}
 	return nil

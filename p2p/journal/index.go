@@ -17,17 +17,43 @@ type indexed struct {
 
 // index judges one record. It is pure, so it runs outside the writer.
 func (j *Journal) index(origin peer.ID, raw []byte) indexed {
-	r, err := parseRecord(raw)
-	if err != nil {
-		return indexed{bad: err}
-	}
-	if isDecree(r.Kind) {
-		if _, err := parseDecree(r); err != nil {
-			return indexed{bad: err}
+	return j.indexAll(origin, [][]byte{raw})[0]
+}
+
+func (j *Journal) indexAll(origin peer.ID, raws [][]byte) []indexed {
+	judged := make([]indexed, len(raws))
+	var others []Record // those for the indexer
+	var places []int
+	for i, raw := range raws {
+		switch r, err := parseRecord(raw); {
+		case err != nil:
+			judged[i].bad = err
+		case !isDecree(r.Kind):
+			others, places = append(others, r), append(places, i)
+		default:
+			if _, judged[i].bad = parseDecree(r); judged[i].bad == nil {
+				judged[i] = indexed{space: spaceDecrees, entries: []Entry{{Topic: prefixed([]byte(origin)), Value: raw}}}
+			}
 		}
-		return indexed{space: spaceDecrees, entries: []Entry{{prefixed([]byte(origin)), raw}}}
 	}
-	entries, err := j.indexer.Index(origin, r)
+	for i, verdict := range j.verdicts(origin, others) {
+		judged[places[i]] = indexedBy(others[i], verdict.Entries, verdict.Err)
+	}
+	return judged
+}
+
+func (j *Journal) verdicts(origin peer.ID, records []Record) []Verdict {
+	if batch, ok := j.indexer.(BatchIndexer); ok && len(records) > 1 {
+		return batch.IndexAll(origin, records)
+	}
+	verdicts := make([]Verdict, len(records))
+	for i, r := range records {
+		verdicts[i].Entries, verdicts[i].Err = j.indexer.Index(origin, r)
+	}
+	return verdicts
+}
+
+func indexedBy(r Record, entries []Entry, err error) indexed {
 	switch {
 	case err == nil:
 		return indexed{space: spaceFacts, entries: entries}
@@ -51,6 +77,9 @@ func (r indexed) cost() int {
 	cost := 0
 	for _, e := range r.entries {
 		cost += len(e.Topic) + len(e.Value) + entryOverhead
+		if e.Mark {
+			cost += len(e.Topic) + entryOverhead
+		}
 	}
 	return cost
 }

@@ -49,10 +49,9 @@ const (
 	verifyAtStart = 256 << 20
 	scrubInterval = 6 * time.Hour
 
-	// memTableSize and blockCacheSize keep Badger near 100 MiB under load;
-	// its defaults take 576 MiB.
-	memTableSize   = 16 << 20
-	blockCacheSize = 32 << 20
+	// memTableSize keeps Badger under 100 MiB under load; its defaults take
+	// 576 MiB.
+	memTableSize = 16 << 20
 	// txnBudget is the estimated size at which a batch is closed. Badger
 	// refuses a transaction beyond 15% of memTableSize.
 	txnBudget = 2 << 20

@@ -51,6 +51,21 @@ var ErrUnknownKind = errors.New("unknown kind of record")
 type Entry struct {
 	Topic []byte
 	Value []byte
+	// Mark is for topics that are usually empty; see [Snapshot.Marked]. It
+	// counts as a second entry.
+	Mark bool
+}
+
+// Verdict is what [Indexer.Index] returns for one record.
+type Verdict struct {
+	Entries []Entry
+	Err     error
+}
+
+// BatchIndexer is an [Indexer] that is quicker with a block's records together.
+type BatchIndexer interface {
+	// IndexAll gives for each record exactly what Index would.
+	IndexAll(origin peer.ID, records []Record) []Verdict
 }
 
 // Indexer gives records their meaning.

@@ -56,8 +56,19 @@ func (s *Snapshot) Fail(err error) {
 	}
 }
 
+// Failed reports whether a read has failed, so that nothing read should be kept.
+func (s *Snapshot) Failed() bool { return s.err != nil }
+
 // Facts yields the facts of a topic in order of arrival.
 func (s *Snapshot) Facts(topic []byte) iter.Seq[Fact] { return s.facts(spaceFacts, topic, nil) }
+
+// Marked reports whether an entry with the topic has been indexed, perhaps after
+// the view. It works only for entries that have Mark set, and is several
+// times quicker than finding that a topic has no facts.
+func (s *Snapshot) Marked(topic []byte) bool {
+	_, ok := s.get(append([]byte(spaceMarks), topic...))
+	return ok
+}
 
 // FactsAfter yields the facts of a topic that arrived after a cursor.
 func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
@@ -118,7 +129,7 @@ func (s *Snapshot) facts(space string, prefix, from []byte) iter.Seq[Fact] {
 				return
 			}
 			origin := s.logs[at.Log].origin
-			if !yield(Fact{Entry{topic, value}, origin, s.roster.counts(origin, at.At), cursor, at.At}) {
+			if !yield(Fact{Entry{Topic: topic, Value: value}, origin, s.roster.counts(origin, at.At), cursor, at.At}) {
 				return
 			}
 		}

@@ -38,6 +38,7 @@ const (
 	spaceInfo     = spaceIndex + "h" // log, branch, height → blockInfo
 	spaceWhere    = spaceIndex + "w" // block id → location
 	spaceFacts    = spaceIndex + "f" // topic, cursor → location, value
+	spaceMarks    = spaceIndex + "r" // topic → nothing
 	spaceDecrees  = spaceIndex + "m" // the same, for membership records, by origin
 	spaceUnknown  = spaceIndex + "u" // the same, for critical records of unknown kinds, by subject
 )
@@ -82,7 +83,10 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		WithMemTableSize(memTableSize).
 		WithNumMemtables(3).
 		WithNumCompactors(2).
-		WithBlockCacheSize(blockCacheSize).
+		// Pages are read where the kernel maps them. For keys asked at random, a
+		// cache of decompressed pages mostly misses, and costs more than it saves.
+		WithCompression(options.None).
+		WithBlockCacheSize(0).
 		// Every value is under the threshold, so the value log stays empty:
 		// a commit syncs one file, and there is no garbage to collect.
 		WithValueThreshold(1 << 20).

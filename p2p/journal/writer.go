@@ -71,10 +71,7 @@ func (j *Journal) Check(raw []byte) (*Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	block.records = make([]indexed, len(records))
-	for i, r := range records {
-		block.records[i] = j.index(block.Origin(), r)
-	}
+	block.records = j.indexAll(block.Origin(), records)
 	return block, nil
 }
 

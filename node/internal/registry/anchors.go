@@ -64,8 +64,10 @@ func (r *reading) anchorFacts(subject identity.PublicKey) map[[32]byte]anchorFac
 			add(journal.Stored[anchorFact](r.Snapshot, f.Value))
 		}
 	}
-	for _, f := range journal.Each[anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
-		add(f)
+	if r.registry.hasUnpublished.Load() {
+		for _, f := range journal.Each[anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
+			add(f)
+		}
 	}
 	return facts
 }
@@ -134,6 +136,9 @@ func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
 // revocations returns all that anyone has signed for an anchor id, whether or
 // not their blocks count.
 func (r *reading) revocations(id anchors.ID) []anchors.Revocation {
+	if !r.Marked(revokedTopic(id)) {
+		return nil
+	}
 	var all []anchors.Revocation
 	for f := range r.Facts(revokedTopic(id)) {
 		all = append(all, journal.Stored[anchorRevocationBody](r.Snapshot, f.Value).revocation())

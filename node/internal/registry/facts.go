@@ -12,7 +12,7 @@ import (
 )
 
 // indexVersion changes with anything in this file, or with a new kind of record.
-const indexVersion = 2
+const indexVersion = 3
 
 // The topics, and what each holds. Within a first byte, all topics have one
 // length or end in a zero byte, so none is the beginning of another.

@@ -118,7 +118,7 @@ func (p *importPlan) add(item Foreign) Outcome {
 		if outcome.NewAnchor && p.Publish {
 			records = append(records, anchorRecord(a))
 		} else if outcome.NewAnchor {
-			p.unpublished.add(len(a.JSON()), nil, keepUnpublished(a))
+			p.unpublished.add(len(a.JSON()), nil, p.registry.keepUnpublished(a))
 		}
 	}
 	size := 0

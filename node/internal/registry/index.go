@@ -15,10 +15,15 @@ import (
 
 // Indexer checks the records of one mesh. It judges each record alone, by its
 // signatures and shape; how records bear on each other is decided when reading.
-type Indexer struct{ mesh string }
+type Indexer struct {
+	mesh   string
+	verify identity.Verifier // of anchors and proofs, which are most of a mesh
+}
 
 // NewIndexer returns the indexer to open a mesh's journal with.
-func NewIndexer(mesh journal.MeshID) Indexer { return Indexer{mesh.String()} }
+func NewIndexer(mesh journal.MeshID) Indexer {
+	return Indexer{mesh.String(), identity.PublicKey.Verify}
+}
 
 // Version implements [journal.Indexer].
 func (Indexer) Version() int { return indexVersion }
@@ -46,7 +51,7 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 	case kindKeyRevoke:
 		want, entries, err = indexKeyRevocation(r)
 	case kindAnchor:
-		want, entries, err = indexAnchor(r)
+		want, entries, err = x.anchor(r)
 	case kindAnchorRevoke:
 		want, entries, err = indexAnchorRevocation(r)
 	case kindIssuer:
@@ -65,6 +70,26 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 		entries = append(entries, journal.Entry{Topic: revocationsTopic, Value: journal.Encode(r)})
 	}
 	return append(entries, journal.Entry{Topic: changesTopic, Value: journal.Encode(changeFact{Kind: r.Kind, Subjects: r.Subjects})}), nil
+}
+
+// IndexAll implements [journal.BatchIndexer]. It first assumes that signatures
+// are good, and then judges again, singly, each record for which one was not.
+func (x Indexer) IndexAll(origin peer.ID, records []journal.Record) []journal.Verdict {
+	var batch identity.Batch
+	hopeful := Indexer{x.mesh, batch.Assume}
+	verdicts := make([]journal.Verdict, len(records))
+	starts := make([]int, len(records)+1) // of each record's signatures
+	for i, r := range records {
+		verdicts[i].Entries, verdicts[i].Err = hopeful.Index(origin, r)
+		starts[i+1] = batch.Len()
+	}
+	good := batch.Verify()
+	for i, r := range records {
+		if slices.Contains(good[starts[i]:starts[i+1]], false) {
+			verdicts[i].Entries, verdicts[i].Err = x.Index(origin, r)
+		}
+	}
+	return verdicts
 }
 
 var revokingKinds = []string{kindKeyRevoke, kindWalletRevoke, kindAnchorRevoke, kindForceRevoke, kindEnd}
@@ -130,7 +155,7 @@ func (x Indexer) checkStep(home peer.ID, action identity.Action, b stepBody) err
 		}
 	}
 	binding := identity.Binding{Mesh: x.mesh, Home: home.String(), Agent: agent, Key: b.Key}
-	return binding.Verify(identity.Proof{Nonce: b.Nonce, Signature: b.Proof})
+	return binding.VerifyWith(identity.Proof{Nonce: b.Nonce, Signature: b.Proof}, x.verify)
 }
 
 func indexKeyRevocation(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
@@ -145,8 +170,8 @@ func indexKeyRevocation(r journal.Record) (want journal.Record, entries []journa
 	return keyRevocationRecord(revocation), []journal.Entry{keyFact{Type: factRevocation, Key: revocation.Key}.about(revocation.Key)}, nil
 }
 
-func indexAnchor(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
-	a, err := anchors.Parse(r.Body)
+func (x Indexer) anchor(r journal.Record) (want journal.Record, entries []journal.Entry, err error) {
+	a, err := anchors.ParseWith(r.Body, x.verify)
 	if err != nil {
 		return want, nil, err
 	}
@@ -168,7 +193,7 @@ func indexAnchorRevocation(r journal.Record) (want journal.Record, entries []jou
 	if err := revocation.Verify(); err != nil {
 		return want, nil, err
 	}
-	return anchorRevocationRecord(revocation), []journal.Entry{{Topic: revokedTopic(b.Anchor), Value: r.Body}}, nil
+	return anchorRevocationRecord(revocation), []journal.Entry{{Topic: revokedTopic(b.Anchor), Value: r.Body, Mark: true}}, nil
 }
 
 func (x Indexer) issuer(holder peer.ID, r journal.Record) (want journal.Record, entries []journal.Entry, err error) {

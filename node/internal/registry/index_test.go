@@ -127,3 +127,21 @@ func FuzzIndex(f *testing.F) {
 		}
 	})
 }
+
+func TestABatchGivesEachRecordItsOwnVerdict(t *testing.T) {
+	asText, forged := registration("n1", "b", "b"), registration("n1", "c", "c")
+	binding := identity.Binding{Mesh: genesis.MeshID().String(), Home: idOf("n1").String(), Agent: identitytest.Agent("b"), Key: pub("b")}
+	asText.Proof = secret("b").Sign([]byte(binding.Challenge(asText.Nonce).String()))
+	forged.Proof[0]++
+	short := registration("n1", "d", "d")
+	short.Proof = short.Proof[:10]
+	records := []journal.Record{
+		registration("n1", "a", "a").record(kindRegister), asText.record(kindRegister), {Kind: "later"},
+		forged.record(kindRegister), short.record(kindRegister), registration("n1", "e", "e").record(kindRegister),
+	}
+	for i, verdict := range NewIndexer(genesis.MeshID()).IndexAll(idOf("n1"), records) {
+		if want := []bool{true, true, false, false, false, true}[i]; (verdict.Err == nil) != want || (len(verdict.Entries) > 0) != want {
+			t.Errorf("record %d: %v", i, verdict.Err)
+		}
+	}
+}

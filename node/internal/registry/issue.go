@@ -21,14 +21,15 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 	if publish {
 		return a, r.journal.Append([]journal.Record{anchorRecord(a)})
 	}
-	return a, r.journal.Append(nil, keepUnpublished(a)...)
+	return a, r.journal.Append(nil, r.keepUnpublished(a)...)
 }
 
 func unpublishedKey(subject identity.PublicKey, id anchors.ID) string {
 	return string(subject.Bytes()) + string(id[:])
 }
 
-func keepUnpublished(a *anchors.Attestation) []journal.Change {
+func (r *Registry) keepUnpublished(a *anchors.Attestation) []journal.Change {
+	r.hasUnpublished.Store(true)
 	return []journal.Change{
 		unpublishedTable.Put(unpublishedKey(a.Subject, a.ID), factOf(a)),
 		unpublishedIDs.Put(string(a.ID[:]), issuedFact{a.Issuer, a.Subject}),
@@ -68,4 +69,14 @@ func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time
 		return *first, nil
 	}
 	return revocation, r.journal.Append([]journal.Record{anchorRevocationRecord(revocation)})
+}
+
+func (r *Registry) findUnpublished() error {
+	return r.journal.Read(func(s *journal.Snapshot) error {
+		for range journal.Each[issuedFact](s, unpublishedIDs, "") {
+			r.hasUnpublished.Store(true)
+			break
+		}
+		return nil
+	})
 }

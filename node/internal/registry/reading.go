@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -92,7 +93,30 @@ func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evi
 
 // issuer is the evidence about a key without its agents. A stranger's claim on an
 // issuer's key must not slow every answer that shows one of its anchors.
-func (r *reading) issuer(key identity.PublicKey) *evidence { return r.marks(keySubject(key), key) }
+// Nearly every read needs it, so readings of one view share it.
+func (r *reading) issuer(key identity.PublicKey) *evidence {
+	shared := r.registry.issuerMarks.Load()
+	if shared == nil || shared.view != r.View {
+		shared = &issuerMarks{view: r.View}
+		r.registry.issuerMarks.Store(shared)
+	}
+	if e, ok := shared.byKey.Load(key); ok {
+		return e.(*evidence)
+	}
+	marks := r.marks(keySubject(key), key)
+	e := &evidence{key: key, selfRevoked: marks.selfRevoked, holders: marks.holders}
+	// Only members' keys are kept, so that strangers cannot fill the map.
+	if len(e.holders) > 0 && !r.Failed() {
+		shared.byKey.Store(key, e)
+	}
+	return e
+}
+
+// issuerMarks holds evidence that is never changed again.
+type issuerMarks struct {
+	view  *journal.View
+	byKey sync.Map // identity.PublicKey → *evidence
+}
 
 func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *evidence {
 	if e, ok := r.keys[string(subject)]; ok {

@@ -54,6 +54,10 @@ type Registry struct {
 	proving  sync.Mutex    // orders proofs of the issuer key
 	reissued chan struct{} // tells Run that the issuer key has changed
 
+	// hasUnpublished spares most nodes a look into unpublishedTable on each read.
+	hasUnpublished atomic.Bool
+	issuerMarks    atomic.Pointer[issuerMarks]
+
 	locks      locks
 	challenges challenges
 	trust      atomic.Pointer[anchors.Trust]
@@ -70,7 +74,7 @@ func Open(o Options) (*Registry, error) {
 		r.clock = time.Now
 	}
 	r.issuers.Store(&issuerKeys{o.Issuer})
-	if err := r.loadTrust(); err != nil {
+	if err := errors.Join(r.loadTrust(), r.findUnpublished()); err != nil {
 		return nil, err
 	}
 	_, err := r.proveIssuer()

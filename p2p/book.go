@@ -99,6 +99,13 @@ func (b *book) note(s statement, arrived time.Time, secondHand bool) (moved bool
 	return moved
 }
 
+// lacks reports whether s is newer than all that has been noted of its origin.
+// This node's own are never noted.
+func (b *book) lacks(s statement) bool {
+	latest := b.page(s.Origin).latest
+	return s.Origin == b.journal.Self() || latest.raw == nil || s.Sequence > latest.Sequence
+}
+
 // passOn reports whether a noted statement is the newest to have come by gossip.
 // One from a swap may be newer still, but that goes no further than this node.
 func (b *book) passOn(s statement) bool {

@@ -151,6 +151,8 @@ func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.V
 		}
 		select {
 		case <-v.Superseded():
+		case <-ctx.Done():
+			return pubsub.ValidationIgnore
 		case <-patience.C:
 			m.links.swap(from, false)
 			return pubsub.ValidationIgnore

@@ -27,7 +27,7 @@ import (
 var ErrListen = errors.New("cannot listen for peers")
 
 // newHost makes a host that listens nowhere yet and knows no bootstrap peer.
-func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce []ma.Multiaddr) (host.Host, error) {
+func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce []ma.Multiaddr, more ...libp2p.Option) (host.Host, error) {
 	seed := key.Secret()
 	defer clear(seed)
 	hostKey, err := crypto.UnmarshalEd25519PrivateKey(ed25519.NewKeyFromSeed(seed))
@@ -63,7 +63,7 @@ func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce [
 	if len(announce) > 0 {
 		options = append(options, libp2p.AddrsFactory(func([]ma.Multiaddr) []ma.Multiaddr { return slices.Clone(announce) }))
 	}
-	return libp2p.New(options...)
+	return libp2p.New(append(options, more...)...)
 }
 
 // newResourceManager lifts libp2p's limits of eight connections from one

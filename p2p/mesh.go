@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -46,6 +47,8 @@ type Options struct {
 
 	Logger  *slog.Logger          // nil discards
 	Metrics prometheus.Registerer // nil discards
+
+	hostOptions []libp2p.Option // put the host on a simulated network
 }
 
 // Mesh is a node's presence in its mesh. It is safe for concurrent use.
@@ -101,7 +104,7 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	if m.gate, err = openGate(o.Journal, m.book.contacts, o.Offline); err != nil {
 		return nil, err
 	}
-	if m.host, err = newHost(o.Key, m.gate, o.Announce); err != nil {
+	if m.host, err = newHost(o.Key, m.gate, o.Announce, o.hostOptions...); err != nil {
 		return nil, err
 	}
 	m.herald = &herald{key: o.Key, journal: o.Journal, host: m.host, now: t.now, relays: map[peer.ID]reservation{}}

@@ -50,7 +50,11 @@ func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) err
 	// An honest peer has at most one for each member, and perhaps a few more
 	// members than this node knows.
 	for _, raw := range statements[:min(len(statements), 2*len(m.journal.View().Members())+dialTarget)] {
-		s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
+		// Every peer repeats every member's statement, and few of them are news.
+		s, err := parseStatementIf(m.journal.Genesis().MeshID(), raw, m.book.lacks)
+		if errors.Is(err, errUnwanted) {
+			continue
+		}
 		if err != nil {
 			m.metrics.invalid.Inc()
 			return fmt.Errorf("a bad statement: %w", err)

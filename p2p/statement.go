@@ -46,6 +46,14 @@ func (s statement) sign(key *identity.PrivateKey) []byte {
 }
 
 func parseStatement(mesh journal.MeshID, raw []byte) (statement, error) {
+	return parseStatementIf(mesh, raw, func(statement) bool { return true })
+}
+
+var errUnwanted = errors.New("the statement is not wanted")
+
+// parseStatementIf shows wanted the statement before its signature is verified,
+// which is nearly all of the work.
+func parseStatementIf(mesh journal.MeshID, raw []byte, wanted func(unverified statement) bool) (statement, error) {
 	s := statement{raw: raw}
 	if len(raw) > maxStatement {
 		return s, fmt.Errorf("a statement of %d bytes is over the limit of %d", len(raw), maxStatement)
@@ -59,6 +67,9 @@ func parseStatement(mesh journal.MeshID, raw []byte) (statement, error) {
 	}
 	if s.Mesh != mesh || len(s.Heads) > journal.MaxHeads {
 		return s, errors.New("the statement is for another mesh, or names too many heads")
+	}
+	if !wanted(s) {
+		return statement{}, errUnwanted
 	}
 	return s, statementDomain.Verify(s.Origin, signed.Body, signed.Signature)
 }

@@ -8,6 +8,9 @@ const (
 	readTimeout   = 30 * time.Second
 	writeTimeout  = 60 * time.Second
 	idleTimeout   = 2 * time.Minute
+	// maxConnections bounds the memory and files that clients hold. It is twice
+	// the requests that the API serves at once, so an overload gets its 503.
+	maxConnections = 8192
 	// maxHeaders leaves room for a proxy's tokens and cookies.
 	maxHeaders = 32 << 10
 	// drainTimeout is how long requests in progress get to finish at Close.
@@ -16,3 +19,13 @@ const (
 	// maxRateLimit keeps a burst, which is twice the rate, within 32 bits.
 	maxRateLimit = 1_000_000_000
 )
+
+// clientLimits are the bounds above that tests tighten.
+type clientLimits struct {
+	header, read, write, idle time.Duration
+	connections               int
+}
+
+func standardClientLimits() clientLimits {
+	return clientLimits{headerTimeout, readTimeout, writeTimeout, idleTimeout, maxConnections}
+}

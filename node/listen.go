@@ -2,6 +2,7 @@ package node
 
 import (
 	"cmp"
+	"container/list"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -77,14 +78,19 @@ func (n *Node) listen() (apiSocket, error) {
 	return socket, nil
 }
 
-func (n *Node) serve(socket apiSocket, handler http.Handler) {
-	unused := &unusedConns{conns: map[net.Conn]bool{}}
+func newServer(handler http.Handler, limits clientLimits, log *slog.Logger) *http.Server {
+	conns := &connections{limit: limits.connections, open: map[net.Conn]*list.Element{}}
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: maxHeaders, ConnState: unused.track,
-		ReadHeaderTimeout: headerTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
-		ErrorLog: slog.NewLogLogger(n.options.Logger.Handler(), slog.LevelWarn),
+		Handler: handler, MaxHeaderBytes: maxHeaders, ConnState: conns.track,
+		ReadHeaderTimeout: limits.header, ReadTimeout: limits.read, WriteTimeout: limits.write, IdleTimeout: limits.idle,
+		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
-	server.RegisterOnShutdown(unused.close)
+	server.RegisterOnShutdown(conns.closeUnused)
+	return server
+}
+
+func (n *Node) serve(socket apiSocket, handler http.Handler) {
+	server := newServer(handler, standardClientLimits(), n.options.Logger)
 	go func() {
 		if err := server.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
 			n.fail(fmt.Errorf("serving the API: %w", err))
@@ -100,32 +106,64 @@ func (n *Node) serve(socket apiSocket, handler http.Handler) {
 	})
 }
 
-// unusedConns is the connections that have yet to carry a request. Clients open
-// such spares, and Shutdown would wait five seconds for them.
-type unusedConns struct {
+// connections bounds those that are open. One too many displaces whichever has
+// waited longest for a request, so silent clients cannot keep others out. If
+// all the others are being served, that is the newcomer itself.
+type connections struct {
+	limit int
+
 	mu      sync.Mutex
-	conns   map[net.Conn]bool
+	open    map[net.Conn]*list.Element // its place in waiting, or nil while it is served
+	waiting list.List                  // of waiter, oldest first
 	closing bool
 }
 
-func (u *unusedConns) track(conn net.Conn, state http.ConnState) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
+type waiter struct {
+	conn   net.Conn
+	unused bool // it has yet to carry a request
+}
+
+func (c *connections) track(conn net.Conn, state http.ConnState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	place, known := c.open[conn]
+	if place != nil {
+		c.waiting.Remove(place)
+	}
 	switch {
-	case state != http.StateNew:
-		delete(u.conns, conn)
-	case u.closing:
-		_ = conn.Close() // nothing was asked on it
+	case state == http.StateNew:
+		place = c.waiting.PushBack(waiter{conn, true})
+		if c.open[conn] = place; c.closing {
+			c.drop(place)
+		} else if len(c.open) > c.limit {
+			c.drop(c.waiting.Front())
+		}
+	case !known: // it was dropped
+	case state == http.StateIdle:
+		c.open[conn] = c.waiting.PushBack(waiter{conn, false})
+	case state == http.StateActive:
+		c.open[conn] = nil
 	default:
-		u.conns[conn] = true
+		delete(c.open, conn)
 	}
 }
 
-func (u *unusedConns) close() {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	u.closing = true
-	for conn := range u.conns {
-		_ = conn.Close()
+// drop does not wait, since closing TLS can take seconds. The caller holds c.mu.
+func (c *connections) drop(place *list.Element) {
+	conn := c.waiting.Remove(place).(waiter).conn
+	delete(c.open, conn)
+	go func() { _ = conn.Close() }() // no answer is owed on it
+}
+
+// closeUnused drops the spares that clients open, for which Shutdown would wait
+// five seconds.
+func (c *connections) closeUnused() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closing = true
+	for _, place := range c.open {
+		if place != nil && place.Value.(waiter).unused {
+			c.drop(place)
+		}
 	}
 }

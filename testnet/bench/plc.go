@@ -75,7 +75,7 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 		return result{}, err
 	}
 	return compareRates("Register, against PLC", ours, theirs, atLeast(10), fmt.Sprintf(
-		"@did-plc/server at its best concurrency, %d, with operations signed ahead; ours is two requests and the signing of a challenge", best)), nil
+		"@did-plc/server at its best concurrency, %d, with P-256 operations signed ahead; ours is two requests and the signing of a challenge", best)), nil
 }
 
 func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (result, error) {

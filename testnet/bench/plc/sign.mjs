@@ -2,7 +2,8 @@
 import crypto from '@atproto/crypto'
 import plc from '@did-plc/lib'
 
-const signer = await crypto.Secp256k1Keypair.create()
+// P-256, which the server verifies faster than its other curve, secp256k1.
+const signer = await crypto.EcdsaKeypair.create()
 for (let i = 0; i < Number(process.argv[2]); i++) {
   const { did, op } = await plc.createOp({
     signer,

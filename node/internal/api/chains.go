@@ -48,6 +48,7 @@ var chainStatuses = []struct {
 	status int
 	code   string
 }{
+	{minting.ErrUnknown, http.StatusNotFound, "unknown_chain"},
 	{chain.ErrNotConfigured, http.StatusServiceUnavailable, string(chain.NotConfigured)},
 	{chain.ErrEnded, http.StatusConflict, "conflict"},
 	{chain.ErrNoToken, http.StatusConflict, "conflict"},

@@ -4,6 +4,7 @@ import "errors"
 
 // Errors of this package, beside those of packages chain and registry.
 var (
+	ErrUnknown     = errors.New(`there are only "base" and "algorand"`)
 	ErrUnconfirmed = errors.New("this network's money is real, so a deployment must be confirmed")
 	ErrDeployed    = errors.New("the chain has an IDNFT already")
 	ErrUnsupported = errors.New("only base has a contract")

@@ -11,10 +11,9 @@ import (
 )
 
 // places holds, at followed, the cursor up to which records have been acted on.
-const (
-	places   journal.Table = "chain-follow"
-	followed               = "cursor"
-)
+const places journal.Table = "chain-follow"
+
+const followed = "cursor"
 
 // follow acts on every record about this node's agents until ctx ends. It calls
 // caughtUp whenever it has seen all that there are.

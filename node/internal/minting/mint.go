@@ -56,7 +56,7 @@ func (m *Minting) enqueue(a registry.Agent, name string, capabilities uint64) er
 // Mints returns a page of a chain's mints, oldest first, from a cursor that an
 // earlier page gave. The chain need not be configured any longer.
 func (m *Minting) Mints(name string, after uint64, limit int) (page wire.Mints, err error) {
-	if name != Base && name != Algorand {
+	if !exists(name) {
 		return page, m.notConfigured(name)
 	}
 	jobs, err := m.queue.List(name, after, limit)
@@ -86,14 +86,14 @@ func addressText(a identity.Address) string {
 
 // notConfigured says what a chain lacks.
 func (m *Minting) notConfigured(name string) error {
-	next := fmt.Sprintf("fill in [chains.%s] in config.toml and restart the node", name)
+	why := fmt.Errorf("fill in [chains.%s] in config.toml and restart the node", name)
 	switch {
-	case name != Base && name != Algorand:
-		next = fmt.Sprintf("the chains are %q and %q", Base, Algorand)
+	case !exists(name):
+		why = ErrUnknown
 	case m.backends[name] != nil:
-		next = `it has no IDNFT contract; run "idmesh chain deploy"`
+		why = errors.New(`it has no IDNFT contract; run "idmesh chain deploy"`)
 	}
-	return fmt.Errorf("the chain %.80q is %w: %s", name, chain.ErrNotConfigured, next)
+	return fmt.Errorf("the chain %.80q is %w: %w", name, chain.ErrNotConfigured, why)
 }
 
 // Site is the URL below which this node serves its tokens' documents.

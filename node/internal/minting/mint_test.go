@@ -29,7 +29,7 @@ func TestTokensShowEverywhereAndEndWithTheirAgent(t *testing.T) {
 	if len(assets) != 1 || assets[0].URL != site+"/arc3/bot#arc3" || assets[0].Owner == w.algoMinter {
 		t.Fatalf("Algorand has %+v", assets)
 	}
-	if file := w.Public.Get("/arc3/bot").Want(200, JSON{"external_url": token.URI}); sha256.Sum256([]byte(file.Body)) != assets[0].MetadataHash {
+	if file := w.Public.Get("/arc3/bot").Want(200, JSON{"external_url": token.URI}); sha256.Sum256(file.Body) != assets[0].MetadataHash {
 		t.Errorf("the asset's hash is not that of %s", file.Body)
 	}
 	did := identitytest.Key("bot").Public().DID()
@@ -113,7 +113,7 @@ func TestBadMintsAreRefusedByName(t *testing.T) {
 		return w.Admin.Post("/v1/chains/"+name+"/mints", JSON{"agent_id": agent})
 	}
 	mint("base", "bot").Refused(503, "not_configured", "idmesh chain deploy")
-	mint("solana", "bot").Refused(503, "not_configured", `the chains are "base" and "algorand"`)
+	mint("solana", "bot").Refused(404, "unknown_chain", `only "base" and "algorand"`)
 	mint("algorand", "nobody").Refused(404, "not_found", "no agent")
 	mint("algorand", "bot@n2").Refused(400, "invalid", "agent_id")
 	mint("algorand", "gone").Refused(409, "conflict", "has ended")

@@ -36,6 +36,8 @@ const (
 	Algorand = "algorand"
 )
 
+func exists(name string) bool { return name == Base || name == Algorand }
+
 // Options are the arguments of [Open].
 type Options struct {
 	Journal  *journal.Journal

@@ -106,8 +106,8 @@ func (m *Minting) publish(_ context.Context, news chain.Job) error {
 		t.Network, t.Contract, t.Minter = at.Network, at.Contract, at.Address
 	}
 	status := chain.Status(t.Status)
-	exists := t.ID != "" && (inBlock(status) || status == chain.Burned)
-	if t == claim || !exists && claim.Status == "" {
+	made := t.ID != "" && (inBlock(status) || status == chain.Burned)
+	if t == claim || !made && claim.Status == "" {
 		return nil
 	}
 	_, err = m.registry.SetToken(a.ID, t, claims.Put(claimKey(a.ID, t.Chain), true))

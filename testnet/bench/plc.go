@@ -56,11 +56,12 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 	if err != nil {
 		return result{}, err
 	}
-	best, speed, err := bestConcurrency(ctx, trial)
+	best, tried, err := bestConcurrency(ctx, trial)
 	if err != nil {
 		return result{}, err
 	}
 	ample := 1.5 * (b.duration + time.Second).Seconds()
+	speed := float64(tried.good+tried.bad) / tried.took.Seconds()
 	creations, err := d.creating(ctx, int(ample*speed)+trialSupply)
 	if err != nil {
 		return result{}, err
@@ -74,13 +75,13 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 	if err != nil {
 		return result{}, err
 	}
-	return compareRates("Register, against PLC", ours, theirs, atLeast(10), fmt.Sprintf(
+	return compareRates("Register, against PLC", ours, faster(theirs, tried), atLeast(10), fmt.Sprintf(
 		"@did-plc/server at its best concurrency, %d, with P-256 operations signed ahead; ours is two requests and the signing of a challenge", best)), nil
 }
 
 func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (result, error) {
 	lookups := asking(d.address, d.lookups)
-	best, _, err := bestConcurrency(ctx, lookups)
+	best, tried, err := bestConcurrency(ctx, lookups)
 	if err != nil {
 		return result{}, err
 	}
@@ -89,8 +90,17 @@ func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (resul
 	if err != nil {
 		return result{}, err
 	}
-	return compareRates("Resolve, against PLC", ours, theirs, atLeast(30), fmt.Sprintf(
+	return compareRates("Resolve, against PLC", ours, faster(theirs, tried), atLeast(30), fmt.Sprintf(
 		"@did-plc/server at its best concurrency, %d, holding %d DIDs", best, len(d.lookups))), nil
+}
+
+// faster lets the directory keep its trial's rate if that was the better. Its
+// writes can fall into a run of conflicts, which must not pass for our merit.
+func faster(a, b tally) tally {
+	if b.rate() > a.rate() {
+		return b
+	}
+	return a
 }
 
 // creating signs n operations, and returns the load of submitting them.
@@ -123,8 +133,8 @@ func (d *directory) creating(ctx context.Context, n int) (*load, error) {
 }
 
 // bestConcurrency tries each of concurrencies after a warm-up. It returns the one
-// with the most successes a second, and how fast that one uses up work.
-func bestConcurrency(ctx context.Context, l *load) (best int, speed float64, err error) {
+// with the most successes a second, and its tally.
+func bestConcurrency(ctx context.Context, l *load) (best int, tried tally, err error) {
 	var most float64
 	var fault error
 	limited := l.supply > 0
@@ -135,14 +145,14 @@ func bestConcurrency(ctx context.Context, l *load) (best int, speed float64, err
 		}
 		t, err := l.run(ctx, trialTime)
 		if l.hangUp(); err != nil {
-			return 0, 0, err
+			return 0, tried, err
 		}
 		if fault = t.fault; i > 0 && t.rate() > most {
-			best, most, speed = n, t.rate(), float64(t.good+t.bad)/t.took.Seconds()
+			best, most, tried = n, t.rate(), t
 		}
 	}
 	if best == 0 {
-		return 0, 0, errors.Join(errors.New("the PLC server gave no good answer"), fault)
+		return 0, tried, errors.Join(errors.New("the PLC server gave no good answer"), fault)
 	}
-	return best, speed, nil
+	return best, tried, nil
 }

@@ -22,7 +22,7 @@ import (
 )
 
 var (
-	simulatedNodes = flag.Int("nodes", 200, "the size of the simulated mesh")
+	simulatedNodes = flag.Int("nodes", 40, "the size of the simulated mesh; 200 needs a longer -timeout")
 	simulationSeed = flag.Uint64("seed", 1, "chooses the simulation's writers and faults")
 )
 

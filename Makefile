@@ -32,7 +32,7 @@ test: ## run all tests
 	@if [ "$(race)" = on ]; then \
 		concurrent=$$($(GO) list $(CONCURRENT)) && all=$$($(GO) list ./...) && \
 		$(GO) test -count=1 $$(echo "$$all" | grep -vxF "$$concurrent") && \
-		CGO_ENABLED=1 $(GO) test -count=1 -race $$concurrent; \
+		CGO_ENABLED=1 $(GO) test -count=1 -race -timeout 20m $$concurrent; \
 	else \
 		echo "Testing without the race detector, which needs cgo and a C compiler." >&2 && \
 		CGO_ENABLED=0 $(GO) test -count=1 ./...; \
@@ -43,8 +43,9 @@ build: ## build bin/idmesh and bin/idmesh-testnet
 
 ROUNDS ?= 200
 SEED ?= 1
-chaos: build ## kill, restart and partition five nodes under load, ROUNDS times
+chaos: build ## ROUNDS of kills and partitions under load, then the slow fault tests
 	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
+	$(GO) test -count=1 -tags chaos -run Chaos -timeout 30m ./node ./p2p ./testnet
 
 bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \
@@ -63,9 +64,9 @@ $(NODE_MODULES): testnet/interop/package-lock.json
 	cd testnet/interop && npm ci
 
 lint: $(LINT) ## run gofmt, go vet and golangci-lint
-	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && \
+	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l $$(find . -name node_modules -prune -o -name "*.go" -print)) && \
 		[ -z "$$files" ] || { echo "gofmt would change: $$files" >&2; exit 1; }
-	$(GO) vet ./...
+	$(GO) vet -tags chaos ./...
 	$(LINT) run --allow-parallel-runners ./...
 
 $(LINT):

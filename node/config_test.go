@@ -21,6 +21,7 @@ func loadConfig(t *testing.T, text string) (node.Config, error) {
 func TestDefaultsAreForThisMachineOnly(t *testing.T) {
 	got, err := node.LoadConfig(filepath.Join(t.TempDir(), "absent"))
 	want := node.Config{API: node.APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000}, Log: node.LogConfig{Format: "text"}}
+	want.Chains.PollMS, want.Chains.Base.MaxFeeGwei, want.Chains.Algorand.MaxFeeMicroALGO = 1000, 5, 50_000
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}

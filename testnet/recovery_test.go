@@ -22,22 +22,22 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// ledger holds the writes that nodes have acknowledged.
-type ledger struct {
+// receipts holds the writes that nodes have acknowledged.
+type receipts struct {
 	mu sync.Mutex
 	// want has the status of each agent's key.
 	want  map[string]identity.Status
 	count int
 }
 
-func (l *ledger) note(agent string, status identity.Status) {
+func (l *receipts) note(agent string, status identity.Status) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.want[agent] = status
 	l.count++
 }
 
-func (l *ledger) size() int {
+func (l *receipts) size() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.count
@@ -47,7 +47,7 @@ func (l *ledger) size() int {
 const inDoubt identity.Status = "active or revoked"
 
 // write registers agents and revokes every third, until the node dies.
-func (l *ledger) write(ctx context.Context, api *client.Client, prefix string) error {
+func (l *receipts) write(ctx context.Context, api *client.Client, prefix string) error {
 	const mostWrites = 10_000
 	for i := range mostWrites {
 		agent := prefix + strconv.Itoa(i)
@@ -68,7 +68,7 @@ func (l *ledger) write(ctx context.Context, api *client.Client, prefix string) e
 	return errors.New("the node outlived the load")
 }
 
-func (l *ledger) checkOn(c cluster, name string) {
+func (l *receipts) checkOn(c cluster, name string) {
 	c.t.Helper()
 	for agent, want := range l.want {
 		if got := c.answer(name, agent, 0); !slices.Contains(strings.Split(string(want), " or "), got) {
@@ -82,7 +82,7 @@ func TestAcknowledgedWritesSurviveKill(t *testing.T) {
 	c := up(t, 3)
 	names := []string{"n1", "n2", "n3"}
 	random := rand.New(rand.NewPCG(1, 2))
-	acknowledged := &ledger{want: map[string]identity.Status{}}
+	acknowledged := &receipts{want: map[string]identity.Status{}}
 	for round := range rounds {
 		victim, goal := names[random.IntN(len(names))], acknowledged.size()+20+random.IntN(100)
 		// Every other round the victim is alone, so that only its own disk can save it.

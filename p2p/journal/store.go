@@ -110,7 +110,7 @@ func openStore(dir string, log *slog.Logger) (*badger.DB, error) {
 	})
 	// Badger's errors are text, and tell damage from nothing else.
 	if err != nil && damageWords.MatchString(err.Error()) && !errors.Is(err, ErrDamaged) {
-		err = fmt.Errorf("%w: %.200s", ErrDamaged, err)
+		err = fmt.Errorf("%w: %.200s", ErrDamaged, err.Error()) // it may end in a stack trace
 	}
 	return db, err
 }

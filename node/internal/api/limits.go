@@ -5,7 +5,7 @@ import "time"
 const (
 	// maxBody is Pact's limit, and ample for every other route.
 	maxBody = 64 << 10
-	// maxInFlight bounds the memory of requests being served, to about 256 MiB
+	// maxInFlight bounds the memory of requests being served, to about 400 MiB
 	// if every one carries a full body.
 	maxInFlight = 4096
 	// maxClients is how many clients' rates are remembered.

@@ -38,6 +38,9 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journ
 	}
 	return r.changeAgent(id, nil, append(also, metadataTable.Delete(id.String())), func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
+		if a != nil && len(a.Claims) == 0 && len(a.wallets) > 0 {
+			return nil, refuse(ErrConflict, "agent %q has a wallet and no signing key; to revoke the wallet, end the agent (idmesh agent end)", id)
+		}
 		if a == nil || len(a.Claims) == 0 {
 			return nil, refuse(ErrNotFound, "no key is registered for agent %q at %s", id, rd.Handle(r.journal.Self()))
 		}

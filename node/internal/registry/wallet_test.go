@@ -27,6 +27,8 @@ func withWallet(t *testing.T) (n1, n2, n3 *testNode, binding identity.WalletBind
 	bob, err := n1.RegisterWallet(bobAtN1.Agent, wallet, addressOf(operator))
 	must(t, err)
 	n1.want("bob@n1", identity.Active)
+	_, err = n1.ForceRevoke(bobAtN1.Agent, "")
+	wantErr(t, err, ErrConflict)
 	n1.register("bob", "k")
 	settle(n1, n2, n3)
 	return n1, n2, n3, bob.Wallet.WalletBinding

@@ -26,6 +26,13 @@ type Backend interface {
 	Advance(context.Context, *Round) error
 }
 
+// Prober is a [Backend] that can tell, with no job to try, what would delay one.
+type Prober interface {
+	// Probe is called beside Funds while the chain is idle. Its error is shown
+	// to the operator.
+	Probe(context.Context) error
+}
+
 // ErrLowFunds means that the account that pays for transactions needs money.
 var ErrLowFunds = errors.New("the gas account needs funds")
 

@@ -35,8 +35,8 @@ const (
 	// Failed means that the chain refuses the job, and no transaction for it
 	// can still take effect.
 	Failed Status = "failed"
-	// Burned ends a mint whose agent has ended. With no TokenID, the mint was
-	// cancelled before it was made.
+	// Burned ends a mint whose agent has ended, or whose token its holder has
+	// burned. With no TokenID, the mint was cancelled before it was made.
 	Burned Status = "burned"
 	// NotConfigured is never stored. It is how callers report [ErrNotConfigured].
 	NotConfigured Status = "not_configured"

@@ -107,6 +107,9 @@ func (l *lane) turn(ctx context.Context) (busy, saved bool, err error) {
 	l.spent = l.spent || round.saved
 	if l.spent && !round.saved || err != nil || l.trouble != nil || l.funds.Low || time.Since(l.checked) >= fundsPolls*l.queue.poll {
 		l.spent = false
+		if prober, ok := l.backend.(Prober); ok && !busy {
+			err = prober.Probe(ctx)
+		}
 		err = cmp.Or(err, l.readFunds(ctx))
 	}
 	return busy, round.saved, cmp.Or(err, held)

@@ -104,6 +104,17 @@ func (q *Queue) Retry(chain, key string) (job Job, err error) {
 	return job, err
 }
 
+// Burned records that the token of an agent's final mint has been burned for
+// good by someone else. The agent does not end by that.
+func (q *Queue) Burned(chain string, agent identity.AgentID) error {
+	return q.update(func(c *change) error {
+		if mint, ok := c.get(chain, MintKey(agent)); ok && mint.Status == Final {
+			c.finish(mint, Burned, "")
+		}
+		return nil
+	})
+}
+
 // End burns an agent's tokens on every chain and forbids new ones. A mint that
 // is still queued is cancelled; one in flight is awaited and then burned.
 //

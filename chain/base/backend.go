@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/big"
 	"time"
 
@@ -88,13 +89,36 @@ func (b *Backend) Funds(ctx context.Context) (chain.Funds, error) {
 		return chain.Funds{}, err
 	}
 	mint := chain.Job{Mint: chain.Mint{URI: b.account.Network + b.account.Address}} // of a usual length
-	cost, err := b.cost(ctx, b.unsigned(0, b.mintMessage([]chain.Job{mint}), mintGas(mint), market.capped(b.maxFee)))
+	cost, err := b.cost(ctx, b.unsigned(0, b.mintMessage([]chain.Job{mint}), mintGas(mint)+burnReserve, market.capped(b.maxFee)))
 	if err != nil {
 		return chain.Funds{}, err
 	}
 	funds := ether(balance)
 	funds.Low = balance.Cmp(cost) < 0
 	return funds, nil
+}
+
+// Probe implements [chain.Prober]: a contract, if one is configured, must be an
+// IDNFT on which the account may mint.
+func (b *Backend) Probe(ctx context.Context) error {
+	if b.account.Contract == "" {
+		return nil
+	}
+	if err := b.client.Check(ctx); err != nil {
+		return err
+	}
+	may, err := b.client.IsMinter(ctx, identity.Address(b.contract), identity.Address(b.address))
+	if _, refused := errors.AsType[*Revert](err); refused {
+		return fmt.Errorf("the contract at %s is no IDNFT; correct the address: %w", b.contract, err)
+	}
+	if err == nil && !may {
+		return b.lacksRole()
+	}
+	return err
+}
+
+func (b *Backend) lacksRole() error {
+	return fmt.Errorf("%s lacks the minter role on %s; the contract's admin can grant it", b.address, b.contract)
 }
 
 func ether(wei *big.Int) chain.Funds { return chain.Funds{Amount: wei, Decimals: 18, Symbol: "ETH"} }

@@ -69,3 +69,13 @@ func (r *round) burnNothing(ctx context.Context, job *chain.Job) error {
 	job.Status = chain.Final
 	return r.save(job)
 }
+
+// Burned reports whether the account's token for an agent is revoked in a
+// finalized block, so that no reorganisation can bring it back.
+func (b *Backend) Burned(ctx context.Context, agent identity.AgentID) (bool, error) {
+	if err := b.client.Check(ctx); err != nil {
+		return false, err
+	}
+	token, err := b.client.token(ctx, b.contract, idnft.PackTokenOfAgentId(b.address, agent.String()), "finalized")
+	return token.Revoked, err
+}

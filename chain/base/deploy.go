@@ -37,16 +37,26 @@ func (b *Backend) Deploy(ctx context.Context) (contract identity.Address, txHash
 // GrantMinter lets another node's gas key mint on the contract, of which this
 // one's must be the admin. If it already may, there is no transaction.
 func (b *Backend) GrantMinter(ctx context.Context, minter identity.Address) (txHash string, err error) {
+	return b.setMinter(ctx, minter, true, idnft.PackGrantRole(minterRole, common.Address(minter)))
+}
+
+// RevokeMinter undoes [Backend.GrantMinter]. The minter's tokens stay, and it
+// can still burn them.
+func (b *Backend) RevokeMinter(ctx context.Context, minter identity.Address) (txHash string, err error) {
+	return b.setMinter(ctx, minter, false, idnft.PackRevokeRole(minterRole, common.Address(minter)))
+}
+
+func (b *Backend) setMinter(ctx context.Context, minter identity.Address, want bool, data []byte) (txHash string, err error) {
 	if b.account.Contract == "" {
 		return "", errors.New("no IDNFT contract is configured")
 	}
 	if err := b.client.Check(ctx); err != nil {
 		return "", err
 	}
-	if already, err := b.client.IsMinter(ctx, identity.Address(b.contract), minter); err != nil || already {
+	if may, err := b.client.IsMinter(ctx, identity.Address(b.contract), minter); err != nil || may == want {
 		return "", err
 	}
-	_, txHash, err = b.transact(ctx, b.toContract(idnft.PackGrantRole(minterRole, common.Address(minter))))
+	_, txHash, err = b.transact(ctx, b.toContract(data))
 	if _, refused := errors.AsType[*Revert](err); refused {
 		err = fmt.Errorf("%s is not an admin of %s: %w", b.address, b.contract, err)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/chain/base/devchain"
 	"github.com/idmesh/idmesh/identity"
 )
@@ -32,6 +33,33 @@ func TestAnEmptyKeyDelaysAndALittleGoesAsFarAsItCan(t *testing.T) {
 	check(w.Fund(w.minter(), devchain.Ether(1)))
 	w.await(keys[15], chain.Final)
 	eventually(t, "the status was clean", func() bool { h := w.queue.Status()[0]; return h.Error == "" && !h.Funds.Low })
+}
+
+func TestGasIsKeptBackForABurn(t *testing.T) {
+	w := newWorld(t)
+	// A tip above the cap gives every transaction the same price.
+	holding := func(wei *big.Int) {
+		w.inject(func(r request) string {
+			switch r.Method {
+			case "eth_maxPriorityFeePerGas":
+				return fmt.Sprintf(`"result":"%#x"`, 2*base.DefaultMaxFee)
+			case "eth_getBalance":
+				return fmt.Sprintf(`"result":"%#x"`, wei)
+			}
+			return w.eagerly(r)
+		})
+	}
+	holding(devchain.Ether(1))
+	w.start()
+	w.await(w.mint("ada"), chain.Final)
+	holding(w.transactions()[0].Cost()) // the first mint is the dearest
+	key := w.mint("bob")
+	w.awaitTrouble("needs funds")
+	check(w.queue.End(agent("ada")))
+	w.await(chain.BurnKey(agent("ada")), chain.Final)
+	if job := w.job(key); job.Status != chain.Queued {
+		t.Errorf("the mint is %s", job.Status)
+	}
 }
 
 func TestTheL1FeeMustBeThereToo(t *testing.T) {

@@ -80,7 +80,12 @@ func (r *round) launchAt(ctx context.Context, nonce uint64, m message, gas uint6
 
 // prepare makes tx the flight's latest transaction, durably.
 func (r *round) prepare(ctx context.Context, f *flight, tx *types.Transaction) error {
-	cost, err := r.afford(ctx, tx, r.reserved(f))
+	keep := r.reserved(f)
+	// A replacement may use the reserve, since a stuck nonce holds up burns too.
+	if len(f.Hashes) == 0 && slices.ContainsFunc(r.cargo(f), func(job *chain.Job) bool { return job.Kind != chain.KindBurn }) {
+		keep.Add(keep, new(big.Int).Mul(tx.GasFeeCap(), big.NewInt(burnReserve)))
+	}
+	cost, err := r.afford(ctx, tx, keep)
 	if err != nil {
 		return err
 	}

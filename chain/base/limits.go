@@ -29,6 +29,9 @@ const (
 	// filled to by mintGas's reckoning, which errs high.
 	maxGas   = 1 << 24
 	batchGas = 16_000_000
+	// burnReserve is the gas whose price other jobs leave in the account: enough
+	// for a burn or two, so that running dry does not keep an ended token alive.
+	burnReserve = 150_000
 	// signatureGas lets a wallet deploy itself and verify, and ends one that loops.
 	signatureGas = 5_000_000
 	// maxUnmined is how many of one account's transactions a pool promises to keep.

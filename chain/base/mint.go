@@ -144,7 +144,7 @@ func (r *round) screen(ctx context.Context, batch []*chain.Job) (good []*chain.J
 // operator can mend that, so it delays jobs and fails none.
 func (r *round) explainRole(err error) error {
 	if revert, ok := errors.AsType[*Revert](err); ok && revert.Reason == "AccessControlUnauthorizedAccount" {
-		return fmt.Errorf("%s lacks the minter role on %s; the contract's admin can grant it", r.address, r.contract)
+		return r.lacksRole()
 	}
 	return err
 }

@@ -44,8 +44,8 @@ Examples:
 			Name:        "grant",
 			Usage:       "let another node mint on this node's contract",
 			ArgsUsage:   "ADDRESS",
-			Description: "ADDRESS is the one that `idmesh chain status` shows there.\n\nExample:\n  idmesh chain grant \"$THEIR_ADDRESS\"",
-			Flags:       []cli.Flag{chainFlag()},
+			Description: "ADDRESS is the one that `idmesh chain status` shows there.\n\nExamples:\n  idmesh chain grant \"$THEIR_ADDRESS\"\n  idmesh chain grant --revoke \"$THEIR_ADDRESS\"",
+			Flags:       []cli.Flag{chainFlag(), &cli.BoolFlag{Name: "revoke", Usage: "take the role back; the node can still burn its tokens"}},
 			Action:      online(grantMinter),
 		}, {
 			Name:        "mints",

@@ -34,7 +34,7 @@ func deployContract(c *cli.Context, api *client.Client) error {
 	if err != nil {
 		return err
 	}
-	return printContract(c, made)
+	return printContract(c, made, "minter")
 }
 
 func confirmDeployment(c *cli.Context, api *client.Client) error {
@@ -63,18 +63,22 @@ func grantMinter(c *cli.Context, api *client.Client) error {
 	if err != nil {
 		return cmdline.Usagef("%w", err)
 	}
-	granted, err := api.GrantMinter(c.Context, c.String("chain"), minter)
+	change, label := api.GrantMinter, "minter"
+	if c.Bool("revoke") {
+		change, label = api.RevokeMinter, "former minter"
+	}
+	changed, err := change(c.Context, c.String("chain"), minter)
 	if err != nil {
 		return err
 	}
-	return printContract(c, granted)
+	return printContract(c, changed, label)
 }
 
-func printContract(c *cli.Context, change wire.ContractChange) error {
+func printContract(c *cli.Context, change wire.ContractChange, minterLabel string) error {
 	return cmdline.Print(c, change, func(p *cmdline.Page) {
 		p.Field("network", change.Network)
 		p.Field("contract", change.Contract)
-		p.Field("minter", change.Minter)
+		p.Field(minterLabel, change.Minter)
 		p.Field("transaction", change.TxHash)
 	})
 }

@@ -31,6 +31,11 @@ func (c *Client) GrantMinter(ctx context.Context, chain string, minter identity.
 	return call[wire.ContractChange](ctx, c, http.MethodPost, chainPath(chain, "/minters"), wire.GrantRequest{Address: minter.String()})
 }
 
+// RevokeMinter undoes [Client.GrantMinter]. The address can still burn its tokens.
+func (c *Client) RevokeMinter(ctx context.Context, chain string, minter identity.Address) (wire.ContractChange, error) {
+	return call[wire.ContractChange](ctx, c, http.MethodDelete, chainPath(chain, "/minters/"+minter.String()), nil)
+}
+
 // Mint asks for the token of one of the node's agents, and does not wait for
 // it. Asking again mints nothing more, and says how far the mint has come.
 func (c *Client) Mint(ctx context.Context, chain string, req wire.MintRequest) (wire.Mint, error) {

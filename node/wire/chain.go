@@ -59,6 +59,7 @@ type GrantRequest struct {
 }
 
 // ContractChange answers a deployment or a grant: Minter may mint on Contract.
+// After a grant is revoked, Minter is the address that no longer may.
 type ContractChange struct {
 	Chain    string `json:"chain"`
 	Network  string `json:"network"`

@@ -25,6 +25,7 @@ func (s *server) chainsRoutes() []route {
 		{http.MethodGet, "/v1/chains", reader, s.listChains},
 		{http.MethodPost, "/v1/chains/{chain}/deploy", admin, s.deployContract},
 		{http.MethodPost, "/v1/chains/{chain}/minters", admin, s.grantMinter},
+		{http.MethodDelete, "/v1/chains/{chain}/minters/{address}", admin, s.revokeMinter},
 		{http.MethodPost, "/v1/chains/{chain}/mints", admin, s.mintToken},
 		{http.MethodGet, "/v1/chains/{chain}/mints", admin, s.listMints},
 		{http.MethodPost, "/v1/chains/{chain}/attestations", admin, s.attestToken},
@@ -57,6 +58,8 @@ var chainStatuses = []struct {
 	{chain.ErrStopped, http.StatusServiceUnavailable, "unavailable"},
 	{minting.ErrUnconfirmed, http.StatusConflict, "confirmation_required"},
 	{minting.ErrDeployed, http.StatusConflict, "conflict"},
+	{minting.ErrMoved, http.StatusConflict, "conflict"},
+	{minting.ErrRevoked, http.StatusConflict, "conflict"},
 	{minting.ErrAnchor, http.StatusConflict, "conflict"},
 	{minting.ErrUnsupported, http.StatusBadRequest, "invalid"},
 	{minting.ErrChain, http.StatusServiceUnavailable, "unavailable"},
@@ -97,6 +100,15 @@ func (s *server) grantMinter(c *call) (int, any, error) {
 	return http.StatusOK, granted, err
 }
 
+func (s *server) revokeMinter(c *call) (int, any, error) {
+	minter, err := identity.ParseAddress(c.PathValue("address"))
+	if err != nil {
+		return 0, nil, invalid("address: %v", err)
+	}
+	revoked, err := s.Chains.Minting.Revoke(c.Context(), c.PathValue("chain"), minter)
+	return http.StatusOK, revoked, err
+}
+
 // mintToken may be repeated, and then says how far the mint has come.
 func (s *server) mintToken(c *call) (int, any, error) {
 	req, err := decode[wire.MintRequest](c, strictly)
@@ -107,15 +119,7 @@ func (s *server) mintToken(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("agent_id: %v", err)
 	}
-	m, name := s.Chains.Minting, c.PathValue("chain")
-	if err := m.Mint(agent, name, req.CapabilityBitmap); err != nil {
-		return 0, nil, err
-	}
-	look := m.Queue().Job
-	if req.Retry {
-		look = m.Queue().Retry
-	}
-	job, err := look(name, chain.MintKey(agent))
+	job, err := s.Chains.Minting.Request(c.Context(), agent, c.PathValue("chain"), req.CapabilityBitmap, req.Retry)
 	return http.StatusOK, minting.Describe(job), err
 }
 

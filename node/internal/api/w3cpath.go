@@ -5,14 +5,17 @@ import (
 	"strings"
 
 	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/minting"
 )
 
 // belowPublicURL takes the path of the node's public URL off a request for a DID
-// document or a status list. Outsiders ask for those by their full URLs, and a
-// proxy may or may not have removed the path already.
+// document, a status list or what a token points to. Outsiders ask for those by
+// their full URLs, and a proxy may or may not have removed the path already.
 func (s *server) belowPublicURL(req *http.Request) *http.Request {
 	path := req.URL.Path
-	start := strings.LastIndex(path, credentials.ListPath)
+	token := strings.TrimSuffix(path, registrationFile) // an agent may be named like a folder
+	start := max(strings.LastIndex(path, credentials.ListPath),
+		strings.LastIndex(token, minting.AttestationPath), strings.LastIndex(token, minting.MetadataPath))
 	if agent, ok := strings.CutSuffix(path, "/did.json"); ok {
 		start = strings.LastIndex(agent, "/agents/")
 	}

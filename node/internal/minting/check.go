@@ -39,6 +39,12 @@ func (m *Minting) Check(ctx context.Context, a registry.Agent, name string) (che
 	if err != nil {
 		return check, fmt.Errorf("%w: %w", ErrChain, err)
 	}
+	if a.Home.ID == m.journal.Self() && check.Found != nil && check.Found.Burned {
+		if mint, err := m.job(name, chain.MintKey(a.ID)); err == nil && m.noticeBurn(ctx, mint) {
+			claim.Status = string(chain.Burned)
+			check.Claim = toWire(claim)
+		}
+	}
 	check.Reason = mismatch(a, claim, check.Found)
 	check.Verified = check.Reason == ""
 	// The minter is the home's claim too. A proven wallet ties the token to

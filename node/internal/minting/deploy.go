@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -65,6 +66,17 @@ func (e *EVM) deploy(ctx context.Context) (txHash string, err error) {
 
 // Grant lets another node's gas key mint on the contract that this node deployed.
 func (m *Minting) Grant(ctx context.Context, name string, minter identity.Address) (wire.ContractChange, error) {
+	return m.changeRole(ctx, name, minter, (*base.Backend).GrantMinter)
+}
+
+// Revoke undoes [Minting.Grant].
+func (m *Minting) Revoke(ctx context.Context, name string, minter identity.Address) (wire.ContractChange, error) {
+	return m.changeRole(ctx, name, minter, (*base.Backend).RevokeMinter)
+}
+
+type roleChange func(*base.Backend, context.Context, identity.Address) (txHash string, err error)
+
+func (m *Minting) changeRole(ctx context.Context, name string, minter identity.Address, change roleChange) (wire.ContractChange, error) {
 	e, err := m.withContracts(name)
 	if err != nil {
 		return wire.ContractChange{}, err
@@ -76,7 +88,7 @@ func (m *Minting) Grant(ctx context.Context, name string, minter identity.Addres
 	defer e.changing.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, transactTimeout)
 	defer cancel()
-	txHash, err := e.backend.Load().GrantMinter(ctx, minter)
+	txHash, err := change(e.backend.Load(), ctx, minter)
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrChain, err)
 	}

@@ -9,6 +9,8 @@ var (
 	ErrDeployed    = errors.New("the chain has an IDNFT already")
 	ErrUnsupported = errors.New("only base has a contract")
 	ErrAnchor      = errors.New("the anchor cannot be recorded")
+	ErrMoved       = errors.New("an agent has one token on each chain")
+	ErrRevoked     = errors.New("the agent's only key is revoked")
 	// ErrChain means that a chain refused or did not answer.
 	ErrChain = errors.New("asking the chain")
 )

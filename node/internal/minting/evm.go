@@ -124,6 +124,9 @@ func (e *EVM) Supports(kind chain.Kind) bool { return e.backend.Load().Supports(
 // Funds implements [chain.Backend].
 func (e *EVM) Funds(ctx context.Context) (chain.Funds, error) { return e.backend.Load().Funds(ctx) }
 
+// Probe implements [chain.Prober].
+func (e *EVM) Probe(ctx context.Context) error { return e.backend.Load().Probe(ctx) }
+
 // Advance implements [chain.Backend].
 func (e *EVM) Advance(ctx context.Context, r *chain.Round) error {
 	return e.backend.Load().Advance(ctx, r)

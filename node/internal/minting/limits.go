@@ -15,6 +15,8 @@ const (
 	retryPause = time.Second
 	// busyPause follows a write that the journal had no room for.
 	busyPause = 10 * time.Millisecond
+	// glanceTimeout is how long an answer waits for a chain that it can do without.
+	glanceTimeout = 2 * time.Second
 	// transactTimeout is how long a deployment or a grant waits for its block:
 	// ten of Base's, and less than a client waits for an answer.
 	transactTimeout = 20 * time.Second

@@ -19,7 +19,7 @@ const AttestationPath = "/idnft/"
 
 // Mint asks for the token of one of this node's agents, and returns once that
 // is on disk. Asking again changes nothing. The error may wrap
-// [chain.ErrNotConfigured], [chain.ErrEnded], [chain.ErrFull] or
+// [chain.ErrNotConfigured], [chain.ErrEnded], [ErrRevoked], [chain.ErrFull] or
 // [registry.ErrNotFound].
 func (m *Minting) Mint(agent identity.AgentID, name string, capabilities uint64) error {
 	a, err := m.registry.Local(agent)
@@ -29,8 +29,8 @@ func (m *Minting) Mint(agent identity.AgentID, name string, capabilities uint64)
 	if _, err := m.queue.Job(name, chain.MintKey(agent)); !errors.Is(err, chain.ErrNotFound) {
 		return err
 	}
-	if a.Ended {
-		return chain.ErrEnded
+	if err := mintable(a); err != nil {
+		return err
 	}
 	if err := m.noticeRestore(a); err != nil {
 		return err
@@ -39,6 +39,17 @@ func (m *Minting) Mint(agent identity.AgentID, name string, capabilities uint64)
 		return m.notConfigured(name)
 	}
 	return m.enqueue(a, name, capabilities)
+}
+
+// mintable refuses an agent that has no key left for a token to stand for.
+func mintable(a registry.Agent) error {
+	switch {
+	case a.Ended:
+		return chain.ErrEnded
+	case a.Status == identity.Revoked && a.Wallet == nil:
+		return ErrRevoked
+	}
+	return nil
 }
 
 func (m *Minting) enqueue(a registry.Agent, name string, capabilities uint64) error {

@@ -3,6 +3,9 @@ package minting_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/client"
 )
 
 func TestAChainThatIsDownDelaysOnlyItsOwnJobs(t *testing.T) {
@@ -42,5 +45,28 @@ func TestAPublicURLTooLongForAnAssetIsWarnedOf(t *testing.T) {
 	awaitTokens(w.Node, "bot", JSON{"status": "final"})
 	if warning := w.Public.Get("/v1/chains").Text("chains.0.warnings.0"); !strings.Contains(warning, "no URL") || w.algod.Assets()[0].URL != "" {
 		t.Errorf("the warning is %q, and Algorand has %+v", warning, w.algod.Assets())
+	}
+}
+
+func TestAnIdleChainShowsALostRoleAndAWrongContract(t *testing.T) {
+	w := ready(t)
+	wantDelay := func(cause string) {
+		t.Helper()
+		if why := w.awaitBase(JSON{"state": "delayed", "queued": 0}).Text("chains.1.error"); !strings.Contains(why, cause) {
+			t.Errorf("the error is %q, want %q", why, cause)
+		}
+	}
+	api := must(client.Local(w.Options.Home))
+	if first, again := must(api.RevokeMinter(t.Context(), "base", w.minter)), must(api.RevokeMinter(t.Context(), "base", w.minter)); first.TxHash == "" || again.TxHash != "" {
+		t.Error("revoking twice did not take exactly one transaction")
+	}
+	wantDelay("lacks the minter role")
+	must(api.GrantMinter(t.Context(), "base", w.minter))
+	w.awaitBase(JSON{"state": "ok"})
+
+	for address, cause := range map[identity.Address]string{w.minter: "there is no IDNFT", w.evm.Network.USDC.Address: "is no IDNFT"} {
+		w.Stop().Options.Config.Chains.Base.Contract = address.String()
+		w.Start()
+		wantDelay(cause)
 	}
 }

@@ -92,28 +92,54 @@ func provisionAgent(c *cli.Context, api *client.Client) (err error) {
 
 // obtainWithKey makes the key's file first, since the key comes only once.
 func (p *purchase) obtainWithKey(path string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return cmdline.WithHint(err, "--key-out must name a new file in a folder that exists; nothing was provisioned")
+	if err := cmp.Or(removeIfEmpty(path), writeSynced(path, os.O_EXCL, nil)); err != nil {
+		return cmdline.WithHint(err, "--key-out must name a new or empty file in a folder that exists; %s", p.standing())
 	}
-	defer func() { _ = file.Close() }()
 	receipt, err := p.obtain()
 	if err != nil {
-		return errors.Join(err, os.Remove(path))
+		return errors.Join(err, removeIfEmpty(path))
 	}
 	wallet, err := p.api.FetchWallet(p.c.Context, receipt)
 	if err != nil {
 		err = fmt.Errorf("%s is provisioned, but its key was not fetched: %w", p.id, err)
-		return errors.Join(err, os.Remove(path), p.finish(provisioned{Receipt: receipt}))
+		return errors.Join(err, removeIfEmpty(path), p.finish(provisioned{Receipt: receipt}))
 	}
 	defer wallet.Wipe()
 	secret := wallet.Secret()
 	defer clear(secret)
-	if _, err = fmt.Fprintf(file, "0x%x\n", secret); cmp.Or(err, file.Sync()) != nil {
-		return fmt.Errorf("%s is provisioned and its key was fetched, but %s could not be written; is the disk full?", p.id, path)
+	line := fmt.Appendf(nil, "0x%x\n", secret)
+	defer clear(line)
+	// Appending loses no key, even if another run was given the same file.
+	if err := writeSynced(path, os.O_APPEND, line); err != nil {
+		return fmt.Errorf("%s is provisioned and its key was fetched, but could not be saved: %w", p.id, err)
 	}
 	receipt.WalletURL, receipt.WalletURLExpiresAt = "", 0
 	return p.finish(provisioned{receipt, path})
+}
+
+// standing says what a run that has sent nothing leaves behind.
+func (p *purchase) standing() string {
+	if _, err := os.Lstat(p.pending); errors.Is(err, fs.ErrNotExist) {
+		return "nothing was provisioned by this run"
+	}
+	return "an earlier order is pending and may have been paid: run the command again with another file, which does not pay twice"
+}
+
+// removeIfEmpty removes the key file of a run that ended before it had the key.
+func removeIfEmpty(path string) error {
+	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		return os.Remove(path)
+	}
+	return nil
+}
+
+func writeSynced(path string, flag int, data []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|flag, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	return errors.Join(err, file.Sync(), file.Close())
 }
 
 func (p *purchase) finish(result provisioned) error {

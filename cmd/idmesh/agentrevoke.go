@@ -29,7 +29,19 @@ func (a *agentCall) revoke() (_ agentKey, err error) {
 
 func (a *agentCall) forceRevoke() (agentKey, error) {
 	agent, err := a.api.ForceRevoke(a.c.Context, a.id, a.c.String("reason"))
+	if err == nil || refusalCode(err) == "not_found" {
+		if wallet, unread := a.api.Wallet(a.c.Context, a.id.String()); unread == nil && !wallet.Revoked {
+			a.noteWallet(wallet.Address, wallet.Handle)
+			return keyOf(agent, ""), err
+		}
+	}
 	return keyOf(agent, ""), ifNotFound(err, "only an agent's own node can revoke by force; `idmesh agent list` shows this node's agents")
+}
+
+// noteWallet keeps a revoked key from being taken for a revoked agent.
+func (a *agentCall) noteWallet(address, handle string) {
+	cmdline.Notef(a.c, "warning: the wallet %s is not revoked, as this command is for signing keys; "+
+		"to end it, use `idmesh agent end %s` at its node, or `idmesh agent revoke-wallet %s` as its operator", address, a.id, handle)
 }
 
 func (a *agentCall) forceHint(err error) error {
@@ -65,6 +77,9 @@ func (a *agentCall) selfRevoke(user *keyring.User) (agentKey, error) {
 		cmdline.Notef(a.c, "warning: could not check that this was the agent's latest key: %v", err)
 	}
 	for _, agent := range answer.Agents {
+		if agent.AgentID == a.id.String() && agent.Address != nil && agent.WalletStatus != identity.Revoked {
+			a.noteWallet(*agent.Address, agent.Handle)
+		}
 		if agent.AgentID == a.id.String() && agent.DID != ended.DID && agent.Status != identity.Revoked {
 			return agentKey{}, a.forceHint(fmt.Errorf("the key on disk is now revoked, but %s has moved on to %s, which is %s", agent.Handle, agent.DID, agent.Status))
 		}

@@ -3,6 +3,7 @@ package x402
 import (
 	"context"
 	"errors"
+	"math"
 	"math/big"
 	"slices"
 	"time"
@@ -42,13 +43,16 @@ func (l Ledger) Verify(ctx context.Context, p Payment, t Terms, now time.Time) (
 		return 0, err
 	}
 	spent, err := l.spent(ctx, p.Authorization)
-	switch soonest := max(now.Unix(), head.Time.Unix()) + int64(settleMargin.Seconds()); {
+	present := max(now.Unix(), head.Time.Unix())
+	switch soonest, latest := present+int64(settleMargin.Seconds()), present+int64(maxLife.Seconds()); {
 	case err != nil:
 		return 0, err
 	case spent:
 		return 0, refuse(Used, "the payment has been used or cancelled; make a new one")
 	case p.ValidBefore.Cmp(big.NewInt(soonest)) < 0:
 		return 0, refuse(Expired, "the payment has expired, or will before it can be settled; make a new one")
+	case p.ValidBefore.Cmp(big.NewInt(latest)) > 0:
+		return 0, refuse(LongLived, "the payment is valid for too long: validBefore must be at most %d; make one that lasts the offer's maxTimeoutSeconds", latest)
 	case p.ValidAfter.Cmp(big.NewInt(head.Time.Unix())) >= 0:
 		return 0, refuse(Early, "the payment is not valid yet: validAfter must be before %d, the time of the latest block", head.Time.Unix())
 	}
@@ -82,6 +86,19 @@ func (l Ledger) simulate(ctx context.Context, p Payment) error {
 	return err
 }
 
+// Balance returns the USDC that an account holds, or the largest Amount if it
+// holds more.
+func (l Ledger) Balance(ctx context.Context, account identity.Address) (Amount, error) {
+	balance, err := l.read(ctx, usdc.PackBalanceOf(common.Address(account)))
+	if err != nil {
+		return 0, err
+	}
+	if !balance.IsUint64() {
+		return math.MaxUint64, nil
+	}
+	return Amount(balance.Uint64()), nil
+}
+
 func (l Ledger) spent(ctx context.Context, a Authorization) (bool, error) {
 	state, err := l.read(ctx, usdc.PackAuthorizationState(common.Address(a.From), a.Nonce))
 	return err == nil && state.Sign() != 0, err
@@ -101,6 +118,9 @@ type Fate struct {
 	TxHash string
 	// Void says why it will not, unless the chain is reorganised.
 	Void string
+	// SpentBy, if not zero, is a height by which the nonce had gone to something
+	// else. Once that block is final, the payment is void for good.
+	SpentBy uint64
 }
 
 // Trace looks for a payment in the blocks from a height until a deadline.
@@ -126,7 +146,7 @@ func (l Ledger) Trace(ctx context.Context, a Authorization, since uint64, deadli
 		case a.paidBy(events, l.Network.USDC.Address):
 			return Fate{TxHash: tx.Hex()}, nil
 		case len(events) > 0:
-			return Fate{Void: "the payer cancelled it, or spent its nonce on another transfer"}, nil
+			return Fate{Void: "the payer cancelled it, or spent its nonce on another transfer", SpentBy: to}, nil
 		}
 		searched, err := l.Client.At(ctx, to)
 		if err != nil {

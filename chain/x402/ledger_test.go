@@ -40,7 +40,8 @@ func TestEachFaultHasItsReason(t *testing.T) {
 	}{
 		{"", func(*Payment) {}},
 		{"", func(p *Payment) { p.Signature[64] -= recoveryBase }},
-		{"", resigned(func(a *Authorization) { a.ValidBefore = new(big.Int).Lsh(big.NewInt(1), 255) })},
+		{"", resigned(func(a *Authorization) { a.ValidBefore = big.NewInt(now.Add(time.Hour).Unix()) })},
+		{LongLived, resigned(func(a *Authorization) { a.ValidBefore = new(big.Int).Lsh(big.NewInt(1), 255) })},
 		{WrongNetwork, func(p *Payment) { p.Network = "base" }},
 		{WrongNetwork, func(p *Payment) { p.Network = "solana" }},
 		{WrongAsset, func(p *Payment) { p.Version, p.Asset = 2, identity.Address{9} }},

@@ -11,6 +11,9 @@ const (
 
 	// offerLife is how long a payer is asked to keep its authorization valid.
 	offerLife = 5 * time.Minute
+	// maxLife is the longest that it may be, since a seller must watch it until
+	// then. It leaves room for a client that signs for an hour on a wrong clock.
+	maxLife = 3 * time.Hour
 	// settleMargin is the least life that an authorization needs to reach a
 	// block: three of Base's.
 	settleMargin = 6 * time.Second

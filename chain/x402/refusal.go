@@ -16,6 +16,7 @@ const (
 	Excess       Reason = "payment_excess"
 	Early        Reason = "payment_early"
 	Expired      Reason = "payment_expired"
+	LongLived    Reason = "payment_long_lived"
 	BadSignature Reason = "payment_bad_signature"
 	Used         Reason = "payment_used"
 	NoFunds      Reason = "payment_no_funds"

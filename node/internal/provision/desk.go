@@ -83,9 +83,9 @@ type Desk struct {
 	workers sync.WaitGroup
 
 	mu        sync.Mutex
-	working   map[string]bool             // by order; true asks for another pass
-	unsettled map[string]identity.Address // the payers, by order
-	changed   chan struct{}               // closed and replaced by each write
+	working   map[string]bool  // by order; true asks for another pass
+	unsettled map[string]claim // by order
+	changed   chan struct{}    // closed and replaced by each write
 }
 
 // Open returns a desk. The caller then passes the chain queue's news to
@@ -100,7 +100,7 @@ func Open(o Options) *Desk {
 	defer clear(root)
 	d := &Desk{
 		o: o, secret: mac(root, "idmesh-bankon:1"),
-		working: map[string]bool{}, unsettled: map[string]identity.Address{}, changed: make(chan struct{}),
+		working: map[string]bool{}, unsettled: map[string]claim{}, changed: make(chan struct{}),
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 	return d

@@ -17,7 +17,8 @@ const (
 	// defaultPatience is how long a request waits for its settlement. It is ten
 	// of Base's blocks, and below the 30 s after which clients tend to give up.
 	defaultPatience = 20 * time.Second
-	// maxWatch is how long a payment that never expires is looked for.
+	// maxWatch is the longest that a payment is looked for. One expires well before,
+	// unless the chain's clock is ahead of the node's.
 	maxWatch = 24 * time.Hour
 	// maxUnsettled bounds the orders whose money may still arrive, each of which
 	// polls the chain. Opening one takes a funded payer, who gets only a share.
@@ -28,7 +29,7 @@ const (
 	// grow by as much each time, up to maxBackoff times that.
 	defaultPoll = 100 * time.Millisecond
 	maxBackoff  = 300
-	// resettlePolls is how many looks pass before a facilitator is asked again:
-	// some 20 s the first time.
+	// resettlePolls is how many looks pass before a facilitator is asked again,
+	// or a refund sent again: some 20 s the first time.
 	resettlePolls = 20
 )

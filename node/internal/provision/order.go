@@ -84,8 +84,11 @@ func (o order) agent() identity.AgentID {
 func (o order) hasWallet() bool { return o.State == minting || o.State == served }
 func (o order) holdsName() bool { return o.State == settling || o.hasWallet() }
 func (o order) unsettled() bool { return o.State == settling || o.State == declined }
-func (o order) refundDue() bool { return o.Refund != nil && o.Refund.Status == refundDue }
-func (o order) open() bool      { return o.unsettled() || o.State == minting || o.refundDue() }
+func (o order) open() bool      { return o.unsettled() || o.State == minting || o.refunding() }
+
+func (o order) refunding() bool {
+	return o.Refund != nil && (o.Refund.Status == refundDue || o.Refund.Status == RefundQueued)
+}
 
 // changes store the order and the indexes that follow its state.
 func (o order) changes() []journal.Change {

@@ -12,7 +12,8 @@ import (
 // Policy says who may provision, and at what price.
 //
 // An API key or a listed operator never pays. Anyone else pays the price of
-// the order; if it has none, they are served only if the desk is open.
+// the order; if it has none, they are served only if the desk is open. They
+// get tokens only on the chains in MintPrices, since a mint spends the node's gas.
 type Policy struct {
 	Open      bool
 	Operators []identity.Address
@@ -71,6 +72,12 @@ func (p Policy) due(o order, trusted bool) (x402.Amount, error) {
 	price := p.price(o.Mint)
 	if price == 0 && !p.Open {
 		return 0, refuse(NotAllowed, "the operator %s is not on this node's list; send an API key of an admin or of agent %q, or ask to be listed", o.Operator, o.Agent)
+	}
+	for _, chain := range o.Mint {
+		if _, listed := p.MintPrices[chain]; !listed {
+			return 0, refuse(NotAllowed, "this node mints on %s only for API keys and listed operators, as mint_prices in its [bankon] settings "+
+				"does not list that chain; leave it out of mint", chain)
+		}
 	}
 	return price, nil
 }

@@ -3,12 +3,14 @@ package provision
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/idmesh/idmesh/chain/base"
+	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 )
@@ -160,4 +162,24 @@ func TestCustody(t *testing.T) {
 			t.Error("the address or the operator in the vault is wrong")
 		}
 	}
+}
+
+func TestStrangersMintOnlyOnListedChains(t *testing.T) {
+	s := newShop(t)
+	paying, trusted, absent, gift := s.request("paying", "base"), s.request("trusted", "base"), s.request("absent", "algorand"), s.request("gift", "base")
+	for _, policy := range []Policy{{Fee: fee}, {Open: true}} {
+		s.options.Policy = policy
+		s.restart()
+		if _, err := s.Provision(t.Context(), paying); codeOf(err) != "unauthorized" || !strings.Contains(err.Error(), "mint_prices") {
+			t.Errorf("under %+v: %v", policy, err)
+		}
+	}
+	trusted.Trusted = true
+	s.served(trusted)
+	s.served(absent)
+	s.options.Policy.MintPrices = map[string]x402.Amount{"base": 0}
+	s.restart()
+	s.served(gift)
+	s.until("the token", func() bool { return s.minted(gift.Agent) })
+	s.wantPaid(0)
 }

@@ -3,6 +3,8 @@ package provision
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
+	"fmt"
 	"math"
 	"math/big"
 	"slices"
@@ -22,10 +24,10 @@ type RefundStatus string
 const (
 	RefundQueued RefundStatus = "queued"
 	RefundSent   RefundStatus = "sent"
-	// RefundOwed means that the node cannot send it, and a person must.
+	// RefundOwed means that the node has never signed it and cannot, so a person must.
 	RefundOwed RefundStatus = "owed"
 
-	refundDue RefundStatus = "due" // not yet with the chain queue; shown as queued
+	refundDue RefundStatus = "due" // not yet signed; shown as queued
 )
 
 // The names of an order's calls are these and its id.
@@ -56,7 +58,7 @@ type Refund struct {
 	Time         time.Time
 	Status       RefundStatus
 	TxHash       string
-	// Error says why it is owed.
+	// Error says why it is owed, or why the last try to send it failed.
 	Error string
 }
 
@@ -102,17 +104,34 @@ func (d *Desk) mintFailed(o order, chainName string) error {
 	})
 }
 
-// queueRefund sends an authorization whose nonce follows from the payment, so
-// that the token itself refuses a second refund.
-func (d *Desk) queueRefund(o order) error {
+// refunder returns the till that can sign an order's refund.
+func (d *Desk) refunder(o order) (*Till, error) {
 	till, err := d.tillOf(o.Charge)
 	if err != nil {
-		return d.moveRefund(o.ID, refundDue, RefundOwed, "", err.Error())
+		return nil, err
+	}
+	if own, _ := till.GasKey.Public().Address(); own != o.Charge.payment().To {
+		return nil, errors.New("the node does not hold the payee's key")
+	}
+	return till, nil
+}
+
+// sendRefund sends an authorization whose nonce follows from the payment, so
+// that the token itself refuses a second refund.
+//
+// It never expires, and whoever has seen it can send it. So the refund is queued
+// on disk before it is signed, and from then on is tried again but never owed.
+func (w *worker) sendRefund(o order) error {
+	till, err := w.refunder(o)
+	switch due := o.Refund.Status == refundDue; {
+	case due && err != nil:
+		return w.moveRefund(o.ID, refundDue, RefundOwed, "", err.Error())
+	case due:
+		return w.moveRefund(o.ID, refundDue, RefundQueued, "", "")
+	case err != nil:
+		return err
 	}
 	p, network := o.Charge.payment(), till.Ledger.Network
-	if own, _ := till.GasKey.Public().Address(); own != p.To {
-		return d.moveRefund(o.ID, refundDue, RefundOwed, "", "the node does not hold the payee's key")
-	}
 	back, err := x402.Authorization{
 		From: p.To, To: p.From, Value: new(big.Int).SetUint64(uint64(o.Refund.Amount)),
 		ValidAfter: new(big.Int), ValidBefore: big.NewInt(math.MaxInt64),
@@ -121,10 +140,12 @@ func (d *Desk) queueRefund(o order) error {
 	if err != nil {
 		return err
 	}
-	if _, err := till.Calls.Call(till.Chain, refundCall+o.ID, back.Call(network)); err != nil {
+	job, err := till.Calls.Call(till.Chain, refundCall+o.ID, back.Call(network))
+	if err != nil || job.Status != chain.Failed || w.looks%resettlePolls != 0 {
 		return err
 	}
-	return d.moveRefund(o.ID, refundDue, RefundQueued, "", "")
+	_, err = till.Calls.Retry(till.Chain, job.Key)
+	return errors.Join(fmt.Errorf("its refund failed: %s", job.Error), err)
 }
 
 // moveRefund changes a refund whose status is from, or whatever it is if from is
@@ -153,8 +174,8 @@ func (d *Desk) Observe(_ context.Context, job chain.Job) error {
 		return d.mintFailed(o, job.Chain)
 	}
 	mined := job.Status == chain.Confirmed || job.Status == chain.Final
-	// A payment that never expires can wait in the queue for longer than it is
-	// watched, as when the gas key is empty.
+	// A payment can wait in the queue for longer than it is watched, if the
+	// chain's clock is ahead of the node's.
 	if id, ours := strings.CutPrefix(job.Key, chain.CallKey(settleCall)); ours && mined && job.TxHash != "" {
 		return d.arrivedLate(id, job.TxHash)
 	}
@@ -164,7 +185,7 @@ func (d *Desk) Observe(_ context.Context, job chain.Job) error {
 	}
 	switch {
 	case job.Status == chain.Failed:
-		return d.moveRefund(id, "", RefundOwed, "", job.Error)
+		return d.moveRefund(id, "", RefundQueued, "", job.Error)
 	case mined:
 		return d.moveRefund(id, "", RefundSent, job.TxHash, "")
 	}

@@ -13,6 +13,7 @@ import (
 // Calls is what a till needs of the chain queue.
 type Calls interface {
 	Call(chainName, name string, call chain.Call) (chain.Job, error)
+	Retry(chainName, key string) (chain.Job, error)
 }
 
 // Till is where payments are taken.
@@ -54,7 +55,7 @@ func (d *Desk) sell(ctx context.Context, o order, c Challenge, payment string, t
 	if err != nil {
 		return o, d.unpaid(err, terms)
 	}
-	since, verdict := d.verify(ctx, p, terms)
+	since, balance, verdict := d.verify(ctx, p, terms)
 
 	id := p.ID(terms.Network)
 	defer d.agents.hold(o.Agent)()
@@ -75,7 +76,7 @@ func (d *Desk) sell(ctx context.Context, o order, c Challenge, payment string, t
 		Payment: payment, ChainID: terms.Network.ChainID, Resource: terms.Resource, Fee: d.o.Policy.Fee, Total: terms.Price,
 		Since: since, Deadline: p.Deadline(d.o.Now().Add(maxWatch)).Unix(),
 	}
-	if err := d.reserve(o.ID, p.From); err != nil {
+	if err := d.reserve(o.ID, p.From, balance, terms); err != nil {
 		return o, err
 	}
 	if err = d.save(o, namesTable.Put(o.Agent, o.ID), paymentsTable.Put(id, o.ID)); err != nil {
@@ -84,14 +85,17 @@ func (d *Desk) sell(ctx context.Context, o order, c Challenge, payment string, t
 	return o, err
 }
 
-func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (since uint64, err error) {
+func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (since uint64, balance x402.Amount, err error) {
 	ctx, cancel := context.WithTimeout(ctx, d.o.Patience)
 	defer cancel()
 	t := d.o.Till
 	if since, err = t.Ledger.Verify(ctx, p, terms, d.o.Now()); err == nil && t.Facilitator != nil {
 		err = t.Facilitator.Verify(ctx, p, terms)
 	}
-	return since, err
+	if err == nil {
+		balance, err = t.Ledger.Balance(ctx, p.From)
+	}
+	return since, balance, err
 }
 
 func (d *Desk) unpaid(err error, terms x402.Terms) error {
@@ -101,20 +105,32 @@ func (d *Desk) unpaid(err error, terms x402.Terms) error {
 	return d.unavailable("the payment", err)
 }
 
-// reserve counts an order among the unsettled, if there is room.
-func (d *Desk) reserve(id string, payer identity.Address) error {
+// claim is what an unsettled order may yet take from its payer.
+type claim struct {
+	payer  identity.Address
+	amount x402.Amount
+}
+
+// reserve counts an order among the unsettled, if there is room and the payer's
+// balance covers all of its own.
+func (d *Desk) reserve(id string, payer identity.Address, balance x402.Amount, terms x402.Terms) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	own := 0
+	own, claimed := 0, x402.Amount(0)
 	for _, other := range d.unsettled {
-		if other == payer {
+		if other.payer == payer {
 			own++
+			claimed += other.amount
 		}
 	}
 	if own >= maxPayerUnsettled || len(d.unsettled) >= maxUnsettled {
 		return refuse(TooMany, "%d payments are unsettled, %d of them from %s, which is the limit; try later", len(d.unsettled), own, payer)
 	}
-	d.unsettled[id] = payer
+	if balance < claimed+terms.Price {
+		text := fmt.Sprintf("the payer %s holds %s of USDC, less than the price and the %s of its unsettled payments; add funds, or try later", payer, balance, claimed)
+		return &Unpaid{x402.Refusal{Reason: x402.NoFunds, Text: text}, terms}
+	}
+	d.unsettled[id] = claim{payer, terms.Price}
 	return nil
 }
 

@@ -17,7 +17,7 @@ func (d *Desk) Resume() error {
 		defer d.mu.Unlock()
 		for id := range journal.Each[string](s, openTable, "") {
 			if o := orderAt(s, openTable, id); o.unsettled() {
-				d.unsettled[id] = o.Charge.payment().From
+				d.unsettled[id] = claim{o.Charge.payment().From, o.Charge.Total}
 			}
 			d.attend(id, false)
 		}
@@ -89,8 +89,10 @@ func (w *worker) step(o order) error {
 		return w.settle(o)
 	case o.State == declined:
 		return w.watch(o)
-	case o.refundDue():
-		return w.queueRefund(o)
+	case o.refunding() && o.State == minting:
+		return errors.Join(w.sendRefund(o), w.queueMints(o))
+	case o.refunding():
+		return w.sendRefund(o)
 	}
 	return w.queueMints(o)
 }
@@ -156,8 +158,8 @@ func (w *worker) deliver(o order) error {
 	return err
 }
 
-// watch follows a declined payment until it is beyond any block. Its
-// authorization is still good, and whoever holds it can send it.
+// watch follows a declined payment until a final block has made it void. Until
+// then its authorization may be good, and whoever holds it can send it.
 func (w *worker) watch(o order) error {
 	till, err := w.tillOf(o.Charge)
 	if err != nil {
@@ -166,7 +168,8 @@ func (w *worker) watch(o order) error {
 	// The order of these two leaves no block unseen.
 	final, err := till.Ledger.Client.NewestFinal(w.ctx)
 	fate, untraced := w.trace(till, o.Charge)
-	if untraced != nil || fate.TxHash == "" && final.Time.Unix() < o.Charge.Deadline {
+	over := final.Time.Unix() >= o.Charge.Deadline || fate.SpentBy != 0 && fate.SpentBy <= final.Height
+	if untraced != nil || fate.TxHash == "" && !over {
 		return cmp.Or(untraced, err)
 	}
 	if fate.TxHash != "" {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/big"
 	"sync"
 	"testing"
 	"time"
@@ -160,9 +159,7 @@ func TestAPayerWhoDivertsTheNonceGetsNothing(t *testing.T) {
 	s.facilitate(func(string) string { return saysSettled })
 	r := s.request("bot")
 	p := must(x402.ParsePayment(r.Payment))
-	p.ValidBefore = big.NewInt(must(s.till.Ledger.Client.Newest(t.Context())).Time.Unix() + 30)
 	terms := must(s.Quote(nil, ""))
-	r.Payment = must(p.Sign(terms.Network, payer)).Encode(terms)
 	s.abandon(r)
 
 	p.To = p.From
@@ -170,11 +167,8 @@ func TestAPayerWhoDivertsTheNonceGetsNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.refused(r, "payment_declined")
-	// Each block puts the chain's clock a second on.
-	s.until("the order lapses", func() bool {
-		defer s.dev.Finalize()
-		return s.dev.Mine() == nil && s.idle()
-	})
+	s.dev.Finalize()
+	s.until("the order lapses, long before its payment expires", s.idle)
 	if o := must(s.orderOf(r.Agent)); o.State != lapsed || len(s.unsettled) != 0 {
 		t.Errorf("the order is %s, and %d are unsettled", o.State, len(s.unsettled))
 	}
@@ -184,13 +178,13 @@ func TestAPayerWhoDivertsTheNonceGetsNothing(t *testing.T) {
 func TestOnePayerCannotFillTheDesk(t *testing.T) {
 	s := newShop(t)
 	for i := range maxPayerUnsettled {
-		if err := s.reserve(fmt.Sprint(i), addressOf(payer)); err != nil {
+		if err := s.reserve(fmt.Sprint(i), addressOf(payer), 0, x402.Terms{}); err != nil {
 			t.Fatal(err)
 		}
 	}
 	r := s.request("bot")
 	s.refused(r, "rate_limited")
-	if err := s.reserve("other", addressOf(stranger)); err != nil {
+	if err := s.reserve("other", addressOf(stranger), 0, x402.Terms{}); err != nil {
 		t.Error(err)
 	}
 	s.release("0")
@@ -229,6 +223,52 @@ func TestASettlementThatOutwaitsItsWatchIsRefunded(t *testing.T) {
 	s.refused(r, "payment_declined")
 	s.until("the order lapses", s.idle)
 	s.dev.Pause(false)
+	s.until("the refund", func() bool { return s.refunded(r.Agent) })
+	s.wantPaid(0)
+}
+
+func TestABalanceCoversAllOfAPayersUnsettledOrders(t *testing.T) {
+	s := newShop(t)
+	s.facilitate(func(string) string { return saysFailed })
+	terms := must(s.Quote(nil, ""))
+	for i := range 2 {
+		if err := s.dev.MintUSDC(addressOf(stranger), fee); err != nil {
+			t.Fatal(err)
+		}
+		for _, code := range []string{"payment_declined", "payment_no_funds"} {
+			r := s.request(fmt.Sprint(code, i))
+			r.Payment = must(terms.Pay(stranger, time.Now())).Encode(terms)
+			s.refused(r, code)
+			s.restart()
+		}
+	}
+}
+
+func TestARefundThatFailsIsSentAgainAndNeverOwed(t *testing.T) {
+	s := newShop(t)
+	s.facilitate(func(string) string { return saysFailed })
+	r := s.request("bot")
+	s.refused(r, "payment_declined")
+
+	// The money arrives and is swept away before the node sees it.
+	s.halt()
+	sweep := s.till.terms(fee, "")
+	sweep.PayTo = addressOf(stranger)
+	if err := errors.Join(s.land(r.Payment), s.land(must(sweep.Pay(gas, time.Now())).Encode(sweep))); err != nil {
+		t.Fatal(err)
+	}
+	s.restart()
+	s.until("the refund fails", func() bool {
+		s.dev.Finalize()
+		return s.refund(r.Agent).Error != ""
+	})
+	if got, err := s.Repaid(s.refund(r.Agent).Order, "0x01"); codeOf(err) != "conflict" || got.Status != RefundQueued {
+		t.Fatalf("repaying by hand: %+v, %v", got, err)
+	}
+	if err := s.dev.MintUSDC(addressOf(gas), fee); err != nil {
+		t.Fatal(err)
+	}
+	s.restart()
 	s.until("the refund", func() bool { return s.refunded(r.Agent) })
 	s.wantPaid(0)
 }

@@ -29,7 +29,7 @@ func (a *agentCall) revoke() (_ agentKey, err error) {
 
 func (a *agentCall) forceRevoke() (agentKey, error) {
 	agent, err := a.api.ForceRevoke(a.c.Context, a.id, a.c.String("reason"))
-	if err == nil || refusalCode(err) == "not_found" {
+	if err == nil || refusalCode(err) == "conflict" {
 		if wallet, unread := a.api.Wallet(a.c.Context, a.id.String()); unread == nil && !wallet.Revoked {
 			a.noteWallet(wallet.Address, wallet.Handle)
 			return keyOf(agent, ""), err

@@ -17,6 +17,7 @@ import (
 var refusalHints = map[string]string{
 	"unauthorized":     "pass a key from `idmesh apikey create` in --api-key or IDMESH_API_KEY",
 	"key_held":         "have an admin run `idmesh apikey confirm`",
+	"not_member":       "`idmesh status` shows whether the node is still joining or has been ejected",
 	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age",
 	"behind":           "the node is catching up; try again in a moment",
 	"upgrade_required": "another member runs a newer idmesh; upgrade this node",

@@ -1,6 +1,6 @@
 GO ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
-LDFLAGS := -X github.com/idmesh/idmesh/cmd/idmesh/cmdline.version=$(VERSION)
+LDFLAGS := -X github.com/idmesh/idmesh/cmd/internal/cmdline.version=$(VERSION)
 
 LINT_VERSION := v2.15.0
 LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/wire"

@@ -5,7 +5,7 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 )
 
 // rotate keeps the successor on disk from before it is published until the node

@@ -6,7 +6,7 @@ import (
 	"net"
 	"net/url"
 
-	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"

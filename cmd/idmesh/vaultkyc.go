@@ -10,7 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/anchors"
-	"github.com/idmesh/idmesh/cmd/idmesh/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/wire"

@@ -1,0 +1,3 @@
+package api
+
+func (s *server) openAPIRoutes() []route { return nil }

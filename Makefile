@@ -19,6 +19,10 @@ else
 race = $(RACE)
 endif
 
+sudo = $(if $(filter 0,$(shell id -u)),,sudo)
+apt_install = command -v apt-get >/dev/null && $(sudo) apt-get update && \
+	$(sudo) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends $(1)
+
 .PHONY: help demo test build lint interop chaos bench
 
 help: ## list these targets
@@ -49,7 +53,7 @@ chaos: build ## ROUNDS of kills and partitions under load, then the slow fault t
 
 bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \
-		{ apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends postgresql; } || \
+		{ $(call apt_install,postgresql); } || \
 		echo "PostgreSQL could not be installed, and the row plc needs it." >&2
 	$(GO) build -o bin/idmesh-bench ./testnet/bench
 	@bin/idmesh-bench $(ARGS)
@@ -57,8 +61,13 @@ bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help
 $(PLC_MODULES): testnet/bench/plc/package-lock.json
 	cd testnet/bench/plc && npm ci
 
+# The first Python 3 that has the module which the examples sign with.
+find_python = for p in python3 /usr/bin/python3; do $$p -c 'import cryptography' 2>/dev/null && command -v $$p && break; done
+
 interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
-	cd testnet/interop && node --test --test-concurrency=1 --test-reporter=spec *.test.mjs
+	@[ -n "$$($(find_python))" ] || { $(call apt_install,python3-cryptography); } || \
+		{ echo "The examples need Python 3 with the module cryptography." >&2; exit 1; }
+	cd testnet/interop && PYTHON="$$($(find_python))" node --test --test-concurrency=1 --test-reporter=spec *.test.mjs
 
 $(NODE_MODULES): testnet/interop/package-lock.json
 	cd testnet/interop && npm ci

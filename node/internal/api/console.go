@@ -1,3 +1,3 @@
 package api
 
-func (s *server) consoleRoutes() []route { return nil }
+func (s *server) consoleRoutes() []route { return s.historyRoutes() }

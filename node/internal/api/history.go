@@ -1,0 +1,37 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/idmesh/idmesh/node/wire"
+)
+
+func (s *server) historyRoutes() []route {
+	return []route{{http.MethodGet, "/v1/agents/{agent}/history", reader, s.history}}
+}
+
+func (s *server) history(c *call) (int, any, error) {
+	query, badQuery := pathQuery(c)
+	limit, badLimit := c.number("limit", defaultPage, maxPage)
+	if err := cmp.Or(badQuery, badLimit); err != nil {
+		return 0, nil, err
+	}
+	t, err := s.Registry.Timeline(c.Context(), query, limit)
+	if err != nil {
+		return 0, nil, err
+	}
+	a := t.Agent
+	answer := wire.History{AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Total: t.Total, AsOf: optionalTime(a.AsOf)}
+	for _, step := range t.Steps {
+		entry := wire.HistoryStep{
+			Kind: step.Kind, At: step.Time, DID: step.Key.DID(), KeyStatus: step.Status,
+			Proven: step.Proven, KeyExpiresAt: optionalTime(step.Expires), Reason: step.Reason,
+		}
+		for _, key := range step.Ends {
+			entry.Ends = append(entry.Ends, key.DID())
+		}
+		answer.Steps = append(answer.Steps, entry)
+	}
+	return http.StatusOK, answer, nil
+}

@@ -1,0 +1,123 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+// Timeline is an agent with the steps that brought it there.
+type Timeline struct {
+	Agent Agent
+	Steps []TimelineStep // the latest first
+	Total int
+}
+
+// TimelineStep is one of the records that gave an agent a key or took one away.
+type TimelineStep struct {
+	Kind    string
+	Time    time.Time
+	Key     identity.PublicKey // zero if the step only ends something
+	Status  identity.Status    // of the agent's hold on Key, now
+	Proven  bool
+	Expires time.Time
+	Ends    []identity.PublicKey
+	Reason  string
+}
+
+var stepKinds = map[identity.Action]string{
+	identity.Register: kindRegister, identity.Rotate: kindRotate,
+	identity.Prove: kindProve, identity.ForceRevoke: kindForceRevoke,
+}
+
+// Timeline returns the agent that a query names, with up to limit of its steps.
+func (r *Registry) Timeline(ctx context.Context, q identity.Query, limit int) (Timeline, error) {
+	return find(ctx, r, func(rd *reading) (Timeline, error) {
+		a, err := rd.lookUp(q, time.Time{})
+		if err != nil {
+			return Timeline{}, err
+		}
+		steps := rd.stepsOf(a)
+		slices.Reverse(steps)
+		t := Timeline{Agent: rd.describe(a), Steps: steps[:min(limit, len(steps))], Total: len(steps)}
+		for i, step := range t.Steps {
+			switch claim, _ := a.claimOn(step.Key); {
+			case step.Key.IsZero():
+			case step.Key == t.Agent.Key:
+				t.Steps[i].Status = t.Agent.Status
+			case claim.Revoked:
+				t.Steps[i].Status = identity.Revoked
+			default:
+				t.Steps[i].Status = a.statusOf(rd.key(step.Key), rd.now)
+			}
+		}
+		return t, nil
+	})
+}
+
+// stepsOf returns an agent's steps, the earliest first. Steps of its signing key
+// are in the order in which they name each other, whatever the home's clock
+// said; wallets go between them by time, and an end comes last.
+func (r *reading) stepsOf(a *agent) []TimelineStep {
+	byID := map[identity.StepID]identity.Step{}
+	var ends []TimelineStep
+	for f := range r.Facts(agentTopic(a.home.ID, a.id.String())) {
+		switch fact := journal.Stored[agentFact](r.Snapshot, f.Value); {
+		case !f.Counts:
+		case fact.Step != nil:
+			byID[fact.Step.ID] = fact.Step.step()
+		case fact.End != nil:
+			ends = append(ends, TimelineStep{Kind: kindEnd, Time: fromMillis(fact.End.Time), Reason: fact.End.Reason})
+		}
+	}
+	steps := leadingTo(a.Tips, byID)
+	for _, w := range a.wallets {
+		claim := w.claim()
+		i := slices.IndexFunc(steps, func(s TimelineStep) bool { return s.Time.After(claim.Since) })
+		if i < 0 {
+			i = len(steps)
+		}
+		steps = slices.Insert(steps, i, TimelineStep{Kind: kindWallet, Time: claim.Since, Key: claim.Key, Proven: claim.Proven})
+	}
+	if len(ends) == 0 {
+		return steps
+	}
+	// Only a forked log ends an agent twice.
+	return append(steps, slices.MinFunc(ends, func(x, y TimelineStep) int {
+		return cmp.Or(x.Time.Compare(y.Time), cmp.Compare(x.Reason, y.Reason))
+	}))
+}
+
+// leadingTo returns the tips and all that they follow, each after those it
+// follows. These are exactly the steps that [identity.Replay] kept.
+func leadingTo(tips []identity.Tip, unvisited map[identity.StepID]identity.Step) []TimelineStep {
+	type visit struct {
+		step identity.Step
+		next int // of step.After
+	}
+	var steps []TimelineStep
+	var path []visit // not recursion: another home decides how deep it goes
+	enter := func(id identity.StepID) {
+		if s, ok := unvisited[id]; ok {
+			delete(unvisited, id)
+			path = append(path, visit{step: s})
+		}
+	}
+	for _, tip := range tips {
+		for enter(tip.ID); len(path) > 0; {
+			v := &path[len(path)-1]
+			if v.next++; v.next <= len(v.step.After) {
+				enter(v.step.After[v.next-1])
+				continue
+			}
+			s := v.step
+			steps = append(steps, TimelineStep{Kind: stepKinds[s.Action], Time: s.Time, Key: s.Key, Proven: s.Proven, Expires: s.Expires, Ends: s.Ends})
+			path = path[:len(path)-1]
+		}
+	}
+	return steps
+}

@@ -56,16 +56,6 @@ func verify(db *badger.DB) error {
 	return nil
 }
 
-// survive turns a panic into an error. Badger panics on some damaged files.
-func survive(use func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w: %v", ErrDamaged, cause)
-		}
-	}()
-	return use()
-}
-
 // verifyIfSmall verifies the store now if that will not delay the start, and
 // returns how soon it should next be verified.
 func verifyIfSmall(db *badger.DB) (time.Duration, error) {

@@ -29,7 +29,7 @@ type backupEntry struct {
 // Backup writes the blocks and local tables as of one commit. Writes go on
 // meanwhile.
 func (j *Journal) Backup(w io.Writer) error {
-	// Damage would otherwise pass for absence, and the backup for whole.
+	// The reads below would not notice damage to a table's index.
 	if err := j.Verify(); err != nil {
 		return err
 	}
@@ -64,7 +64,7 @@ func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
 	if err := room.checkSpace(); err != nil {
 		return err
 	}
-	db, err := openStore(dir, slog.New(slog.DiscardHandler))
+	db, err := openStore(storeOptions(dir, slog.New(slog.DiscardHandler)))
 	if err != nil {
 		return err
 	}

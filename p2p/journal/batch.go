@@ -32,7 +32,7 @@ func (j *Journal) newBatch() *batch {
 		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
-		Snapshot: Snapshot{View: next, txn: j.db.NewTransaction(true)},
+		Snapshot: Snapshot{View: next, txn: j.db.NewTransaction(true), writing: true},
 		base:     base, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }

@@ -53,6 +53,7 @@ type Journal struct {
 	freeSpace func(dir string) (uint64, error)
 	lock      *flock.Flock
 	db        *badger.DB
+	sentry    *sentry
 	view      atomic.Pointer[View]
 
 	own, foreign chan *request
@@ -64,7 +65,7 @@ type Journal struct {
 	closeOnce func() error
 	stopped   chan struct{}
 	stopErr   error
-	damaged   chan error // from a reader to the writer
+	alarm     *alarm
 }
 
 // Open opens or creates the journal in a directory, rebuilding its index if
@@ -75,7 +76,7 @@ func Open(o Options) (*Journal, error) {
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
 		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
 		appended: make(chan *Block, appendedLength),
-		closing:  make(chan struct{}), stopped: make(chan struct{}), damaged: make(chan error, 1),
+		closing:  make(chan struct{}), stopped: make(chan struct{}), alarm: newAlarm(),
 		dir: o.Dir, freeSpace: o.freeSpace,
 	}
 	if j.now == nil {
@@ -97,7 +98,7 @@ func Open(o Options) (*Journal, error) {
 		if err := j.checkSpace(); err != nil {
 			return err
 		}
-		return errors.Join(j.db.Close(), j.lock.Unlock())
+		return errors.Join(j.sentry.close(), j.lock.Unlock())
 	})
 	go j.scrub(nextScrub)
 	go func() {
@@ -116,9 +117,10 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 	if ok, err := j.lock.TryLock(); !ok {
 		return 0, cmp.Or(err, errors.New("another process has it open"))
 	}
-	if j.db, err = openStore(dir, j.log); err != nil {
+	if j.sentry, err = openGuarded(storeOptions(dir, j.log), j.alarm); err != nil {
 		return 0, errors.Join(err, j.lock.Unlock())
 	}
+	j.db = j.sentry.db
 	if nextScrub, err = verifyIfSmall(j.db); err == nil {
 		err = j.claim()
 	}
@@ -129,7 +131,7 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 		err = j.load()
 	}
 	if err != nil {
-		return 0, errors.Join(err, j.db.Close(), j.lock.Unlock())
+		return 0, errors.Join(err, j.sentry.close(), j.lock.Unlock())
 	}
 	return nextScrub, nil
 }

@@ -45,9 +45,14 @@ const (
 	// write-ahead log, the table that it becomes and a compaction under way.
 	diskReserve = 64 << 20
 	// verifyAtStart is the largest store that is read through before it is used,
-	// which takes under a second. A larger one is read in the background.
+	// which takes under a second. A larger one is read in the background, once
+	// the node has had scrubDelay to catch up and warm up.
 	verifyAtStart = 256 << 20
+	scrubDelay    = time.Minute
 	scrubInterval = 6 * time.Hour
+	// scrubRest is how many times as long as it works the scrub rests. It so
+	// takes a twentieth of one core and of the disk.
+	scrubRest = 19
 
 	// memTableSize keeps Badger under 100 MiB under load; its defaults take
 	// 576 MiB.

@@ -4,8 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
+	"math"
+	"slices"
+	"strings"
 	"time"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/y"
 )
 
 // Salvaged counts what [Salvage] could read.
@@ -15,11 +22,17 @@ type Salvaged struct{ Blocks, Entries int }
 // applies changes to it. Blocks are verified again. A local entry may be missing,
 // or be an older version of itself, so treat the result as a restored backup.
 func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (saved Salvaged, err error) {
-	old := &Journal{}
-	if old.db, err = openStore(damagedDir, slog.New(slog.DiscardHandler)); err != nil {
+	// A compaction would drop what follows a damaged page.
+	frozen := storeOptions(damagedDir, slog.New(slog.DiscardHandler)).WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt)
+	old, err := openStore(frozen)
+	if err != nil {
 		return saved, err
 	}
-	defer func() { err = errors.Join(err, survive(old.db.Close)) }()
+	defer func() { err = errors.Join(err, survive(old.Close)) }()
+	restarts, err := pagesOfDamagedTables(old)
+	if err != nil {
+		return saved, err
+	}
 
 	// Blocks are numbered on from above any old number, so that cursors kept in
 	// local tables pass over none of them. No disk syncs 2^14 blocks a second.
@@ -29,24 +42,63 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 		return saved, err
 	}
 	defer func() { err = errors.Join(err, j.Close()) }()
-	err = survive(func() error {
-		return old.readAt(nil, func(s *Snapshot) (err error) {
-			if saved.Blocks, err = j.salvageBlocks(ctx, s); err != nil {
-				return err
+	if saved.Blocks, err = j.salvageBlocks(ctx, readable(old, spaceBlocks, restarts)); err != nil {
+		return saved, err
+	}
+	if saved.Entries, err = j.salvageEntries(readable(old, spaceLocal, restarts)); err != nil {
+		return saved, err
+	}
+	return saved, j.Append(nil, changes...)
+}
+
+// pagesOfDamagedTables returns the first key of each, in order.
+func pagesOfDamagedTables(db *badger.DB) (keys []string, _ error) {
+	for _, info := range db.Tables() {
+		t, err := readTable(db, info.ID)
+		if err != nil {
+			return nil, err
+		}
+		if survive(t.VerifyChecksum) != nil {
+			for _, key := range t.KeySplits(math.MaxInt, nil) {
+				keys = append(keys, string(y.ParseKey([]byte(key))))
 			}
-			if saved.Entries, err = j.salvageEntries(s); err != nil {
-				return err
+		}
+	}
+	slices.Sort(keys)
+	return keys, nil
+}
+
+// readable yields what can be read of a space. An iterator gives a table up at a
+// damaged page, so a new one begins at each of restarts.
+func readable(db *badger.DB, space string, restarts []string) iter.Seq2[[]byte, []byte] {
+	starts := []string{space}
+	for _, key := range restarts {
+		if strings.HasPrefix(key, space) {
+			starts = append(starts, key)
+		}
+	}
+	return func(yield func(key, value []byte) bool) {
+		txn := db.NewTransaction(false)
+		defer txn.Discard()
+		for i, start := range starts {
+			// Badger looks for a page's first key in the page before. If that is the
+			// damaged one, the key is given up so that the rest can be read.
+			for key, value := range (&Snapshot{txn: txn}).scan("", []byte(space), []byte(start+"\x00")) {
+				if i+1 < len(starts) && string(key) > starts[i+1] {
+					break
+				}
+				if !yield(key, value) {
+					return
+				}
 			}
-			return j.Append(nil, changes...)
-		})
-	})
-	return saved, err
+		}
+	}
 }
 
 // salvageEpoch is the start of 2020, in Unix seconds.
 const salvageEpoch = 1577836800
 
-func (j *Journal) salvageBlocks(ctx context.Context, old *Snapshot) (count int, _ error) {
+func (j *Journal) salvageBlocks(ctx context.Context, old iter.Seq2[[]byte, []byte]) (count int, _ error) {
 	var blocks []*Block
 	flush := func() error {
 		added, err := j.Add(ctx, blocks...)
@@ -55,7 +107,7 @@ func (j *Journal) salvageBlocks(ctx context.Context, old *Snapshot) (count int, 
 		}
 		return err
 	}
-	for _, stored := range old.scan(spaceBlocks, nil, nil) {
+	for _, stored := range old {
 		_, raw, _ := splitStoredBlock(stored)
 		if block, err := j.Check(raw); err == nil {
 			blocks = append(blocks, block)
@@ -70,10 +122,10 @@ func (j *Journal) salvageBlocks(ctx context.Context, old *Snapshot) (count int, 
 	return count, err
 }
 
-func (j *Journal) salvageEntries(old *Snapshot) (count int, _ error) {
+func (j *Journal) salvageEntries(old iter.Seq2[[]byte, []byte]) (count int, _ error) {
 	writes := j.db.NewWriteBatch()
 	defer writes.Cancel()
-	for key, value := range old.scan("", []byte(spaceLocal), nil) {
+	for key, value := range old {
 		if err := errors.Join(j.checkSpace(), writes.Set(key, value)); err != nil {
 			return count, fmt.Errorf("copying local entries: %w", err)
 		}

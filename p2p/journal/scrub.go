@@ -2,10 +2,8 @@ package journal
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -13,72 +11,93 @@ import (
 	"github.com/dgraph-io/badger/v4/table"
 )
 
-// Badger passes over a page whose checksum fails, as if its keys did not exist,
-// and a revocation could be among them. So the journal reads its files through
-// itself, and stops at the first damage.
-
-// Verify reads every file of the store against its checksums. Damage stops the
+// Verify reads every table of the store against its checksums. Damage stops the
 // journal, for reads too.
-func (j *Journal) Verify() error {
-	err := j.Read(func(*Snapshot) error { return verify(j.db) })
-	if errors.Is(err, ErrDamaged) {
-		select {
-		case j.damaged <- err:
-		default:
-		}
-	}
-	return err
-}
+func (j *Journal) Verify() error { return j.verify(func(time.Duration) {}) }
 
-// verify reads each file itself. Badger's own check would trust its cache.
-func verify(db *badger.DB) error {
-	for _, info := range db.Tables() {
-		path := table.NewFilename(info.ID, db.Opts().Dir)
-		err := survive(func() error {
-			data, err := os.ReadFile(path)
-			if err != nil {
-				return err
-			}
-			t, err := table.OpenInMemoryTable(data, info.ID, &table.Options{Compression: db.Opts().Compression})
-			if err != nil {
-				return err
-			}
-			return t.VerifyChecksum()
-		})
-		// A compaction may have removed the file meanwhile.
-		if err != nil && slices.ContainsFunc(db.Tables(), func(t badger.TableInfo) bool { return t.ID == info.ID }) {
-			if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
-				return err
-			}
-			return fmt.Errorf("%w: %s fails its checksum", ErrDamaged, filepath.Base(path))
+// verify calls rest with the time that each table took. It holds the journal
+// open only for one table at a time.
+func (j *Journal) verify(rest func(worked time.Duration)) error {
+	var tables []badger.TableInfo
+	if err := j.Read(func(*Snapshot) error {
+		tables = j.db.Tables()
+		return nil
+	}); err != nil {
+		return err
+	}
+	for _, info := range tables {
+		began := time.Now()
+		if err := j.Read(func(*Snapshot) error { return verifyTable(j.db, info.ID) }); err != nil {
+			return err
 		}
+		rest(time.Since(began))
 	}
 	return nil
+}
+
+// readTable opens a table's file afresh. Badger verifies an index only then.
+func readTable(db *badger.DB, id uint64) (t *table.Table, err error) {
+	data, err := os.ReadFile(table.NewFilename(id, db.Opts().Dir))
+	if err != nil {
+		return nil, err
+	}
+	err = survive(func() error {
+		t, err = table.OpenInMemoryTable(data, id, &table.Options{Compression: db.Opts().Compression})
+		return err
+	})
+	return t, err
+}
+
+func verifyTable(db *badger.DB, id uint64) error {
+	t, err := readTable(db, id)
+	if err == nil {
+		err = survive(t.VerifyChecksum)
+	}
+	// A compaction may have removed the file meanwhile.
+	if err == nil || !slices.ContainsFunc(db.Tables(), func(t badger.TableInfo) bool { return t.ID == id }) {
+		return nil
+	}
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		return err
+	}
+	return damagedTable(id)
 }
 
 // verifyIfSmall verifies the store now if that will not delay the start, and
 // returns how soon it should next be verified.
 func verifyIfSmall(db *badger.DB) (time.Duration, error) {
 	var size uint64
-	for _, info := range db.Tables() {
+	tables := db.Tables()
+	for _, info := range tables {
 		size += uint64(info.OnDiskSize)
 	}
 	if size > verifyAtStart {
-		return 0, nil
+		return scrubDelay, nil
 	}
-	return scrubInterval, verify(db)
+	for _, info := range tables {
+		if err := verifyTable(db, info.ID); err != nil {
+			return 0, err
+		}
+	}
+	return scrubInterval, nil
 }
 
 // scrub verifies the store after a wait, and then regularly.
 func (j *Journal) scrub(wait time.Duration) {
-	for ; ; wait = scrubInterval {
-		select {
-		case <-time.After(wait):
-		case <-j.closing:
-			return
-		}
-		if err := j.Verify(); err != nil && !errors.Is(err, ErrClosed) {
+	for ; j.pause(wait); wait = scrubInterval {
+		err := j.verify(func(worked time.Duration) { j.pause(scrubRest * worked) })
+		if err != nil && !errors.Is(err, ErrClosed) {
 			j.log.Error("verifying the journal", "error", err)
 		}
+	}
+}
+
+// pause reports whether the journal is still running after a wait.
+func (j *Journal) pause(wait time.Duration) bool {
+	select {
+	case <-time.After(wait):
+		return true
+	case <-j.stopped:
+		return false
 	}
 }

@@ -23,8 +23,9 @@ var ErrDamaged = errors.New("the journal is damaged")
 // Read returns the failure in place of whatever was concluded from that.
 type Snapshot struct {
 	*View
-	txn *badger.Txn
-	err error
+	txn     *badger.Txn
+	writing bool
+	err     error
 }
 
 // Read calls read with a consistent snapshot.
@@ -33,11 +34,14 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 		return ErrClosed
 	}
 	defer j.open.RUnlock()
-	// The view is taken first, so the transaction holds at least its blocks.
+	if err := j.alarm.err(); err != nil {
+		return err
+	}
 	if err := j.Err(); errors.Is(err, ErrDamaged) {
 		return err
 	}
-	return j.readAt(j.View(), read)
+	// The view is taken first, so the transaction holds at least its blocks.
+	return j.alarm.raiseIf(j.readAt(j.View(), read))
 }
 
 func (j *Journal) readAt(v *View, read func(*Snapshot) error) error {
@@ -142,9 +146,9 @@ func (s *Snapshot) scan(space string, prefix, from []byte) iter.Seq2[[]byte, []b
 		if from == nil {
 			from = prefix
 		}
-		it := s.txn.NewIterator(badger.IteratorOptions{Prefix: append([]byte(space), prefix...)})
-		defer it.Close()
-		for it.Seek(append([]byte(space), from...)); it.Valid() && s.err == nil; it.Next() {
+		it := pager{s.txn.NewIterator(badger.IteratorOptions{Prefix: append([]byte(space), prefix...)}), s}
+		defer it.close()
+		for more := it.seek(append([]byte(space), from...)); more; more = it.next() {
 			value, err := it.Item().ValueCopy(nil)
 			if err != nil {
 				s.Fail(err)
@@ -158,6 +162,11 @@ func (s *Snapshot) scan(space string, prefix, from []byte) iter.Seq2[[]byte, []b
 }
 
 func (s *Snapshot) get(key []byte) ([]byte, bool) {
+	// For each iterator, Badger sorts all that a transaction has written. A batch
+	// looks up only blocks, and at worst stores one twice.
+	if !s.writing {
+		return s.getChecked(key)
+	}
 	item, err := s.txn.Get(key)
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, false

@@ -96,16 +96,16 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		WithLogger(badgerLog{log})
 }
 
-func openStore(dir string, log *slog.Logger) (*badger.DB, error) {
-	if err := checkFormat(dir); err != nil {
+func openStore(o badger.Options) (*badger.DB, error) {
+	if err := checkFormat(o.Dir); err != nil {
 		return nil, err
 	}
-	if err := removeEmptyLogs(dir); err != nil {
+	if err := removeEmptyLogs(o.Dir); err != nil {
 		return nil, err
 	}
 	var db *badger.DB
 	err := survive(func() (err error) {
-		db, err = badger.Open(storeOptions(dir, log))
+		db, err = badger.Open(o)
 		return err
 	})
 	// Badger's errors are text, and tell damage from nothing else.

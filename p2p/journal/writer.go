@@ -142,8 +142,8 @@ func (j *Journal) write() error {
 			case next = <-j.foreign:
 			case <-j.closing:
 				return ErrClosed
-			case err := <-j.damaged:
-				return err
+			case <-j.alarm.raised:
+				return j.alarm.cause
 			}
 		}
 		var g group
@@ -163,7 +163,7 @@ func (j *Journal) write() error {
 }
 
 func (j *Journal) commitGroup(requests []*request) error {
-	if err := j.checkSpace(); err != nil {
+	if err := cmp.Or(j.alarm.err(), j.checkSpace()); err != nil {
 		for _, r := range requests {
 			r.err = err
 			close(r.done)

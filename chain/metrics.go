@@ -16,11 +16,22 @@ func newMetrics(q *Queue, registry prometheus.Registerer) *metrics {
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return promauto.With(registry).NewCounterVec(prometheus.CounterOpts{Name: "idmesh_chain_" + name, Help: help}, labels)
 	}
-	return &metrics{
+	m := &metrics{
 		transitions: counter("transitions_total", "Changes of jobs, by the status that they led to.", "chain", "kind", "status"),
 		errors:      counter("errors_total", "Rounds of work that ended in an error.", "chain"),
 		refusals:    counter("observer_errors_total", "Times that a follow-up of jobs had to be put off.", "observer"),
 	}
+	// Prometheus sees no increase in a counter that first appears at 1.
+	for name := range q.lanes {
+		m.errors.WithLabelValues(name)
+		for _, kind := range []Kind{KindMint, KindBurn, KindAttest, KindCall} {
+			m.transitions.WithLabelValues(name, string(kind), string(Failed))
+		}
+	}
+	for _, o := range q.outboxes {
+		m.refusals.WithLabelValues(o.name)
+	}
+	return m
 }
 
 func gauge(name, help string, labels ...string) *prometheus.Desc {

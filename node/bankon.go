@@ -106,7 +106,8 @@ func (n *Node) startBANKON(routes *api.Options) (err error) {
 	c, m := n.options.Config.BANKON, routes.Chains.Minting
 	o := provision.Options{
 		Store: n.journal, Registry: n.registry, Vault: routes.Secrets.Store, Minter: m,
-		Mesh: n.journal.Genesis().MeshID().String(), Home: n.journal.Self().String(), NodeKey: n.key, Logger: n.options.Logger,
+		Mesh: n.journal.Genesis().MeshID().String(), Home: n.journal.Self().String(), NodeKey: n.key,
+		Logger: n.options.Logger, Metrics: n.metrics,
 	}
 	if o.Policy, err = c.policy(); err != nil {
 		return err

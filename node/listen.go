@@ -5,6 +5,7 @@ import (
 	"container/list"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,7 +13,9 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
+	"time"
 
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/runfile"
@@ -22,11 +25,15 @@ import (
 type apiSocket struct {
 	net.Listener
 	url         string
-	certificate []byte // DER, if it speaks TLS
+	certificate *x509.Certificate // nil unless it speaks TLS
 }
 
 func (s apiSocket) runfile(apiKey string) runfile.File {
-	return runfile.File{URL: s.url, APIKey: apiKey, PID: os.Getpid(), Certificate: s.certificate}
+	file := runfile.File{URL: s.url, APIKey: apiKey, PID: os.Getpid()}
+	if s.certificate != nil {
+		file.Certificate = s.certificate.Raw
+	}
+	return file
 }
 
 // readText reads a file that a setting names. A relative path starts at the home.
@@ -69,8 +76,11 @@ func (n *Node) listen() (apiSocket, error) {
 		if err := cmp.Or(badChain, badKey, err); err != nil {
 			return apiSocket{}, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
 		}
+		if time.Now().After(pair.Leaf.NotAfter) {
+			n.options.Logger.Warn("api.tls_cert has expired, so clients will refuse the API", "expired", pair.Leaf.NotAfter)
+		}
 		secured := tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{pair}, NextProtos: []string{"h2", "http/1.1"}})
-		socket = apiSocket{secured, "https://" + addr.String(), pair.Certificate[0]}
+		socket = apiSocket{secured, "https://" + addr.String(), pair.Leaf}
 	} else if exposed {
 		n.options.Logger.Warn("the API listens beyond loopback without TLS, so API keys travel in the clear", "listen", config.Listen)
 	}
@@ -83,10 +93,23 @@ func newServer(handler http.Handler, limits clientLimits, log *slog.Logger) *htt
 	server := &http.Server{
 		Handler: handler, MaxHeaderBytes: maxHeaders, ConnState: conns.track,
 		ReadHeaderTimeout: limits.header, ReadTimeout: limits.read, WriteTimeout: limits.write, IdleTimeout: limits.idle,
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(quietHandshakes{log.Handler()}, slog.LevelWarn),
 	}
 	server.RegisterOnShutdown(conns.closeUnused)
 	return server
+}
+
+// quietHandshakes lowers net/http's line about a failed TLS handshake to the debug
+// level. Any port scan or TCP health check causes one.
+type quietHandshakes struct{ slog.Handler }
+
+func (h quietHandshakes) Handle(ctx context.Context, r slog.Record) error {
+	if strings.HasPrefix(r.Message, "http: TLS handshake error") {
+		if r.Level = slog.LevelDebug; !h.Enabled(ctx, r.Level) {
+			return nil
+		}
+	}
+	return h.Handler.Handle(ctx, r)
 }
 
 func (n *Node) serve(socket apiSocket, handler http.Handler) {

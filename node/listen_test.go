@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -39,9 +40,14 @@ func TestATakenPort(t *testing.T) {
 // withTLS gives a home a certificate that does not name the address it is on.
 func withTLS(t *testing.T, n *nodetest.Node) *nodetest.Node {
 	t.Helper()
+	return withTLSUntil(t, n, time.Now().Add(time.Hour))
+}
+
+func withTLSUntil(t *testing.T, n *nodetest.Node, expiry time.Time) *nodetest.Node {
+	t.Helper()
 	public, private, err := ed25519.GenerateKey(nil)
 	must(t, err)
-	template := &x509.Certificate{DNSNames: []string{"id.example.org"}, NotAfter: time.Now().Add(time.Hour)}
+	template := &x509.Certificate{DNSNames: []string{"id.example.org"}, NotAfter: expiry}
 	cert, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
 	must(t, err)
 	secret, err := x509.MarshalPKCS8PrivateKey(private)
@@ -68,6 +74,24 @@ func TestTLS(t *testing.T) {
 		must(t, err)
 		_, err = outside.Status(t.Context())
 		wantError(t, err, cause, nil)
+	}
+	nodetest.Eventually(t, func() error {
+		if !strings.Contains(n.Log(), `level=DEBUG msg="http: TLS handshake error`) {
+			return errors.New("no failed handshake is in the debug log")
+		}
+		return nil
+	})
+	if strings.Contains(n.Log(), "level=WARN") {
+		t.Error("a good certificate or a stranger has caused a warning")
+	}
+}
+
+func TestAnExpiredCertificateIsReported(t *testing.T) {
+	t.Parallel()
+	expiry := time.Date(2020, 1, 31, 0, 0, 0, 0, time.UTC)
+	n := withTLSUntil(t, nodetest.New(t).Init("n1", ""), expiry).Start()
+	if !strings.Contains(n.Log(), `level=WARN msg="api.tls_cert has expired`) {
+		t.Error("there is no warning")
 	}
 }
 

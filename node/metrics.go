@@ -1,18 +1,27 @@
 package node
 
 import (
+	"path/filepath"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/sys/unix"
 
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-func (n *Node) registerMetrics() {
+func (n *Node) registerMetrics(socket apiSocket) {
 	n.metrics.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		stateCollector{n},
 	)
+	if socket.certificate != nil {
+		promauto.With(n.metrics).NewGauge(prometheus.GaugeOpts{
+			Name: "idmesh_tls_expiry_timestamp_seconds", Help: "When the certificate that the API serves expires.",
+		}).Set(float64(socket.certificate.NotAfter.Unix()))
+	}
 }
 
 var (
@@ -22,6 +31,8 @@ var (
 	membersDesc = prometheus.NewDesc("idmesh_members", "Present members, this node included.", nil, nil)
 	peersDesc   = prometheus.NewDesc("idmesh_peers", "Members connected now.", nil, nil)
 	behindDesc  = prometheus.NewDesc("idmesh_catching_up", "1 while the node fetches blocks that it knows it lacks.", nil, nil)
+	ejectedDesc = prometheus.NewDesc("idmesh_ejected", "1 if this node knows that it has been ejected.", nil, nil)
+	diskDesc    = prometheus.NewDesc("idmesh_disk_free_bytes", "Room that the node may use on the journal's disk.", nil, nil)
 	heightDesc  = prometheus.NewDesc("idmesh_origin_height", "Height of an origin's log.", originLabels, nil)
 	recordsDesc = prometheus.NewDesc("idmesh_origin_records", "An origin's records that count.", originLabels, nil)
 	skippedDesc = prometheus.NewDesc("idmesh_origin_skipped_records", "Bad records in an origin's blocks.", originLabels, nil)
@@ -33,7 +44,7 @@ var (
 type stateCollector struct{ *Node }
 
 func (stateCollector) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{buildDesc, membersDesc, peersDesc, behindDesc, heightDesc, recordsDesc, skippedDesc, forksDesc, asOfDesc} {
+	for _, d := range []*prometheus.Desc{buildDesc, membersDesc, peersDesc, behindDesc, ejectedDesc, diskDesc, heightDesc, recordsDesc, skippedDesc, forksDesc, asOfDesc} {
 		out <- d
 	}
 }
@@ -42,7 +53,7 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	gauge := func(d *prometheus.Desc, value float64, labels ...string) {
 		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
 	}
-	var members, behind float64
+	var members, behind, ejected float64
 	v := c.journal.View()
 	for _, m := range v.Members() {
 		log, id := v.Log(m.ID), m.ID.String()
@@ -53,6 +64,8 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 		if m.Role != journal.RoleEjected {
 			members++
 			gauge(asOfDesc, float64(max(0, c.mesh.AsOf(v, m.ID).UnixMilli()))/1000, m.Name, id)
+		} else if m.ID == c.journal.Self() {
+			ejected = 1
 		}
 	}
 	if c.mesh.Behind() {
@@ -62,4 +75,9 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	gauge(membersDesc, members)
 	gauge(peersDesc, float64(c.mesh.Connected()))
 	gauge(behindDesc, behind)
+	gauge(ejectedDesc, ejected)
+	var disk unix.Statfs_t
+	if unix.Statfs(filepath.Join(c.options.Home, journalDir), &disk) == nil {
+		gauge(diskDesc, float64(disk.Bavail)*float64(disk.Bsize))
+	}
 }

@@ -132,7 +132,7 @@ func (n *Node) start(ctx context.Context) error {
 	if !o.Offline {
 		n.background(n.registry.Run)
 	}
-	n.registerMetrics()
+	n.registerMetrics(socket)
 
 	keys, localKey := apikey.Open(n.journal)
 	restored, err := n.beginRecovery(keys)

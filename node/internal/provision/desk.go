@@ -21,6 +21,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
@@ -65,15 +67,17 @@ type Options struct {
 	// Till takes payments. It may be nil if Policy has no price.
 	Till *Till
 
-	Logger         *slog.Logger     // nil discards
-	Now            func() time.Time // nil is time.Now
-	Poll, Patience time.Duration    // zero is the default
+	Logger         *slog.Logger          // nil discards
+	Metrics        prometheus.Registerer // may be nil
+	Now            func() time.Time      // nil is time.Now
+	Poll, Patience time.Duration         // zero is the default
 }
 
 // Desk provisions agents. It is safe for concurrent use.
 type Desk struct {
-	o      Options
-	secret []byte
+	o       Options
+	secret  []byte
+	backlog backlog
 	// An order is written only under its agent's lock. A new one also holds its
 	// payment's, taken second.
 	agents, payments locks
@@ -99,8 +103,11 @@ func Open(o Options) *Desk {
 	root := o.NodeKey.Secret()
 	defer clear(root)
 	d := &Desk{
-		o: o, secret: mac(root, "idmesh-bankon:1"),
+		o: o, secret: mac(root, "idmesh-bankon:1"), backlog: backlog{orders: map[string]standing{}},
 		working: map[string]bool{}, unsettled: map[string]claim{}, changed: make(chan struct{}),
+	}
+	if o.Metrics != nil {
+		o.Metrics.MustRegister(&d.backlog)
 	}
 	d.ctx, d.stop = context.WithCancel(context.Background())
 	return d

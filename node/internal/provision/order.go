@@ -149,6 +149,7 @@ func (d *Desk) save(o order, also ...journal.Change) error {
 
 // saved wakes whoever waits for an order, and sees that an open one has a worker.
 func (d *Desk) saved(o order) {
+	d.backlog.note(o)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	close(d.changed)

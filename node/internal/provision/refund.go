@@ -30,6 +30,13 @@ const (
 	refundDue RefundStatus = "due" // not yet signed; shown as queued
 )
 
+func (s RefundStatus) shown() RefundStatus {
+	if s == refundDue {
+		return RefundQueued
+	}
+	return s
+}
+
 // The names of an order's calls are these and its id.
 const (
 	settleCall = "settle/"
@@ -64,13 +71,9 @@ type Refund struct {
 
 func (o order) describeRefund() Refund {
 	p, r := o.Charge.payment(), o.Refund
-	status := r.Status
-	if status == refundDue {
-		status = RefundQueued
-	}
 	return Refund{
 		Order: o.ID, Agent: o.agent(), ChainID: o.Charge.ChainID, Payer: p.From, Payee: p.To, PaymentTx: o.Charge.TxHash,
-		Amount: r.Amount, Reason: r.Reason, Time: time.Unix(r.Time, 0).UTC(), Status: status, TxHash: r.TxHash, Error: r.Error,
+		Amount: r.Amount, Reason: r.Reason, Time: time.Unix(r.Time, 0).UTC(), Status: r.Status.shown(), TxHash: r.TxHash, Error: r.Error,
 	}
 }
 

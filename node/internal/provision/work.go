@@ -16,10 +16,14 @@ func (d *Desk) Resume() error {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		for id := range journal.Each[string](s, openTable, "") {
-			if o := orderAt(s, openTable, id); o.unsettled() {
+			o := orderAt(s, openTable, id)
+			if d.backlog.note(o); o.unsettled() {
 				d.unsettled[id] = claim{o.Charge.payment().From, o.Charge.Total}
 			}
 			d.attend(id, false)
+		}
+		for id := range journal.Each[string](s, refundsTable, "") {
+			d.backlog.note(orderAt(s, refundsTable, id))
 		}
 		return nil
 	})

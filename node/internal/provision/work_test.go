@@ -108,6 +108,7 @@ func TestASettlementThatTimesOutAndLandsIsServed(t *testing.T) {
 		s.abandon(r)
 		s.until("the facilitator is asked", func() bool { return len(asked) > 0 })
 		s.restart()
+		s.awaitBacklog("open_orders settling")
 		s.refused(s.request(r.Agent.String()), "name_taken")
 		if _, err := s.registry.Local(r.Agent); !errors.Is(err, registry.ErrNotFound) {
 			t.Fatalf("served on the word of %s: %v", claim, err)
@@ -203,8 +204,12 @@ func TestARefundIsOwedWithoutThePayeesKey(t *testing.T) {
 		t.Errorf("got %+v", owed)
 	}
 	s.wantPaid(fee + mintPrice)
+	s.awaitBacklog("refunds owed")
+	s.restart()
+	s.awaitBacklog("refunds owed")
 
 	must(s.Repaid(owed.Order, "0x01"))
+	s.awaitBacklog()
 	must(s.Repaid(owed.Order, "0x01"))
 	if _, err := s.Repaid(owed.Order, "0x02"); codeOf(err) != "conflict" {
 		t.Errorf("repaying twice: %v", err)

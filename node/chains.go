@@ -65,6 +65,20 @@ func checkEndpoint(setting, text string) error {
 	return nil
 }
 
+// locateChain lets the environment replace the network and URL in a chain's table,
+// and reports whether the chain is to be used.
+func locateChain(name string, table interface{ check() error }, network, rpcURL *string) (on bool, err error) {
+	prefix, setting := "IDMESH_"+strings.ToUpper(name), "chains."+name+".network"
+	*network, *rpcURL = envOr(prefix+"_NETWORK", *network), envOr(prefix+"_RPC_URL", *rpcURL)
+	if err := table.check(); err != nil {
+		return false, fmt.Errorf("from the environment: %w", err)
+	}
+	if *rpcURL != "" && *network == "" {
+		return false, fmt.Errorf("an RPC URL needs %s beside it: %s", setting, chainsForms[setting])
+	}
+	return *rpcURL != "", nil
+}
+
 // startChains contacts no chain, so one that is down stops no node.
 func (n *Node) startChains(routes *api.Options) (err error) {
 	c := n.options.Config.Chains

@@ -43,14 +43,8 @@ func (c AlgorandConfig) network() (algorand.Network, bool) {
 }
 
 func (n *Node) algorandOptions(c AlgorandConfig) (o *minting.AlgorandOptions, err error) {
-	c.Network, c.RPCURL = envOr("IDMESH_ALGORAND_NETWORK", c.Network), envOr("IDMESH_ALGORAND_RPC_URL", c.RPCURL)
-	switch err := c.check(); {
-	case err != nil:
-		return nil, fmt.Errorf("from the environment: %w", err)
-	case c.RPCURL == "":
-		return nil, nil
-	case c.Network == "":
-		return nil, fmt.Errorf("an RPC URL needs chains.algorand.network beside it: %s", chainsForms["chains.algorand.network"])
+	if on, err := locateChain(minting.Algorand, &c, &c.Network, &c.RPCURL); !on {
+		return nil, err
 	}
 	o = &minting.AlgorandOptions{URL: c.RPCURL, Token: envOr("IDMESH_ALGORAND_TOKEN", ""), MaxFee: c.MaxFeeMicroALGO}
 	o.Network, _ = c.network()

@@ -56,14 +56,8 @@ func evmNetwork(name string) (base.Network, bool) {
 }
 
 func (n *Node) baseOptions(c BaseConfig) (o *minting.EVMOptions, err error) {
-	c.Network, c.RPCURL = envOr("IDMESH_BASE_NETWORK", c.Network), envOr("IDMESH_BASE_RPC_URL", c.RPCURL)
-	switch err := c.check(); {
-	case err != nil:
-		return nil, fmt.Errorf("from the environment: %w", err)
-	case c.RPCURL == "":
-		return nil, nil
-	case c.Network == "":
-		return nil, fmt.Errorf("an RPC URL needs chains.base.network beside it: %s", chainsForms["chains.base.network"])
+	if on, err := locateChain(minting.Base, &c, &c.Network, &c.RPCURL); !on {
+		return nil, err
 	}
 	o = &minting.EVMOptions{RPCURL: c.RPCURL, MaxFee: uint64(c.MaxFeeGwei * gwei)}
 	o.Network, _ = evmNetwork(c.Network)

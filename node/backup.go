@@ -72,7 +72,7 @@ func Backup(ctx context.Context, home string, w io.Writer) error {
 		return errors.Join(addEntry(archive, name, file), file.Close())
 	})
 	if err != nil {
-		return err
+		return fmt.Errorf("copying the files of %s: %w", home, err)
 	}
 	return archive.Close()
 }

@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -53,9 +54,13 @@ type Held struct {
 
 // Lock claims a home for this process, or returns [ErrBusy].
 func Lock(ctx context.Context, home string) (*Held, error) {
+	path := filepath.Join(home, lockName)
+	if err := checkUser(path, os.Geteuid()); err != nil {
+		return nil, err
+	}
 	wait, cancel := context.WithTimeout(ctx, lockWait)
 	defer cancel()
-	lock := flock.New(filepath.Join(home, lockName))
+	lock := flock.New(path)
 	if ok, err := lock.TryLockContext(wait, lockWait/20); !ok {
 		if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
 			return nil, fmt.Errorf("%s: %w", home, ErrBusy)
@@ -67,6 +72,18 @@ func Lock(ctx context.Context, home string) (*Held, error) {
 		return nil, errors.Join(err, lock.Unlock())
 	}
 	return held, nil
+}
+
+// checkUser keeps root out of another user's home, where it would leave files
+// that the node cannot open. The lock's owner tells whose it is: a container's
+// root may rightly use a folder that belongs to someone outside.
+func checkUser(lock string, user int) error {
+	var file syscall.Stat_t
+	if user != 0 || syscall.Stat(lock, &file) != nil || file.Uid == 0 {
+		return nil
+	}
+	return fmt.Errorf("the node in %s belongs to user %d, who could not open the files that root would leave; "+
+		"run this with `sudo -u '#%[2]d'`, or chown the whole home", filepath.Dir(lock), file.Uid)
 }
 
 // Publish tells commands where the node is.

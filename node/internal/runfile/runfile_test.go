@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 )
 
@@ -60,5 +62,24 @@ func TestTheFileOfAKilledNodeIsNotBelieved(t *testing.T) {
 	wantNotRunning(t, home)
 	if err := publish(t, home, File{URL: "http://127.0.0.1:2"}).Close(); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestRootKeepsOutOfAnotherUsersHome(t *testing.T) {
+	const someone = 4242
+	home := t.TempDir()
+	lock := filepath.Join(home, lockName)
+	if err := errors.Join(checkUser(lock, 0), publish(t, home, File{}).Close(), checkUser(lock, os.Geteuid())); err != nil {
+		t.Fatal(err)
+	}
+	refusal := checkUser(lock, 0)
+	if os.Geteuid() == 0 {
+		if err := errors.Join(os.Chown(lock, someone, someone), checkUser(lock, someone)); err != nil {
+			t.Fatal(err)
+		}
+		_, refusal = Lock(t.Context(), home)
+	}
+	if refusal == nil || !strings.Contains(refusal.Error(), "sudo -u") {
+		t.Errorf("root got %v", refusal)
 	}
 }

@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  build-tags: [chaos]
+  build-tags: [chaos, dist]
 
 linters:
   default: standard

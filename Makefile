@@ -23,10 +23,10 @@ sudo = $(if $(filter 0,$(shell id -u)),,sudo)
 apt_install = command -v apt-get >/dev/null && $(sudo) apt-get update && \
 	$(sudo) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends $(1)
 
-.PHONY: help demo test build lint interop chaos bench
+.PHONY: help demo test build lint interop chaos bench dist distcheck
 
 help: ## list these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: build ## show three nodes at work, step by step, and clean up
 	@bin/idmesh-testnet demo
@@ -44,6 +44,15 @@ test: ## run all tests
 
 build: ## build bin/idmesh and bin/idmesh-testnet
 	$(GO) build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/idmesh ./cmd/idmesh-testnet
+
+dist: ## make release archives in dist/; PLATFORMS=linux/amd64 makes only that one
+	$(GO) run ./testnet/dist -version '$(VERSION)' -platforms '$(PLATFORMS)'
+
+distcheck: ## run the demo from an archive and from go install, and test the alerts
+	@command -v promtool >/dev/null || { $(call apt_install,prometheus); } || \
+		{ echo "Testing the alerts needs promtool, which comes with Prometheus." >&2; exit 1; }
+	promtool test rules testnet/dist/testdata/alerts.yml
+	$(GO) test -count=1 -tags dist -run Install -timeout 30m ./testnet/dist
 
 ROUNDS ?= 200
 SEED ?= 1
@@ -75,7 +84,7 @@ $(NODE_MODULES): testnet/interop/package-lock.json
 lint: $(LINT) ## run gofmt, go vet and golangci-lint
 	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l $$(find . -name node_modules -prune -o -name "*.go" -print)) && \
 		[ -z "$$files" ] || { echo "gofmt would change: $$files" >&2; exit 1; }
-	$(GO) vet -tags chaos ./...
+	$(GO) vet -tags chaos,dist ./...
 	$(LINT) run --allow-parallel-runners ./...
 
 $(LINT):

@@ -33,6 +33,18 @@ func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
 	return asOf
 }
 
+// KnownHeight returns the height of origin's log in v, or that of the origin's
+// latest statement if it is higher and could count.
+func (m *Mesh) KnownHeight(v *journal.View, origin peer.ID) uint64 {
+	height := v.Log(origin).Height()
+	if v.IsMember(origin) {
+		for _, head := range m.book.page(origin).latest.Heads {
+			height = max(height, head.Height)
+		}
+	}
+	return height
+}
+
 // Behind reports whether the node has yet to see its own admission, or is
 // fetching blocks from a peer that is really delivering them.
 func (m *Mesh) Behind() bool {

@@ -270,3 +270,16 @@ func TestAskDoesNotWaitOutASilentMember(t *testing.T) {
 		t.Errorf("got %v for a caller that has gone", err)
 	}
 }
+
+func TestAJoinerKnowsHowFarALogGoesBeforeItHoldsIt(t *testing.T) {
+	t.Parallel()
+	a := found(t)
+	a.write("one", "two", "three")
+	b := a.enrol("b")
+	want := a.store.View().Log(a.id).Height()
+	a.leave()
+	v := b.start().store.View()
+	if held, known := v.Log(a.id).Height(), b.KnownHeight(v, a.id); held != 0 || known != want {
+		t.Errorf("b holds %d blocks and knows of %d, want 0 and %d", held, known, want)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -17,6 +18,7 @@ type link struct {
 	peer peer.ID
 	stop context.CancelFunc
 	wake chan struct{}
+	skew atomic.Int64 // see [Peer]
 
 	mu   sync.Mutex
 	next chan struct{} // closed when the next round to begin has ended

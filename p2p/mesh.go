@@ -45,6 +45,7 @@ type Options struct {
 	// Offline makes a mesh that neither listens nor dials.
 	Offline bool
 
+	Now     func() time.Time      // dates statements and invites; nil is time.Now
 	Logger  *slog.Logger          // nil discards
 	Metrics prometheus.Registerer // nil discards
 
@@ -63,6 +64,7 @@ type Mesh struct {
 	book    *book
 	herald  *herald
 	links   links
+	dials   dials
 	leases  leases
 	quotas  quotas
 	invites invites
@@ -87,13 +89,20 @@ type Mesh struct {
 // Start connects to the members that it can reach, and returns when it has
 // caught up with them or five seconds have passed. A node restored from a
 // backup so learns of its own later blocks before it writes, and does not fork.
-func Start(ctx context.Context, o Options) (*Mesh, error) { return start(ctx, o, standardTiming()) }
+func Start(ctx context.Context, o Options) (*Mesh, error) {
+	t := standardTiming()
+	if o.Now != nil {
+		t.now = o.Now
+	}
+	return start(ctx, o, t)
+}
 
 func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	m := &Mesh{journal: o.Journal, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), timing: t}
 	m.metrics = newMetrics(o.Metrics)
 	m.closeOnce = sync.OnceValue(m.close)
 	m.links.init()
+	m.dials.init()
 	m.leases.init(t)
 	m.invites.init()
 	m.strangers = rate.NewLimiter(strangerRate, strangerRate)
@@ -188,6 +197,9 @@ type Peer struct {
 	Connected bool
 	Blocked   bool
 	Addresses []ma.Multiaddr
+	// Skew is the least by which a connected member's clock was ahead of this
+	// node's at their last swap, or if negative behind it.
+	Skew time.Duration
 }
 
 // Peer describes the connection to id.
@@ -195,7 +207,11 @@ func (m *Mesh) Peer(id peer.ID) Peer {
 	if id == m.journal.Self() {
 		return Peer{Addresses: m.Addresses()}
 	}
-	return Peer{m.links.get(id) != nil, m.gate.isBlocked(id), m.book.addresses(id)}
+	p := Peer{Blocked: m.gate.isBlocked(id), Addresses: m.book.addresses(id)}
+	if l := m.links.get(id); l != nil {
+		p.Connected, p.Skew = true, time.Duration(l.skew.Load())
+	}
+	return p
 }
 
 // Connected returns the number of members that this node is connected to.

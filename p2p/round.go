@@ -21,6 +21,7 @@ var (
 
 // round asks a peer for its heads and fetches all that they show is lacking.
 func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
+	asked := m.timing.now()
 	s, err := request(ctx, m.host, from, headsProtocol, headsRequest{m.journal.View().Digest(), all})
 	if err != nil {
 		return err
@@ -32,6 +33,7 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	}
 	defer m.book.settle()
 	arrived, before := m.timing.now(), m.journal.View()
+	m.compareClocks(from, answer, asked, arrived)
 	if err := m.hearAll(answer.Statements, from, arrived); err != nil {
 		return err
 	}
@@ -44,6 +46,22 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 		return err
 	}
 	return m.gate.settle()
+}
+
+// compareClocks reads the time in the peer's own statement, which it made between
+// asked and arrived. Only what lies outside that span is skew, so a slow link
+// never passes for a wrong clock. The connection vouches for the statement.
+func (m *Mesh) compareClocks(from peer.ID, answer headsAnswer, asked, arrived time.Time) {
+	l := m.links.get(from)
+	if l == nil || len(answer.Statements) == 0 {
+		return
+	}
+	_, _ = parseStatementIf(m.journal.Genesis().MeshID(), answer.Statements[0], func(s statement) bool {
+		if stated := time.UnixMilli(s.Time); s.Origin == from {
+			l.skew.Store(int64(max(stated.Sub(arrived), min(stated.Sub(asked), 0))))
+		}
+		return false
+	})
 }
 
 func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) error {

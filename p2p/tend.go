@@ -152,6 +152,7 @@ func (t *tender) dropDeaf(members map[peer.ID]bool) {
 func (t *tender) startLink(id peer.ID) *link {
 	ctx, stop := context.WithCancel(t.ctx)
 	l := &link{peer: id, stop: stop, wake: make(chan struct{}, 1), next: make(chan struct{}), all: true}
+	t.dials.note(id, nil)
 	t.work.Go(func() {
 		t.log.Info("connected", "peer", t.journal.View().Handle(id))
 		t.runLink(ctx, l)
@@ -166,9 +167,12 @@ func (t *tender) dial(id peer.ID) {
 	// The book has the say on addresses, and attempt on pacing.
 	t.host.Peerstore().ClearAddrs(id)
 	swarmOf(t.host).Backoff().Clear(id)
-	if err := t.host.Connect(ctx, peer.AddrInfo{ID: id, Addrs: t.book.addresses(id)}); err != nil {
+	addrs := t.book.addresses(id)
+	err := t.host.Connect(ctx, peer.AddrInfo{ID: id, Addrs: addrs})
+	if err != nil {
 		t.log.Debug("dialling", "peer", t.journal.View().Handle(id), "error", err)
 	}
+	t.dials.note(id, failuresOf(addrs, err))
 	select {
 	case t.finished <- id:
 	case <-t.ctx.Done():

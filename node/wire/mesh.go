@@ -34,6 +34,9 @@ type Origin struct {
 	Skipped uint64     `json:"skipped"` // bad records in good blocks
 	Forks   int        `json:"forks"`   // times that the log has ever split
 	AsOf    *time.Time `json:"as_of"`
+	// KnownHeight is how far the log is known to go. It is above Height while
+	// this node lacks blocks that the member has announced.
+	KnownHeight uint64 `json:"known_height"`
 }
 
 // Peer is a present or former member.

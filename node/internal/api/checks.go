@@ -1,26 +1,40 @@
 package api
 
 import (
+	"context"
 	"fmt"
 	"net/http"
+	"slices"
+	"time"
 
 	"github.com/idmesh/idmesh/node/wire"
-	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const (
+	// checkPatience is how long the checks wait for a first dial of a member, which
+	// gives up after ten seconds, and for a first answer from a chain.
+	checkPatience = 12 * time.Second
+	checkPoll     = 50 * time.Millisecond
+	// tolerableSkew is far above what NTP leaves, and small beside a usual max_age.
+	tolerableSkew = 5 * time.Second
 )
 
 // checks is the node's half of `idmesh doctor`. It reads the whole store.
-func (s *server) checks(*call) (int, any, error) {
+func (s *server) checks(c *call) (int, any, error) {
 	answer := wire.Checks{Checks: []wire.Check{s.checkStore()}}
 	if !answer.Checks[0].OK {
 		return http.StatusOK, answer, nil // nothing else can be believed
 	}
-	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkSecrets, s.checkPeers} {
+	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkSecrets} {
 		result, err := check()
 		if err != nil {
 			return 0, nil, err
 		}
 		answer.Checks = append(answer.Checks, result)
 	}
+	ctx, cancel := context.WithTimeout(c.Context(), checkPatience)
+	defer cancel()
+	answer.Checks = slices.Concat(answer.Checks, s.checkPeers(ctx), s.checkClocks(c.Context()), s.checkGas(ctx))
 	return http.StatusOK, answer, nil
 }
 
@@ -73,19 +87,4 @@ func (s *server) checkHeldKeys() (wire.Check, error) {
 	}
 	return finding("api-keys", held, "none is held", "held since a restore: %d",
 		"confirm those that are still good with `idmesh apikey confirm ID`, and revoke the rest"), err
-}
-
-func (s *server) checkPeers() (wire.Check, error) {
-	v := s.Journal.View()
-	var absent []string
-	for _, m := range byName(v.Members()) {
-		if p := s.Mesh.Peer(m.ID); m.Role != journal.RoleEjected && m.ID != s.Journal.Self() && !p.Connected && !p.Blocked {
-			absent = append(absent, v.Handle(m.ID))
-		}
-	}
-	if s.Mesh.HasEnoughPeers() {
-		absent = nil
-	}
-	return finding("peers", absent, fmt.Sprintf("connected members: %d", s.Mesh.Connected()), "members that are not connected: %d",
-		"check that they are running, and that one side can reach the other's addresses in `idmesh peer list --json`"), nil
 }

@@ -59,7 +59,7 @@ func (s *server) status(*call) (int, any, error) {
 		log := v.Log(m.ID)
 		origin := wire.Origin{
 			Name: m.Name, PeerID: m.ID.String(), Height: log.Height(), Records: log.Records,
-			Skipped: log.Skipped, Forks: log.Forks, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)),
+			Skipped: log.Skipped, Forks: log.Forks, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)), KnownHeight: s.Mesh.KnownHeight(v, m.ID),
 		}
 		for _, head := range log.Heads[:min(len(log.Heads), journal.MaxHeads)] {
 			origin.Heads = append(origin.Heads, head.ID.String())

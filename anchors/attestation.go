@@ -41,8 +41,11 @@ type Attestation struct {
 	DisplayName string
 	Method      string
 
-	canonical []byte
+	canonical, signature []byte
 }
+
+// Signature returns the issuer's.
+func (a *Attestation) Signature() []byte { return bytes.Clone(a.signature) }
 
 // JSON returns the attestation as canonical JSON, with its signature and
 // without the fields that registries add. [Parse] reads it back unchanged.

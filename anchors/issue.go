@@ -44,7 +44,8 @@ func Issue(issuer *identity.PrivateKey, r Request, now time.Time) (*Attestation,
 
 	a.ID = contentID(o)
 	o = o.with(fieldID, quote(a.ID.String())).with(fieldRevocationRef, quote("revocation:"+a.ID.String()))
-	a.canonical = o.with(fieldSignature, quote(base58.Encode(issuer.Sign(o.encode())))).encode()
+	a.signature = issuer.Sign(o.encode())
+	a.canonical = o.with(fieldSignature, quote(base58.Encode(a.signature))).encode()
 	if len(a.canonical) > MaxSize {
 		return nil, tooLarge(fmt.Sprintf("with this %s, the attestation", longest(o)), len(a.canonical))
 	}

@@ -98,6 +98,7 @@ func authenticate(o object, a *Attestation, verify identity.Verifier) error {
 	if err != nil {
 		return err
 	}
+	a.signature = signature
 	unsigned := o.without(fieldSignature)
 	if contentID(unsigned) != a.ID {
 		if unsigned = withUndefined(unsigned); contentID(unsigned) != a.ID {

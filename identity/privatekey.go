@@ -2,12 +2,12 @@ package identity
 
 import (
 	"bytes"
-	"crypto/ed25519"
 	"crypto/rand"
 	"errors"
 	"fmt"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
+	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
 
 const secretSize = 32

@@ -60,8 +60,7 @@ func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
 	if err := os.Mkdir(dir, 0o700); err != nil {
 		return err
 	}
-	room := &Journal{dir: dir, freeSpace: freeSpace}
-	if err := room.checkSpace(); err != nil {
+	if err := checkSpace(dir, freeSpace); err != nil {
 		return err
 	}
 	db, err := openStore(storeOptions(dir, slog.New(slog.DiscardHandler)))
@@ -69,14 +68,14 @@ func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
 		return err
 	}
 	defer func() {
-		if room.checkSpace() == nil {
+		if checkSpace(dir, freeSpace) == nil {
 			err = errors.Join(err, db.Close())
 		}
 	}()
 	writes := db.NewWriteBatch()
 	defer writes.Cancel()
 	if err := readBackup(backup, func(e backupEntry) error {
-		return errors.Join(room.checkSpace(), writes.Set(e.Key, e.Value))
+		return errors.Join(checkSpace(dir, freeSpace), writes.Set(e.Key, e.Value))
 	}); err != nil {
 		return err
 	}

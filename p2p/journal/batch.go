@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/dgraph-io/badger/v4"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
@@ -20,26 +21,30 @@ type batch struct {
 	Snapshot // its View is not yet published, and changes as blocks are put
 
 	base        *View
-	dirty       map[[2]int]bool // branches, by log and number
-	cloned      map[int]bool    // logs
+	writes      *badger.Txn
+	places      map[string]uint64 // the next of each topic that has been written to
+	dirty       map[[2]int]bool   // branches, by log and number
+	cloned      map[int]bool      // logs
 	needsCensus bool
 }
 
 func (j *Journal) newBatch() *batch {
-	base := j.View()
+	e := j.latest.Load() // it stays the latest until this batch is committed
+	base := e.view
 	next := &View{
 		sequence: base.sequence, logs: slices.Clone(base.logs), numbers: base.numbers,
 		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
-		Snapshot: Snapshot{View: next, txn: j.db.NewTransaction(true), writing: true},
-		base:     base, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
+		Snapshot: Snapshot{View: next, txn: e.txn, pending: map[string][]byte{}},
+		base:     base, writes: j.db.NewTransaction(true),
+		places: map[string]uint64{}, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }
 
 func (b *batch) set(key, value []byte) {
 	if b.err == nil {
-		b.err = b.txn.Set(key, value)
+		b.err = b.writes.Set(key, value)
 	}
 }
 
@@ -47,7 +52,7 @@ func (b *batch) change(c Change) {
 	if c.value != nil {
 		b.set(c.key, c.value)
 	} else if b.err == nil {
-		b.err = b.txn.Delete(c.key)
+		b.err = b.writes.Delete(c.key)
 	}
 }
 
@@ -120,14 +125,13 @@ func (b *batch) link(block *Block, arrived int64) error {
 	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)
 
 	where := location{Log: l.number, At: at}
-	b.set(whereKey(block.id), Encode(where))
+	key, value := whereKey(block.id), Encode(where)
+	b.pending[string(key)] = value
+	b.set(key, value)
 	b.set(infoKey(l.number, at), Encode(blockInfo{ID: block.id, Sequence: b.sequence, Arrived: arrived, Tally: br.Tally}))
 	for i, r := range block.records {
 		for k, e := range r.entries {
-			b.set(factKey(r.space, e.Topic, cursorOf(b.sequence, i, k)), factValue(where, e.Value))
-			if e.Mark {
-				b.set(append([]byte(spaceMarks), e.Topic...), nil)
-			}
+			b.setFact(r.space, e, where, cursorOf(b.sequence, i, k))
 		}
 	}
 	return nil
@@ -135,17 +139,18 @@ func (b *batch) link(block *Block, arrived int64) error {
 
 // commit syncs the batch, and only then lets readers see it.
 func (j *Journal) commit(b *batch) error {
-	defer b.txn.Discard()
+	defer b.writes.Discard()
 	for id := range b.dirty {
 		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
 	}
 	if b.err != nil {
-		return b.err
+		return j.alarm.raiseIf(b.err)
 	}
-	if err := b.txn.Commit(); err != nil {
+	if err := b.writes.Commit(); err != nil {
 		return err
 	}
 	if b.sequence == b.base.sequence {
+		j.publish(b.base)
 		return nil
 	}
 	if b.needsCensus {
@@ -153,7 +158,7 @@ func (j *Journal) commit(b *batch) error {
 			return err
 		}
 	}
-	j.view.Store(b.View)
+	j.publish(b.View)
 	close(b.base.superseded)
 	return nil
 }

@@ -123,7 +123,7 @@ func FuzzCheck(f *testing.F) {
 		if b, err := j.Check(raw); err == nil && b.id != sha256.Sum256(Encode(b.header)) {
 			t.Fatal("a block was accepted under another id than its header's")
 		}
-		if r := j.index(idOf("F"), raw); r.bad == nil && len(r.entries) > MaxSubjects {
+		if r := judge(j.indexer, idOf("F"), raw)[0]; r.bad == nil && len(r.entries) > MaxSubjects {
 			t.Fatal("a record has too many entries")
 		}
 		if g, err := ParseGenesis(raw); err == nil && g.Founder() != idOf("F") {

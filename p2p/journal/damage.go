@@ -90,19 +90,3 @@ func (p pager) close() {
 	}
 	p.Close()
 }
-
-// getChecked stands in for Badger's Get, whose iterators cannot be examined.
-func (s *Snapshot) getChecked(key []byte) (value []byte, ok bool) {
-	p := pager{s.txn.NewKeyIterator(key, badger.IteratorOptions{}), s}
-	if p.seek(key) && !p.Item().IsDeletedOrExpired() {
-		var err error
-		if value, err = p.Item().ValueCopy(nil); err != nil {
-			s.Fail(err)
-		}
-		ok = true
-	}
-	if p.close(); s.err != nil {
-		return nil, false
-	}
-	return value, ok
-}

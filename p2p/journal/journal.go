@@ -54,7 +54,7 @@ type Journal struct {
 	lock      *flock.Flock
 	db        *badger.DB
 	sentry    *sentry
-	view      atomic.Pointer[View]
+	latest    atomic.Pointer[edition]
 
 	own, foreign chan *request
 	appended     chan *Block
@@ -181,7 +181,7 @@ func (j *Journal) Err() error {
 }
 
 // View returns the state after the latest commit.
-func (j *Journal) View() *View { return j.view.Load() }
+func (j *Journal) View() *View { return j.latest.Load().view }
 
 // Appended returns this node's new blocks as they are committed, for one
 // receiver. Blocks are dropped if it does not keep up.

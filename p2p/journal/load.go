@@ -51,7 +51,7 @@ func (j *Journal) loadView() error {
 	if err == nil {
 		err = j.recount(v)
 	}
-	j.view.Store(v)
+	j.publish(v)
 	return err
 }
 
@@ -69,7 +69,7 @@ func (j *Journal) rebuild() error {
 	}
 	return j.readAt(nil, func(s *Snapshot) error {
 		b, cost := j.newBatch(), 0
-		defer func() { b.txn.Discard() }()
+		defer func() { b.writes.Discard() }()
 		for key, stored := range s.scan(spaceBlocks, nil, nil) {
 			if len(b.logs) == 0 {
 				j.log.Info("rebuilding the index from the stored blocks")

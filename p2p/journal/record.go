@@ -51,9 +51,6 @@ var ErrUnknownKind = errors.New("unknown kind of record")
 type Entry struct {
 	Topic []byte
 	Value []byte
-	// Mark is for topics that are usually empty; see [Snapshot.Marked]. It
-	// counts as a second entry.
-	Mark bool
 }
 
 // Verdict is what [Indexer.Index] returns for one record.

@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"iter"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/fxamacker/cbor/v2"
-	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 // ErrDamaged is wrapped by the error for stored data that cannot be right.
@@ -23,8 +21,9 @@ var ErrDamaged = errors.New("the journal is damaged")
 // Read returns the failure in place of whatever was concluded from that.
 type Snapshot struct {
 	*View
-	txn     *badger.Txn
-	writing bool
+	txn *badger.Txn // read-only, and perhaps shared
+	// pending has the entries that a batch must read back before it is committed.
+	pending map[string][]byte
 	err     error
 }
 
@@ -40,13 +39,19 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 	if err := j.Err(); errors.Is(err, ErrDamaged) {
 		return err
 	}
-	// The view is taken first, so the transaction holds at least its blocks.
-	return j.alarm.raiseIf(j.readAt(j.View(), read))
+	e := j.hold()
+	defer e.release()
+	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn}).run(read))
 }
 
+// readAt reads all that has been committed, whether published or not.
 func (j *Journal) readAt(v *View, read func(*Snapshot) error) error {
 	s := &Snapshot{View: v, txn: j.db.NewTransaction(false)}
 	defer s.txn.Discard()
+	return s.run(read)
+}
+
+func (s *Snapshot) run(read func(*Snapshot) error) error {
 	if err := read(s); s.err == nil {
 		return err
 	}
@@ -63,28 +68,6 @@ func (s *Snapshot) Fail(err error) {
 // Failed reports whether a read has failed, so that nothing read should be kept.
 func (s *Snapshot) Failed() bool { return s.err != nil }
 
-// Facts yields the facts of a topic in order of arrival.
-func (s *Snapshot) Facts(topic []byte) iter.Seq[Fact] { return s.facts(spaceFacts, topic, nil) }
-
-// Marked reports whether an entry with the topic has been indexed, perhaps after
-// the view. It works only for entries that have Mark set, and is several
-// times quicker than finding that a topic has no facts.
-func (s *Snapshot) Marked(topic []byte) bool {
-	_, ok := s.get(append([]byte(spaceMarks), topic...))
-	return ok
-}
-
-// FactsAfter yields the facts of a topic that arrived after a cursor.
-func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
-	return s.facts(spaceFacts, topic, factKey("", topic, after+1))
-}
-
-// FactsFrom yields, in order of topic, the facts of all topics that begin with
-// prefix and do not sort before from.
-func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
-	return s.facts(spaceFacts, prefix, from)
-}
-
 // Latest returns a cursor after every fact of the snapshot, and before all later.
 func (s *Snapshot) Latest() Cursor { return cursorOf(s.sequence+1, 0, 0) - 1 }
 
@@ -98,46 +81,6 @@ func (s *Snapshot) Arrival(c Cursor) time.Time {
 		return time.Time{}
 	}
 	return time.UnixMilli(arrived).UTC()
-}
-
-// Unknown returns the origins of counting critical records about subject whose
-// kind this program does not know.
-func (s *Snapshot) Unknown(subject Subject) []peer.ID {
-	if !s.hasUnknown {
-		return nil
-	}
-	var origins []peer.ID
-	for f := range s.facts(spaceUnknown, prefixed(subject), nil) {
-		if f.Counts && !slices.Contains(origins, f.Origin) {
-			origins = append(origins, f.Origin)
-		}
-	}
-	return origins
-}
-
-func (s *Snapshot) facts(space string, prefix, from []byte) iter.Seq[Fact] {
-	return func(yield func(Fact) bool) {
-		for key, stored := range s.scan(space, prefix, from) {
-			at, value, ok := splitFactValue(stored)
-			if !ok || len(key) < cursorSize {
-				s.Fail(errors.New("an index entry is too short"))
-				return
-			}
-			topic := key[:len(key)-cursorSize]
-			cursor := Cursor(binary.BigEndian.Uint64(key[len(topic):]))
-			if cursor.sequence() > s.sequence {
-				continue // committed after this view
-			}
-			if at.Log >= len(s.logs) {
-				s.Fail(errors.New("an index entry names no log"))
-				return
-			}
-			origin := s.logs[at.Log].origin
-			if !yield(Fact{Entry{Topic: topic, Value: value}, origin, s.roster.counts(origin, at.At), cursor, at.At}) {
-				return
-			}
-		}
-	}
 }
 
 // scan yields copies of the keys, less their space, and values under a prefix.
@@ -161,24 +104,23 @@ func (s *Snapshot) scan(space string, prefix, from []byte) iter.Seq2[[]byte, []b
 	}
 }
 
-func (s *Snapshot) get(key []byte) ([]byte, bool) {
-	// For each iterator, Badger sorts all that a transaction has written. A batch
-	// looks up only blocks, and at worst stores one twice.
-	if !s.writing {
-		return s.getChecked(key)
+// get stands in for Badger's Get, whose iterators cannot be examined for damage.
+func (s *Snapshot) get(key []byte) (value []byte, ok bool) {
+	if value, ok := s.pending[string(key)]; ok {
+		return value, true
 	}
-	item, err := s.txn.Get(key)
-	if errors.Is(err, badger.ErrKeyNotFound) {
+	p := pager{s.txn.NewKeyIterator(key, badger.IteratorOptions{}), s}
+	if p.seek(key) && !p.Item().IsDeletedOrExpired() {
+		var err error
+		if value, err = p.Item().ValueCopy(nil); err != nil {
+			s.Fail(err)
+		}
+		ok = true
+	}
+	if p.close(); s.err != nil {
 		return nil, false
 	}
-	var value []byte
-	if err == nil {
-		value, err = item.ValueCopy(nil)
-	}
-	if err != nil {
-		s.Fail(err)
-	}
-	return value, err == nil
+	return value, ok
 }
 
 // Stored decodes a value that this node encoded itself, and fails the snapshot

@@ -20,10 +20,12 @@ func freeSpace(dir string) (uint64, error) {
 	return fs.Bavail * uint64(fs.Bsize), nil
 }
 
+func (j *Journal) checkSpace() error { return checkSpace(j.dir, j.freeSpace) }
+
 // checkSpace must pass before Badger writes anything. Badger writes through
 // mapped files, so for it a full disk is not an error but a fatal signal.
-func (j *Journal) checkSpace() error {
-	free, err := j.freeSpace(j.dir)
+func checkSpace(dir string, freeSpace func(string) (uint64, error)) error {
+	free, err := freeSpace(dir)
 	if err == nil && free < diskReserve {
 		return fmt.Errorf("%w: %d MiB are free and the journal needs %d to write safely; make room", ErrDiskFull, free>>20, diskReserve>>20)
 	}

@@ -37,14 +37,13 @@ const (
 	spaceBranches = spaceIndex + "b" // log, branch → branch
 	spaceInfo     = spaceIndex + "h" // log, branch, height → blockInfo
 	spaceWhere    = spaceIndex + "w" // block id → location
-	spaceFacts    = spaceIndex + "f" // topic, cursor → location, value
-	spaceMarks    = spaceIndex + "r" // topic → nothing
+	spaceFacts    = spaceIndex + "f" // topic, place → location, cursor, value
 	spaceDecrees  = spaceIndex + "m" // the same, for membership records, by origin
 	spaceUnknown  = spaceIndex + "u" // the same, for critical records of unknown kinds, by subject
 )
 
 // layoutVersion changes with the layout of spaceIndex or the membership kinds.
-const layoutVersion = 1
+const layoutVersion = 2
 
 // location is a position in a numbered log.
 type location struct {

@@ -35,10 +35,17 @@ type request struct {
 // [ErrBusy] and [ErrDiskFull] mean try again. After a failure of the disk, the write may or may
 // not be found at the next start, and the journal takes no more.
 func (j *Journal) Append(records []Record, changes ...Change) error {
+	return j.AppendWith(j.indexer, records, changes...)
+}
+
+// AppendWith is [Journal.Append] with another indexer. That must give the same
+// verdicts as the journal's, but may be quicker for what the caller already
+// knows, such as a signature that it has just made.
+func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) error {
 	r := &request{changes: changes, done: make(chan struct{})}
 	for _, record := range records {
 		raw := Encode(record)
-		judged := j.index(j.self, raw)
+		judged := judge(x, j.self, raw)[0]
 		if judged.bad != nil {
 			return fmt.Errorf("peers would skip this %s record: %w", record.Kind, judged.bad)
 		}
@@ -71,7 +78,7 @@ func (j *Journal) Check(raw []byte) (*Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	block.records = j.indexAll(block.Origin(), records)
+	block.records = judge(j.indexer, block.Origin(), records...)
 	return block, nil
 }
 

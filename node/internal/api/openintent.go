@@ -14,6 +14,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // OpenIntentOptions are the parts of [Options] that these routes use.
@@ -136,13 +137,8 @@ func (s *server) register(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, badSignature(err)
 	}
-	// A key that revoked itself may have been stolen with the agent's API keys.
-	if old, _ := s.Registry.Local(id); c.scope.Admin && old.Status == identity.Revoked && !old.Revoked && !old.Ended {
-		if _, err := s.revokeWithKeys(id, ""); err != nil {
-			return 0, nil, err
-		}
-	}
-	a, err := s.Registry.Register(id, identity.Challenge(challenge), signature, c.scope.Admin)
+	voiding := func() ([]journal.Change, error) { return s.Keys.Voiding(id) }
+	a, err := s.Registry.Register(id, identity.Challenge(challenge), signature, c.scope.Admin, voiding)
 	return s.answerIdentity(http.StatusCreated, a, err)
 }
 
@@ -212,16 +208,12 @@ func (s *server) forceRevoke(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	a, err := s.revokeWithKeys(id, req.Reason)
-	return s.answerIdentity(http.StatusOK, a, err)
-}
-
-func (s *server) revokeWithKeys(id identity.AgentID, reason string) (registry.Agent, error) {
 	voiding, err := s.Keys.Voiding(id)
 	if err != nil {
-		return registry.Agent{}, err
+		return 0, nil, err
 	}
-	return s.Registry.ForceRevoke(id, reason, voiding...)
+	a, err := s.Registry.ForceRevoke(id, req.Reason, voiding...)
+	return s.answerIdentity(http.StatusOK, a, err)
 }
 
 func (s *server) answerIdentity(status int, a registry.Agent, err error) (int, any, error) {

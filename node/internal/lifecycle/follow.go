@@ -26,7 +26,7 @@ func (t *Tracker) follow() error {
 		return err
 	}
 	for t.followed < goal {
-		changes, next, _, err := t.Registry.Follow(t.followed, t.batch)
+		changes, next, _, err := t.Registry.Follow(t.followed, t.batch, "agent.register", "agent.rotate")
 		if err != nil {
 			return err
 		}

@@ -103,7 +103,7 @@ func (h *home) logged(want ...string) {
 func (h *home) giveKey(id identity.AgentID, name string) {
 	c, err := h.Registry.Apply(registry.Application{Agent: id, Key: key(name).Public()}, true)
 	h.must(nil, err)
-	h.must(h.Registry.Register(id, c.Value(), c.Prove(key(name), c.Nonce).Signature, true))
+	h.must(h.Registry.Register(id, c.Value(), c.Prove(key(name), c.Nonce).Signature, true, nil))
 }
 
 func TestSilence(t *testing.T) {

@@ -15,8 +15,8 @@ const places journal.Table = "chain-follow"
 
 const followed = "cursor"
 
-// follow acts on every record about this node's agents until ctx ends. It calls
-// caughtUp whenever it has seen all that there are.
+// follow acts on every token and revocation of this node's agents until ctx ends.
+// It calls caughtUp whenever it has seen all that there are.
 func (m *Minting) follow(ctx context.Context, caughtUp func()) {
 	var cursor journal.Cursor
 	// If this fails, all records are looked at again.
@@ -33,7 +33,7 @@ func (m *Minting) follow(ctx context.Context, caughtUp func()) {
 	defer save()
 
 	for ctx.Err() == nil {
-		changes, next, more, err := m.registry.Follow(cursor, followPage)
+		changes, next, more, err := m.registry.Follow(cursor, followPage, "agent.token")
 		for _, change := range changes {
 			for _, a := range change.Agents {
 				err = errors.Join(err, m.reconcile(a))

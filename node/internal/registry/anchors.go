@@ -136,9 +136,6 @@ func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
 // revocations returns all that anyone has signed for an anchor id, whether or
 // not their blocks count.
 func (r *reading) revocations(id anchors.ID) []anchors.Revocation {
-	if !r.Marked(revokedTopic(id)) {
-		return nil
-	}
 	var all []anchors.Revocation
 	for f := range r.Facts(revokedTopic(id)) {
 		all = append(all, journal.Stored[anchorRevocationBody](r.Snapshot, f.Value).revocation())

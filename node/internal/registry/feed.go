@@ -149,14 +149,15 @@ func (r *Registry) Changes(after Place, limit int) (Feed, error) {
 
 // Follow is [Registry.Changes] for a part of this node that keeps its own cursor
 // with its own state, and must see every record once whatever else happens. It
-// gives only the changes to this node's agents.
-func (r *Registry) Follow(after journal.Cursor, limit int) (changes []Change, next journal.Cursor, more <-chan struct{}, err error) {
+// gives only the changes to this node's agents: their revocations, and their
+// records of the given kinds.
+func (r *Registry) Follow(after journal.Cursor, limit int, kinds ...string) (changes []Change, next journal.Cursor, more <-chan struct{}, err error) {
 	changes, err = read(r, func(rd *reading) (changes []Change, _ error) {
 		next, more = rd.Latest(), rd.Superseded()
 		for f := range rd.FactsAfter(changesTopic, after) {
 			kind := journal.Stored[changeFact](rd.Snapshot, f.Value).Kind
-			ours := f.Origin == r.journal.Self() && kind != kindAnchor && kind != kindAnchorRevoke
-			if ours || slices.Contains(revokingKinds, kind) {
+			ours := f.Origin == r.journal.Self() && slices.Contains(kinds, kind)
+			if ours || kind != kindAnchorRevoke && slices.Contains(revokingKinds, kind) {
 				change, _ := rd.change(f)
 				if change.Agents = slices.DeleteFunc(change.Agents, func(a Agent) bool { return a.Home.ID != r.journal.Self() }); len(change.Agents) > 0 {
 					changes = append(changes, change)

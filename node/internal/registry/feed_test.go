@@ -144,12 +144,12 @@ func TestFollowSeesOwnAgentsWhereverTheyChange(t *testing.T) {
 	must(t, n2.revoke("k2"))
 	n1.pull(n2)
 	n1.pull(n3)
-	changes, next, _, err := n1.Follow(0, 100)
+	changes, next, _, err := n1.Follow(0, 100, kindRegister)
 	must(t, err)
 	if len(changes) != 2 || changes[0].Kind != kindRegister || changes[1].Kind != kindKeyRevoke || changes[1].Agents[0].Status != identity.Revoked {
 		t.Errorf("got %+v", changes)
 	}
-	if changes, _, _, _ = n1.Follow(next, 100); len(changes) != 0 {
+	if changes, _, _, _ = n1.Follow(next, 100, kindRegister); len(changes) != 0 {
 		t.Errorf("then %+v", changes)
 	}
 }

@@ -148,7 +148,7 @@ func (n *testNode) tryRegister(agent, key string, expires time.Time, admin bool)
 	id := identitytest.Agent(agent)
 	c, err := n.Apply(Application{Agent: id, Key: pub(key), Expires: expires}, admin)
 	if err == nil {
-		_, err = n.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, admin)
+		_, err = n.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, admin, nil)
 	}
 	return err
 }

@@ -25,6 +25,14 @@ func NewIndexer(mesh journal.MeshID) Indexer {
 	return Indexer{mesh.String(), identity.PublicKey.Verify}
 }
 
+// knowing returns an indexer that does not verify again one signature, which
+// the caller has just made or verified for the record that it is about to write.
+func (x Indexer) knowing(key identity.PublicKey, signature []byte) Indexer {
+	return Indexer{x.mesh, func(k identity.PublicKey, message, s []byte) bool {
+		return k == key && bytes.Equal(s, signature) || x.verify(k, message, s)
+	}}
+}
+
 // Version implements [journal.Indexer].
 func (Indexer) Version() int { return indexVersion }
 
@@ -193,7 +201,7 @@ func indexAnchorRevocation(r journal.Record) (want journal.Record, entries []jou
 	if err := revocation.Verify(); err != nil {
 		return want, nil, err
 	}
-	return anchorRevocationRecord(revocation), []journal.Entry{{Topic: revokedTopic(b.Anchor), Value: r.Body, Mark: true}}, nil
+	return anchorRevocationRecord(revocation), []journal.Entry{{Topic: revokedTopic(b.Anchor), Value: r.Body}}, nil
 }
 
 func (x Indexer) issuer(holder peer.ID, r journal.Record) (want journal.Record, entries []journal.Entry, err error) {

@@ -19,7 +19,7 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 		return nil, err
 	}
 	if publish {
-		return a, r.journal.Append([]journal.Record{anchorRecord(a)})
+		return a, r.journal.AppendWith(r.indexer.knowing(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)})
 	}
 	return a, r.journal.Append(nil, r.keepUnpublished(a)...)
 }

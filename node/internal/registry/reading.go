@@ -58,12 +58,8 @@ func (r *reading) agent(h handle) *agent {
 
 // signedAway reports whether a wallet or its operator has signed its revocation.
 func (r *reading) signedAway(w walletBody) bool {
-	for f := range r.Facts(keyTopic(keySubject(w.Key))) {
-		if t := journal.Stored[keyFact](r.Snapshot, f.Value).Type; t == factRevocation || t == factOperator {
-			return true
-		}
-	}
-	return false
+	e := r.marks(keySubject(w.Key), w.Key)
+	return e.selfRevoked || e.byOperator
 }
 
 func (r *reading) localAgent(id identity.AgentID) *agent {

@@ -54,7 +54,11 @@ func (r *Registry) Apply(app Application, admin bool) (Challenge, error) {
 
 // Register completes an application. Right or wrong, the signature uses up the
 // challenge.
-func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, signature []byte, admin bool) (Agent, error) {
+//
+// If the agent's last key was revoked elsewhere, it is force-revoked here first.
+// It may have been stolen along with more, so the changes that voiding returns
+// are committed too. voiding may be nil.
+func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, signature []byte, admin bool, voiding func() ([]journal.Change, error)) (Agent, error) {
 	c, err := r.challenges.take(id, challenge, r.now())
 	if err != nil {
 		return Agent{}, err
@@ -63,13 +67,24 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 	if err := c.Verify(proof); err != nil {
 		return Agent{}, refuse(ErrForbidden, "%v", err)
 	}
+	defer r.locks.hold(agentSubject(id))()
+	records, err := read(r, func(rd *reading) ([]journal.Record, error) { return rd.planRegistration(c.application, proof, admin) })
+	if err != nil {
+		return Agent{}, err
+	}
 	var changes []journal.Change
+	if records[0].Kind == kindForceRevoke {
+		if voiding != nil {
+			if changes, err = voiding(); err != nil {
+				return Agent{}, err
+			}
+		}
+		changes = append(changes, metadataTable.Delete(id.String()))
+	}
 	if c.application.Metadata != nil {
 		changes = append(changes, metadataTable.Put(id.String(), c.application.Metadata))
 	}
-	return r.changeAgent(id, nil, changes, func(rd *reading) ([]journal.Record, error) {
-		return rd.planRegistration(c.application, proof, admin)
-	})
+	return r.writeAgent(id, r.indexer.knowing(c.Key, signature), records, changes)
 }
 
 // changeAgent writes the steps that plan returns, and returns the agent as they
@@ -80,7 +95,12 @@ func (r *Registry) changeAgent(id identity.AgentID, others []journal.Subject, al
 	if err != nil {
 		return Agent{}, err
 	}
-	if err := r.journal.Append(records, also...); err != nil {
+	return r.writeAgent(id, r.indexer, records, also)
+}
+
+// writeAgent is for a caller that holds the agent's lock.
+func (r *Registry) writeAgent(id identity.AgentID, x Indexer, records []journal.Record, also []journal.Change) (Agent, error) {
+	if err := r.journal.AppendWith(x, records, also...); err != nil {
 		return Agent{}, err
 	}
 	return read(r, func(rd *reading) (Agent, error) {
@@ -121,6 +141,7 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 	if !a.vacant() { // the key was revoked elsewhere, and this history has yet to end it
 		records = r.forceRevocation(a, "")
 		step.After = []identity.StepID{stepID(records[len(records)-1])}
+		records = append(records, a.withdrawEndpoint()...)
 	}
 	return append(records, step.record(kindRegister)), r.checkNewKey(a, app.Key)
 }

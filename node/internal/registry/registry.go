@@ -46,6 +46,7 @@ type Registry struct {
 	journal *journal.Journal
 	mesh    Mesh
 	meshID  string
+	indexer Indexer
 	name    string
 	log     *slog.Logger
 	clock   func() time.Time
@@ -70,6 +71,7 @@ func Open(o Options) (*Registry, error) {
 		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), name: o.Name,
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now, reissued: make(chan struct{}, 1),
 	}
+	r.indexer = NewIndexer(o.Journal.Genesis().MeshID())
 	if r.clock == nil {
 		r.clock = time.Now
 	}

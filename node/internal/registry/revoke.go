@@ -23,7 +23,7 @@ func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation
 		return err
 	}
 	defer r.locks.hold(keySubject(revocation.Key))()
-	repeat, err := read(r, func(rd *reading) (bool, error) { return rd.key(revocation.Key).selfRevoked, nil })
+	repeat, err := read(r, func(rd *reading) (bool, error) { return rd.issuer(revocation.Key).selfRevoked, nil })
 	if err != nil || repeat {
 		return err
 	}
@@ -33,8 +33,8 @@ func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation
 // ForceRevoke ends an agent's key, or all its keys if its history is in
 // conflict, and commits the changes with that. A repeat adds no record.
 func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
-	if len(reason) > maxReason {
-		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+	if err := checkReason(reason); err != nil {
+		return Agent{}, err
 	}
 	return r.changeAgent(id, nil, append(also, metadataTable.Delete(id.String())), func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
@@ -47,20 +47,31 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journ
 		if a.vacant() {
 			return nil, nil
 		}
-		records := rd.forceRevocation(a, reason)
-		// Whoever stole the key could set the endpoint, and the next key must not vouch for it.
-		if p := a.profile; p.Endpoint != "" {
-			records = append(records, profileBody{p.Agent, p.Revision + 1, p.Capabilities, ""}.record())
-		}
-		return records, nil
+		return append(rd.forceRevocation(a, reason), a.withdrawEndpoint()...), nil
 	})
+}
+
+// withdrawEndpoint goes with a force-revocation. Whoever stole the key could set
+// the endpoint, and the next key must not vouch for it.
+func (a *agent) withdrawEndpoint() []journal.Record {
+	if p := a.profile; p.Endpoint != "" {
+		return []journal.Record{profileBody{p.Agent, p.Revision + 1, p.Capabilities, ""}.record()}
+	}
+	return nil
+}
+
+func checkReason(reason string) error {
+	if len(reason) > maxReason {
+		return refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+	}
+	return nil
 }
 
 // End ends an agent for good, with its wallet and signing key, and commits the
 // changes with that. A repeat adds no record.
 func (r *Registry) End(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
-	if len(reason) > maxReason {
-		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+	if err := checkReason(reason); err != nil {
+		return Agent{}, err
 	}
 	return r.changeAgent(id, nil, also, func(rd *reading) (records []journal.Record, _ error) {
 		a := rd.localAgent(id)

@@ -77,8 +77,8 @@ func (d *Document) addMultikey(spelled string, k PublicKey) {
 	}
 	d.addMethod(multikey(spelled))
 	if k.Algorithm() == Ed25519 {
-		point, _ := edwardsPoint(k.Bytes()) // k is valid
-		u := curve.NewMontgomeryPoint().SetEdwards(point)
+		key, _ := newEdwardsKey(k.Bytes()) // k is valid
+		u := curve.NewMontgomeryPoint().SetEdwards(&key.point)
 		d.KeyAgreement = append(d.KeyAgreement, multikey(multibase(codecX25519, string(u[:]))))
 	}
 }

@@ -1,11 +1,11 @@
 package identity
 
 import (
-	"bytes"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
@@ -34,25 +34,26 @@ type PublicKey struct {
 // one under which single and batch verification always agree.
 var ed25519Rule = &ed25519.Options{Verify: &ed25519.VerifyOptions{AllowSmallOrderR: true}}
 
+// edwardsKey is a valid Ed25519 key and its point.
+type edwardsKey struct {
+	PublicKey
+	point curve.EdwardsPoint
+}
+
 // recentKeys holds keys that were found valid, by first byte. Checking one costs
 // a square root, and a request meets the same few keys again and again.
-var recentKeys [256]atomic.Pointer[PublicKey]
+var recentKeys [256]atomic.Pointer[edwardsKey]
 
 // NewPublicKey returns the key with the given bytes: 32 for Ed25519, 33 or 65
 // for secp256k1.
 func NewPublicKey(b []byte) (PublicKey, error) {
 	switch len(b) {
 	case ed25519.PublicKeySize:
-		slot := &recentKeys[b[0]]
-		if key := slot.Load(); key != nil && key.raw == string(b) {
-			return *key, nil
-		}
-		if _, err := edwardsPoint(b); err != nil {
+		key, err := newEdwardsKey(b)
+		if err != nil {
 			return PublicKey{}, err
 		}
-		key := &PublicKey{string(b)}
-		slot.Store(key)
-		return *key, nil
+		return key.PublicKey, nil
 	case secp256k1.PubKeyBytesLenCompressed, secp256k1.PubKeyBytesLenUncompressed:
 		point, err := secp256k1.ParsePubKey(b)
 		if err != nil {
@@ -63,9 +64,13 @@ func NewPublicKey(b []byte) (PublicKey, error) {
 	return PublicKey{}, fmt.Errorf("the key is %d bytes; Ed25519 needs 32 and secp256k1 33 or 65", len(b))
 }
 
-func edwardsPoint(b []byte) (*curve.EdwardsPoint, error) {
-	y := curve.CompressedEdwardsY(b)
-	point, err := curve.NewEdwardsPoint().SetCompressedY(&y)
+func newEdwardsKey(b []byte) (*edwardsKey, error) {
+	slot := &recentKeys[b[0]]
+	if key := slot.Load(); key != nil && key.raw == string(b) {
+		return key, nil
+	}
+	key, y := &edwardsKey{PublicKey: PublicKey{string(b)}}, curve.CompressedEdwardsY(b)
+	point, err := key.point.SetCompressedY(&y)
 	switch {
 	case err != nil:
 		return nil, errors.New("the key is not a point on the Ed25519 curve")
@@ -74,7 +79,8 @@ func edwardsPoint(b []byte) (*curve.EdwardsPoint, error) {
 	case !y.IsCanonicalVartime():
 		return nil, errors.New("the key is not the canonical encoding of its point")
 	}
-	return point, nil
+	slot.Store(key)
+	return key, nil
 }
 
 // IsZero reports whether k is the zero value.
@@ -95,7 +101,7 @@ func (k PublicKey) Algorithm() Algorithm {
 func (k PublicKey) Bytes() []byte { return []byte(k.raw) }
 
 // Compare orders keys by their bytes.
-func (k PublicKey) Compare(other PublicKey) int { return bytes.Compare(k.Bytes(), other.Bytes()) }
+func (k PublicKey) Compare(other PublicKey) int { return strings.Compare(k.raw, other.raw) }
 
 // String returns "ed25519:<base64url>" as in RFC-0018, or "secp256k1:<hex>".
 func (k PublicKey) String() string {

@@ -57,6 +57,10 @@ const (
 	// memTableSize keeps Badger under 100 MiB under load; its defaults take
 	// 576 MiB.
 	memTableSize = 16 << 20
+	// baseLevelSize is far above Badger's 10 MiB, which is less than one merge
+	// brings in, so that all was at once written again to the next level.
+	baseLevelSize = 256 << 20
+	tableSize     = 8 << 20
 	// txnBudget is the estimated size at which a batch is closed. Badger
 	// refuses a transaction beyond 15% of memTableSize.
 	txnBudget = 2 << 20

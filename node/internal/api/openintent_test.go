@@ -369,6 +369,11 @@ func TestNewKeyAfterSelfRevocationVoidsAPIKeys(t *testing.T) {
 	own := n.As("agent:bot")
 	own.Register("bot", key1, JSON{"metadata": JSON{"old": true}})
 	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(key1)).Want(200, nil)
+	n.Unchanged(func() {
+		forged := n.Admin.Apply("bot", key2).With(JSON{"signature": nodetest.Sign(key2, nil)})
+		n.Admin.Post(bot+"/challenge", forged).Refused(403, "forbidden", "signature")
+		own.Get("/v1/whoami").Want(200, nil)
+	})
 	if got := n.Admin.Register("bot", key2).At("metadata.old"); got != nodetest.Absent {
 		t.Errorf("the old metadata is served: %v", got)
 	}

@@ -145,3 +145,18 @@ func TestABatchGivesEachRecordItsOwnVerdict(t *testing.T) {
 		}
 	}
 }
+
+func TestKnowingSparesOnlyOneSignature(t *testing.T) {
+	n := newNode(t, "n1")
+	good := registration("n1", "bot", "k1")
+	bad := good
+	bad.Proof = bytes.Clone(good.Proof)
+	bad.Proof[0]++
+	judge := func(key string, known []byte) error {
+		_, err := n.indexer.knowing(pub(key), known).Index(idOf("n1"), bad.record(kindRegister))
+		return err
+	}
+	must(t, judge("k1", bad.Proof))
+	wantErr(t, judge("k1", good.Proof), identity.ErrSignature)
+	wantErr(t, judge("k2", bad.Proof), identity.ErrSignature)
+}

@@ -3,10 +3,13 @@ package onboard
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/idmesh/idmesh/anchors"
 )
@@ -48,6 +51,9 @@ func (o *OIDC) Verify(ctx context.Context, idToken string) (Login, error) {
 	if err != nil { // about the issuer, audience or times that the provider signed
 		return Login{}, refuse(ErrUnverified, "id_token is refused: %.300s", strings.TrimPrefix(err.Error(), "oidc: "))
 	}
+	if name := lookalike(token); name != "" {
+		return Login{}, refuse(ErrUnverified, "id_token has the claim %q, which could be taken for a standard one", name)
+	}
 	if strings.TrimSpace(token.Subject) == "" {
 		return Login{}, refuse(ErrUnverified, "id_token names no subject")
 	}
@@ -60,6 +66,21 @@ func (o *OIDC) Verify(ctx context.Context, idToken string) (Login, error) {
 		Email       string `json:"email,omitempty"`
 	}{o.Issuer, login.Subject, login.Fingerprint, o.Audience, verifiedEmail(token)})
 	return login, err
+}
+
+// lookalike returns a custom claim that the verifier, which ignores case, may
+// have read in place of a standard one. At some providers users set such claims.
+func lookalike(token *oidc.IDToken) string {
+	var claims map[string]jsontext.Value
+	_ = token.Claims(&claims) // the verifier has read it as an object
+	for _, name := range slices.Sorted(maps.Keys(claims)) {
+		for _, standard := range []string{"iss", "sub", "aud", "exp", "nbf"} {
+			if name != standard && strings.EqualFold(name, standard) {
+				return name
+			}
+		}
+	}
+	return ""
 }
 
 func verifiedEmail(token *oidc.IDToken) string {

@@ -102,7 +102,7 @@ func (c *Client) request(ctx context.Context, result any, method string, args ..
 }
 
 func (c *Client) explain(method string, err error) error {
-	clean := func(s string) string { return usertext.Printable(c.redact.Replace(s)) }
+	clean := func(s string) string { return usertext.Printable(fmt.Sprintf("%.*s", maxMessage, c.redact.Replace(s))) }
 	if answer, ok := errors.AsType[rpc.Error](err); ok {
 		if answer.ErrorCode() == 3 || strings.Contains(strings.ToLower(answer.Error()), "execution reverted") {
 			return &Revert{clean(revertReason(err))}

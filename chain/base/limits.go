@@ -19,6 +19,9 @@ const (
 	// maxAnswer is far beyond the largest answer, a header with its block's
 	// transaction hashes.
 	maxAnswer = 8 << 20
+	// maxMessage bounds the characters that an error repeats of the RPC's words.
+	// Errors are logged, stored with their jobs and shown to payers.
+	maxMessage = 240
 	// maxAddressFile bounds contract_addresses.json.
 	maxAddressFile = 1 << 20
 

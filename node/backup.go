@@ -25,6 +25,21 @@ const (
 	partialSuffix = ".partial"
 )
 
+// maxBackupFiles bounds all of a backup but its journal, since a restore holds
+// that in memory. It is the key files of some hundred thousand agents.
+const maxBackupFiles = 1 << 30
+
+// allowance is what is left of maxBackupFiles.
+type allowance uint64
+
+func (a *allowance) take(name string, size uint64) error {
+	if size > uint64(*a) {
+		return fmt.Errorf("with %q, the files beside the journal are over the limit of %d MiB", name, maxBackupFiles>>20)
+	}
+	*a -= allowance(size)
+	return nil
+}
+
 // keyringDir holds agents' own key files; see package keyring.
 const keyringDir = "VAULT"
 
@@ -55,7 +70,7 @@ func Backup(ctx context.Context, home string, w io.Writer) error {
 	if err := addEntry(archive, journalEntry, stream); err != nil {
 		return fmt.Errorf("copying the journal: %w", err)
 	}
-	files := os.DirFS(home)
+	files, room := os.DirFS(home), allowance(maxBackupFiles)
 	err = fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil || name == ".":
@@ -64,6 +79,13 @@ func Backup(ctx context.Context, home string, w io.Writer) error {
 			return fs.SkipDir
 		case !belongsInBackup(name) || entry.IsDir():
 			return nil
+		}
+		info, err := fs.Stat(files, name)
+		if err == nil {
+			err = room.take(name, uint64(info.Size()))
+		}
+		if err != nil {
+			return err
 		}
 		file, err := files.Open(name)
 		if err != nil {
@@ -100,7 +122,7 @@ func Restore(ctx context.Context, home, backup string) (err error) {
 	}
 	defer func() { _ = archive.Close() }()
 	for _, name := range []string{journalEntry, meshFile, vaultFile} {
-		if _, err := fs.Stat(archive, name); err != nil {
+		if !slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Name == name && f.Mode().IsRegular() && f.UncompressedSize64 > 0 }) {
 			return fmt.Errorf("%s is not a node's backup: it has no %s", backup, name)
 		}
 	}
@@ -136,14 +158,17 @@ func Restore(ctx context.Context, home, backup string) (err error) {
 // readFiles returns the backup's small files. It refuses to replace a different
 // file, which could be the only copy of a key; settings already there are kept.
 func readFiles(archive *zip.ReadCloser, home string) (map[string][]byte, error) {
-	files := map[string][]byte{}
+	files, room := map[string][]byte{}, allowance(maxBackupFiles)
 	for _, entry := range archive.File {
 		if !fs.ValidPath(entry.Name) || !belongsInBackup(entry.Name) || !entry.Mode().IsRegular() {
 			continue
 		}
-		data, err := fs.ReadFile(archive, entry.Name)
+		if err := room.take(entry.Name, entry.UncompressedSize64); err != nil {
+			return nil, err
+		}
+		data, err := readEntry(entry)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", entry.Name, err)
+			return nil, fmt.Errorf("%q: %w", entry.Name, err)
 		}
 		target := filepath.Join(home, filepath.FromSlash(entry.Name))
 		switch present, err := os.ReadFile(target); {
@@ -156,6 +181,16 @@ func readFiles(archive *zip.ReadCloser, home string) (map[string][]byte, error) 
 		}
 	}
 	return files, nil
+}
+
+// readEntry fails if an entry is longer than its header says.
+func readEntry(entry *zip.File) ([]byte, error) {
+	content, err := entry.Open()
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(content)
+	return data, errors.Join(err, content.Close())
 }
 
 // restoreJournal moves aside a journal that is there, as from an attempt that

@@ -13,7 +13,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func backUp(t *testing.T, n *nodetest.Node) string {
+func backUp(t testing.TB, n *nodetest.Node) string {
 	t.Helper()
 	var archive bytes.Buffer
 	path := filepath.Join(t.TempDir(), "backup.zip")

@@ -8,18 +8,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/idmesh/idmesh/chain/base/devchain"
-	"github.com/idmesh/idmesh/chain/x402"
-	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/chain/algorand"
+	"github.com/idmesh/idmesh/chain/algorand/algodtest"
 	"github.com/idmesh/idmesh/identity/identitytest"
 	"github.com/idmesh/idmesh/node"
-	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
-	"github.com/idmesh/idmesh/node/wire"
 )
 
 var newHomeArchive = flag.String("write-home", "", "write a home of this version to a new ZIP file; see testdata/homes/README.md")
@@ -30,6 +26,7 @@ type homeNotes struct {
 	Info                 node.Info
 	AgentKey, RevokedKey string
 	Wallet, StatusIndex  string
+	RefundTx, Asset      string
 	Anchors              []string // published, revoked and unpublished
 }
 
@@ -55,7 +52,10 @@ func TestHomesOfEarlierVersionsOpen(t *testing.T) {
 
 			checkOldHome(t, n.Start(), notes)
 			n.Admin.Register("newcomer", identitytest.Key("newcomer"))
+			// With a chain set, the node answers from its queue and not from the records.
+			withAlgod(t, algodtest.Start())(&n.Options.Config)
 			checkOldHome(t, n.Stop().Start(), notes)
+			n.Admin.Get("/v1/chains/algorand/mints").Want(200, JSON{"mints": []JSON{{"agent_id": "buyer", "token_id": notes.Asset, "status": "final"}}})
 			n.Public.Get("/v1/resolve/newcomer").Want(200, nodetest.JSON{"status": "active"})
 		})
 	}
@@ -79,7 +79,12 @@ func checkOldHome(t *testing.T, n *nodetest.Node, notes homeNotes) {
 	n.Public.Get("/v1/credentials/"+notes.Anchors[0]).Want(200, object{"credentialStatus": object{"statusListIndex": notes.StatusIndex}})
 	n.Public.Get("/api/v1/agents/bot/record").Want(200, object{"capabilities": []string{"invoices"}})
 	n.Public.Get("/api/v1/intents/i1/events").Want(200, []object{{"event_type": "comment", "actor": "bot"}})
-	n.Public.Get("/bankon/identity/buyer").Want(200, object{"address": notes.Wallet, "tokens": []object{{"chain": "base"}}})
+	n.Public.Get("/bankon/identity/buyer").Want(200, object{"address": notes.Wallet, "tokens": []object{
+		{"chain": "algorand", "token_id": notes.Asset, "status": "final"}, {"chain": "base", "token_id": "1", "status": "final"},
+	}})
+	n.Admin.Get("/bankon/refunds").Want(200, object{"refunds": []object{
+		{"agent_id": "contested", "status": "sent", "amount": "20000", "tx_hash": notes.RefundTx},
+	}})
 
 	n.Public.WithKey(notes.RevokedKey).Get("/v1/whoami").Want(401, nil)
 	bot := n.Public.WithKey(notes.AgentKey)
@@ -103,12 +108,9 @@ func TestWriteHome(t *testing.T) {
 		t.Skip("-write-home names no file")
 	}
 	type object = nodetest.JSON
-	dev, err := devchain.Start(devchain.Config{ChainID: 84532})
-	must(t, err)
-	t.Cleanup(func() { must(t, dev.Close()) })
-	n := nodetest.Founder(t, func(c *node.Config) {
-		c.Chains.PollMS, c.Chains.Base.Network, c.Chains.Base.RPCURL, c.BANKON.Price = 10, "base-sepolia", dev.URL, "0.02"
-	})
+	algod := algodtest.Start()
+	s := openShop(t, withAlgod(t, algod))
+	n := s.Node
 	n2, n3 := nodetest.New(t).Init("n2", n.Invite()).Start(), nodetest.New(t).Init("n3", n.Invite()).Start()
 	n3.Admin.Register("guest", identitytest.Key("guest"))
 	nodetest.Agree(n, n2, n3)
@@ -145,7 +147,8 @@ func TestWriteHome(t *testing.T) {
 	notes.StatusIndex = n.Public.Get("/v1/credentials/"+notes.Anchors[0]).Want(200, nil).Text("credentialStatus.statusListIndex")
 	revoked := n.Admin.Post("/v1/apikeys", object{"scope": "admin"}).Want(201, nil)
 	n.Admin.Do("DELETE", "/v1/apikeys/"+revoked.Text("id"), nil).Want(200, nil)
-	notes.RevokedKey, notes.Wallet = revoked.Text("api_key"), buyWallets(t, n, dev)
+	notes.RevokedKey = revoked.Text("api_key")
+	buyWallets(t, s, algod, &notes)
 
 	text, err := json.Marshal(notes)
 	must(t, errors.Join(err, os.WriteFile(n.Stop().Path(notesFile), text, 0o600)))
@@ -155,35 +158,46 @@ func TestWriteHome(t *testing.T) {
 	must(t, errors.Join(archive.AddFS(os.DirFS(n.Options.Home)), archive.Close(), file.Close()))
 }
 
-// buyWallets pays for "spent" and revokes it, and for "buyer" and mints its
-// token. It returns the buyer's address.
-func buyWallets(t *testing.T, n *nodetest.Node, dev *devchain.Chain) (address string) {
-	api, err := client.Local(n.Options.Home)
-	must(t, err)
-	operator := identitytest.Wallet("operator")
-	payer, _ := operator.Public().Address()
-	gas, err := identity.ParseAddress(n.Public.Get("/bankon/identity/challenge?agent_id=buyer").Text("x402_envelope.accepts.0.payTo"))
-	must(t, errors.Join(err, dev.Fund(gas, devchain.Ether(1)), dev.MintUSDC(payer, 1e6)))
-	terms := x402.Terms{Network: dev.Network, PayTo: gas, Price: 20_000}
-	for _, agent := range []string{"spent", "buyer"} {
-		order, _, err := api.Order(t.Context(), identitytest.Agent(agent), operator)
-		must(t, err)
-		payment, err := terms.Pay(operator, time.Now())
-		must(t, err)
-		address = n.Admin.With(x402.HeaderPaymentV1, payment.Encode(terms)).Post("/bankon/identity/provision", order).Want(201, nil).Text("address")
+// withAlgod connects a node to a stand-in for algod.
+func withAlgod(t *testing.T, algod *algodtest.Algod) func(*node.Config) {
+	t.Cleanup(algod.Close)
+	tokenFile := filepath.Join(t.TempDir(), "algod.token")
+	write(t, tokenFile, algodtest.Token)
+	return func(c *node.Config) {
+		network := algodtest.Network()
+		c.Chains.Algorand = node.AlgorandConfig{Network: network.GenesisID, GenesisHash: network.GenesisHash, RPCURL: algod.URL, TokenFile: tokenFile}
 	}
-	_, err = api.RevokeWallet(t.Context(), "spent", operator)
+}
+
+// buyWallets pays for "spent" and revokes it, for "contested" and is refunded,
+// and for "buyer" and mints its tokens.
+func buyWallets(t *testing.T, s *shop, algod *algodtest.Algod, notes *homeNotes) {
+	s.buy("spent")
+	s.refund("contested", func() {})
+	notes.Wallet = s.buy("buyer")
+	notes.RefundTx = s.Admin.Get("/bankon/refunds").Text("refunds.0.tx_hash")
+	_, err := s.api().RevokeWallet(t.Context(), "spent", customer)
 	must(t, err)
-	_, err = api.Deploy(t.Context(), "base", true)
+	_, err = s.api().Deploy(t.Context(), "base", true)
 	must(t, err)
-	before := n.Digest()
-	_, err = api.Mint(t.Context(), "base", wire.MintRequest{AgentID: "buyer"})
+	minter, err := algorand.ParseAddress(s.Public.Get("/v1/chains").Text("chains.0.address"))
 	must(t, err)
+	algod.Fund(minter, 10_000_000)
+	for _, chain := range []string{"algorand", "base"} {
+		s.Admin.Post("/v1/chains/"+chain+"/mints", JSON{"agent_id": "buyer"}).Want(200, nil)
+	}
+	final := JSON{"agents": []JSON{{"tokens": []JSON{{"status": "final"}, {"status": "final"}}}}}
+	notes.Asset = s.Public.Await("/v1/resolve/buyer", 200, final).Text("agents.0.tokens.0.token_id")
+	// Only a node with no chains shows what has been published.
+	chains := s.Options.Config.Chains
 	nodetest.Eventually(t, func() error {
-		if wallet, err := api.Wallet(t.Context(), "buyer"); err != nil || len(wallet.Tokens) == 0 || wallet.Tokens[0].TokenID == "" || n.Digest() == before {
-			return errors.Join(errors.New("the token is not published"), err)
+		s.Stop().Options.Config.Chains = node.DefaultConfig().Chains
+		s.Options.Config.BANKON = node.DefaultConfig().BANKON
+		if a := s.Start().Public.Get("/v1/resolve/buyer"); a.At("agents.0.tokens.0.status") == "final" && a.At("agents.0.tokens.1.status") == "final" {
+			return nil
 		}
-		return nil
+		s.Stop().Options.Config.Chains = chains
+		s.Start()
+		return errors.New("the tokens are not published")
 	})
-	return address
 }

@@ -4,6 +4,7 @@ LDFLAGS := -X github.com/idmesh/idmesh/cmd/internal/cmdline.version=$(VERSION)
 
 LINT_VERSION := v2.15.0
 LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
+PROMTOOL := $(or $(shell command -v promtool),.tools/prometheus/usr/bin/promtool)
 
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
 PLC_MODULES := testnet/bench/plc/node_modules/.package-lock.json
@@ -48,11 +49,17 @@ build: ## build bin/idmesh and bin/idmesh-testnet
 dist: ## make release archives in dist/; PLATFORMS=linux/amd64 makes only that one
 	$(GO) run ./testnet/dist -version '$(VERSION)' -platforms '$(PLATFORMS)'
 
-distcheck: ## run the demo from an archive and from go install, and test the alerts
-	@command -v promtool >/dev/null || { $(call apt_install,prometheus); } || \
-		{ echo "Testing the alerts needs promtool, which comes with Prometheus." >&2; exit 1; }
-	promtool test rules testnet/dist/testdata/alerts.yml
+distcheck: $(PROMTOOL) ## run the demo from an archive and from go install, and test the alerts
+	$(PROMTOOL) test rules testnet/dist/testdata/alerts.yml
 	$(GO) test -count=1 -tags dist -run Install -timeout 30m ./testnet/dist
+
+# Unpacked and not installed, which would start a server. Since Debian 13 it has
+# a package of its own.
+.tools/prometheus/usr/bin/promtool:
+	@command -v apt-get >/dev/null || { echo "Install promtool, which comes with Prometheus." >&2; exit 1; }
+	$(sudo) apt-get update
+	rm -rf .tools/prometheus && mkdir -p .tools/prometheus && cd .tools/prometheus && \
+		{ apt-get download promtool 2>/dev/null || apt-get download prometheus; } && dpkg-deb --extract *.deb .
 
 ROUNDS ?= 200
 SEED ?= 1

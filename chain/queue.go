@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/idmesh/idmesh/chain/internal/safetext"
 )
 
 // The queue's refusals.
@@ -103,13 +105,11 @@ func (q *Queue) load() error {
 }
 
 func checkName(of, name string) error {
-	if name == "" || len(name) > maxName || strings.ContainsFunc(name, invisible) {
+	if name == "" || len(name) > maxName || strings.ContainsFunc(name, safetext.Invisible) {
 		return fmt.Errorf("the %s's name must be 1 to %d visible ASCII characters", of, maxName)
 	}
 	return nil
 }
-
-func invisible(r rune) bool { return r <= ' ' || r > '~' }
 
 // Run works on every chain and tells the observers until ctx ends, and then
 // returns nil. If a write to the store fails it returns why. Either way the

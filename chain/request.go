@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity"
 )
 
@@ -17,7 +18,7 @@ func (q *Queue) Mint(chain string, agent identity.AgentID, mint Mint) (Job, erro
 	switch {
 	case agent.IsZero():
 		return Job{}, errNoAgent
-	case len(mint.URI) > MaxURI || strings.ContainsFunc(mint.URI, invisible):
+	case len(mint.URI) > MaxURI || strings.ContainsFunc(mint.URI, safetext.Invisible):
 		return Job{}, fmt.Errorf("the attestation URI must be at most %d visible ASCII characters", MaxURI)
 	case len(mint.Metadata) > maxMetadata:
 		return Job{}, fmt.Errorf("the token's metadata is %d bytes; the limit is %d", len(mint.Metadata), maxMetadata)

@@ -15,6 +15,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/idmesh/idmesh/chain/algorand/internal/txn"
+	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity/usertext"
 )
 
@@ -36,45 +37,22 @@ func Dial(algodURL, token string, network Network) (*Client, error) {
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
 		return nil, errors.New("algod's URL must be http:// or https:// and a host")
 	}
-	if token = strings.TrimSpace(token); strings.ContainsFunc(token, invisible) {
+	if token = strings.TrimSpace(token); strings.ContainsFunc(token, safetext.Invisible) {
 		return nil, errors.New("algod's API token must be one word of visible ASCII characters")
 	}
 	genesis, err := network.genesis()
 	if err != nil {
 		return nil, err
 	}
-	return &Client{url: u, token: token, network: network, genesis: genesis, redact: redactor(u, token), http: &http.Client{
+	return &Client{url: u, token: token, network: network, genesis: genesis, redact: safetext.Redactor(u, token), http: &http.Client{
 		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: 4 * requestTimeout},
 		// A redirect would take the token along.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}, nil
 }
 
-func invisible(r rune) bool { return r <= ' ' || r > '~' }
-
 // Close releases the client's connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
-
-// redactor hides the credentials, and every part of the URL that is long enough
-// to be one.
-func redactor(u *url.URL, token string) *strings.Replacer {
-	var pairs []string
-	hide := func(shortest int, parts ...string) {
-		for _, part := range parts {
-			if len(part) >= shortest {
-				pairs = append(pairs, part, "(hidden)")
-			}
-		}
-	}
-	password, _ := u.User.Password()
-	hide(1, u.String(), token, password)
-	hide(8, u.Host, u.Hostname(), u.User.Username(), u.RawQuery)
-	hide(8, strings.Split(u.Path+"/"+u.EscapedPath(), "/")...)
-	for _, values := range u.Query() {
-		hide(8, values...)
-	}
-	return strings.NewReplacer(pairs...)
-}
 
 // errUnavailable marks an error that says nothing about the request, and that
 // the next request would probably get too.

@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity"
 )
 
@@ -81,7 +82,7 @@ func parseFolder(s string) (folder, error) {
 	s = strings.TrimRight(s, "/") + "/"
 	u, err := url.Parse(s)
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil ||
-		strings.ContainsAny(s, "?#") || strings.ContainsFunc(s, invisible) {
+		strings.ContainsAny(s, "?#") || strings.ContainsFunc(s, safetext.Invisible) {
 		return "", errors.New("the URL for token metadata must be http:// or https://, a host and a path, all in ASCII")
 	}
 	if limit := maxURL - len(hashMark) - urlHash - len(arc3); len(s) > limit {

@@ -16,6 +16,7 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/rpc"
 
+	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 )
@@ -38,7 +39,7 @@ func Dial(rpcURL string, chainID uint64) (*Client, error) {
 	if chainID == 0 {
 		return nil, errors.New("the chain id is missing")
 	}
-	c := &Client{chainID: chainID, redact: redactor(u), transport: &http.Transport{
+	c := &Client{chainID: chainID, redact: safetext.Redactor(u), transport: &http.Transport{
 		Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: 4 * requestTimeout,
 	}}
 	c.rpc, err = rpc.DialOptions(context.Background(), u.String(), rpc.WithHTTPClient(&http.Client{
@@ -63,23 +64,6 @@ func (b bounded) RoundTrip(r *http.Request) (*http.Response, error) {
 		response.Body = http.MaxBytesReader(nil, response.Body, maxAnswer)
 	}
 	return response, err
-}
-
-// redactor hides every part of a URL that is long enough to be a secret.
-func redactor(u *url.URL) *strings.Replacer {
-	password, _ := u.User.Password()
-	parts := []string{u.String(), u.Host, u.Hostname(), password, u.User.Username()}
-	parts = append(parts, strings.Split(u.Path+"/"+u.EscapedPath(), "/")...)
-	for _, values := range u.Query() {
-		parts = append(parts, values...)
-	}
-	var pairs []string
-	for _, part := range parts {
-		if len(part) >= 8 {
-			pairs = append(pairs, part, "(hidden)")
-		}
-	}
-	return strings.NewReplacer(pairs...)
 }
 
 // Revert is a contract's refusal of a call. Any other error says nothing about

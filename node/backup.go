@@ -2,6 +2,7 @@ package node
 
 import (
 	"archive/zip"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -112,7 +113,13 @@ func addEntry(archive *zip.Writer, name string, content io.Reader) error {
 // Restore makes home, which must hold no node, from the backup in a file. If it
 // fails it can be run again. The node that the backup was made of must never run
 // again, or the two would fork its log.
-func Restore(ctx context.Context, home, backup string) (err error) {
+func Restore(ctx context.Context, home, backup string) error {
+	return RestoreWithProgress(ctx, home, backup, func(int64, int64) {})
+}
+
+// RestoreWithProgress is [Restore], and tells progress how many of the journal's
+// bytes it has read.
+func RestoreWithProgress(ctx context.Context, home, backup string, progress func(done, total int64)) (err error) {
 	archive, err := zip.OpenReader(backup)
 	if errors.Is(err, zip.ErrFormat) {
 		return fmt.Errorf("%s is not a backup, or is cut short", backup)
@@ -139,7 +146,7 @@ func Restore(ctx context.Context, home, backup string) (err error) {
 	}
 	files, err := readFiles(archive, home)
 	if err == nil {
-		err = restoreJournal(archive, filepath.Join(home, journalDir))
+		err = restoreJournal(ctx, archive, filepath.Join(home, journalDir), progress)
 	}
 	if err != nil {
 		return fmt.Errorf("restoring %s: %w", backup, err)
@@ -195,21 +202,42 @@ func readEntry(entry *zip.File) ([]byte, error) {
 
 // restoreJournal moves aside a journal that is there, as from an attempt that
 // was interrupted.
-func restoreJournal(archive *zip.ReadCloser, dir string) error {
+func restoreJournal(ctx context.Context, archive *zip.ReadCloser, dir string, progress func(done, total int64)) error {
 	stream, err := archive.Open(journalEntry)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = stream.Close() }()
+	info, err := stream.Stat()
+	if err != nil {
+		return err
+	}
+	var done int64
+	watched := watchedReader{stream, func(n int) error {
+		done += int64(n)
+		progress(done, info.Size())
+		return ctx.Err()
+	}}
 	partial := dir + partialSuffix
 	if err := os.RemoveAll(partial); err != nil {
 		return err
 	}
-	if err := journal.Restore(partial, stream, recoveryMarks()...); err != nil {
+	if err := journal.Restore(partial, watched, recoveryMarks()...); err != nil {
 		return errors.Join(err, os.RemoveAll(partial))
 	}
 	if err := os.Rename(dir, asideName(dir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return os.Rename(partial, dir)
+}
+
+// watchedReader tells of each read, and stops at an error of the watcher.
+type watchedReader struct {
+	reader io.Reader
+	watch  func(n int) error
+}
+
+func (r watchedReader) Read(p []byte) (int, error) {
+	n, err := r.reader.Read(p)
+	return n, cmp.Or(r.watch(n), err)
 }

@@ -32,7 +32,7 @@ func chaos(c *cli.Context) error {
 	defer stop()
 	var printErr error
 	err := testnet.Chaos(ctx, c.String("idmesh"), c.Int("rounds"), c.Uint64("seed"), func(r testnet.ChaosRound) {
-		printErr = cmp.Or(printErr, cmdline.Print(c, r, func(p *cmdline.Page) {
+		printErr = cmp.Or(printErr, cmdline.PrintLine(c, r, func(p *cmdline.Page) {
 			p.Linef("ok %4d  %7d writes  %7d checks  %s", r.Number, r.Acknowledged, r.Checked, r.Fault)
 		}))
 	})

@@ -41,7 +41,7 @@ func demo(c *cli.Context) error {
 			Detail string  `json:"detail,omitempty"`
 			Millis float64 `json:"ms"`
 		}{step.Did, step.Detail, float64(step.Took.Microseconds()) / 1000}
-		printErr = cmp.Or(printErr, cmdline.Print(c, result, func(p *cmdline.Page) {
+		printErr = cmp.Or(printErr, cmdline.PrintLine(c, result, func(p *cmdline.Page) {
 			p.Linef("ok %7.1f ms  %s", result.Millis, step.Did)
 			if step.Detail != "" {
 				p.Linef("%15s  %s", "", step.Detail)

@@ -11,8 +11,10 @@ import (
 	"github.com/idmesh/idmesh/testnet"
 )
 
-func main() {
-	cmdline.Program{
+func main() { program().Main() }
+
+func program() cmdline.Program {
+	return cmdline.Program{
 		Name:  "idmesh-testnet",
 		Usage: "a mesh of real idmesh nodes on this machine",
 		Description: `DIR/testnet.json lists each node's home, API, admin key and pid. Logs are DIR/NAME.log.
@@ -30,7 +32,7 @@ Examples:
 			}
 		},
 		Hint: hint,
-	}.Main()
+	}
 }
 
 func hint(err error) string {
@@ -40,7 +42,7 @@ func hint(err error) string {
 	case errors.Is(err, testnet.ErrNotFound):
 		return "make one with `idmesh-testnet up`, or name another with --dir"
 	case errors.Is(err, exec.ErrNotFound):
-		return "build it with `make build`, or name it with --idmesh"
+		return "put idmesh beside this program or on PATH, or name it with --idmesh"
 	}
 	return ""
 }

@@ -126,7 +126,9 @@ func up(c *cli.Context) error {
 			return err
 		}
 	}
+	progress := cmdline.Track(c, "Starting the nodes")
 	net, err := testnet.UpWithChain(c.Context, dir, c.String("idmesh"), nodes, chainProgram)
+	progress.Stop()
 	if err != nil {
 		return err
 	}
@@ -145,6 +147,7 @@ func wait(c *cli.Context, net *testnet.Net) error {
 	if c.Duration("timeout") <= 0 {
 		return cmdline.Usagef("--timeout must be above zero")
 	}
+	defer cmdline.Track(c, "Waiting for the nodes to agree").Stop()
 	return net.Wait(c.Context, c.Duration("timeout"))
 }
 

@@ -58,7 +58,10 @@ func readAnchorFiles(c *cli.Context, paths []string) (*anchorFiles, error) {
 			continue
 		}
 		read = append(read, path)
-		file, err := parseFile(c, path, maxListFile, anchors.ParseWithRevocations)
+		file, err := parseFile(c, path, maxListFile, func(data []byte) (anchors.File, error) {
+			defer cmdline.Track(c, "Reading anchors").Stop()
+			return anchors.ParseWithRevocations(data)
+		})
 		if err == nil {
 			err = files.add(fileName(path), file)
 		}

@@ -122,7 +122,7 @@ func (f *anchorFiles) send(c *cli.Context, api *client.Client, signer identity.P
 		}
 		request.Anchors, sent = append(request.Anchors, entry), append(sent, d)
 	}
-	results, err := api.ImportAnchors(c.Context, request)
+	results, err := sendAnchors(c, api, request)
 	if err != nil && len(results) > 0 {
 		err = cmdline.WithHint(fmt.Errorf("after %d of %d anchors: %w", len(results), len(sent), err), "run the import again to finish it")
 	}
@@ -130,6 +130,21 @@ func (f *anchorFiles) send(c *cli.Context, api *client.Client, signer identity.P
 		f.report.count(sent[i], result)
 	}
 	return err
+}
+
+// sendAnchors is [client.Client.ImportAnchors] with progress after each batch.
+func sendAnchors(c *cli.Context, api *client.Client, request wire.ImportRequest) (results []wire.ImportResult, _ error) {
+	progress := cmdline.Track(c, "Importing anchors")
+	defer progress.Stop()
+	all := request.Anchors
+	for request.Anchors = range slices.Chunk(all, wire.MaxImportAnchors) {
+		progress.Set(int64(len(results)), int64(len(all)))
+		answered, err := api.ImportAnchors(c.Context, request)
+		if results = append(results, answered...); err != nil {
+			return results, err
+		}
+	}
+	return results, nil
 }
 
 func (d *dossier) entry(signer identity.PublicKey) (entry wire.ImportAnchor, _ error) {

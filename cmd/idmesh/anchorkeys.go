@@ -44,7 +44,7 @@ func pactKeys(c *cli.Context) (keys node.PactKeys, err error) {
 		settings[name] = setting{strings.TrimSpace(os.Getenv(name)), name}
 	}
 	if path := c.String("issuer-key-file"); path != "" {
-		fromFile, err := parseFile(c, path, maxPassphraseFile, func(data []byte) (map[string]setting, error) {
+		fromFile, err := parseSecretFile(c, "issuer-key-file", maxPassphraseFile, func(data []byte) (map[string]setting, error) {
 			return parseKeyFile(fileName(path), data)
 		})
 		if err != nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -47,7 +48,9 @@ func backUp(c *cli.Context, _ *client.Client) (err error) {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	defer func() { err = errors.Join(err, file.Cleanup()) }()
-	if err := node.Backup(c.Context, home, file); err != nil {
+	progress := cmdline.TrackBytes(c, "Backing up")
+	defer progress.Stop()
+	if err := node.Backup(c.Context, home, io.MultiWriter(file, progress)); err != nil {
 		return err
 	}
 	if err := file.CloseAtomicallyReplace(); err != nil {
@@ -57,6 +60,7 @@ func backUp(c *cli.Context, _ *client.Client) (err error) {
 	if err != nil {
 		return err
 	}
+	progress.Stop()
 	cmdline.Notef(c, "Guard the file as you do the home: it holds the vault.")
 	return cmdline.Print(c, struct {
 		File  string `json:"file"`
@@ -76,7 +80,9 @@ Example:
 		Action: func(c *cli.Context) error {
 			home, err := homeDir(c)
 			if err == nil {
-				err = node.Restore(c.Context, home, c.Args().First())
+				progress := cmdline.TrackBytes(c, "Restoring")
+				err = node.RestoreWithProgress(c.Context, home, c.Args().First(), progress.Set)
+				progress.Stop()
 			}
 			if errors.Is(err, node.ErrInitialised) {
 				return cmdline.WithHint(err, "move it aside, or name an empty directory with --home")

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity"
@@ -20,7 +19,7 @@ import (
 func deployContract(c *cli.Context, api *client.Client) error {
 	made, err := api.Deploy(c.Context, c.String("chain"), c.Bool("yes"))
 	if refusalCode(err) == "confirmation_required" {
-		if !term.IsTerminal(int(os.Stdin.Fd())) {
+		if !cmdline.IsTerminal(os.Stdin) {
 			return cmdline.WithHint(err, "pass --yes, or run the command in a terminal")
 		}
 		if err := confirmDeployment(c, api); err != nil {

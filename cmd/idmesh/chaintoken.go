@@ -1,13 +1,11 @@
 package main
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/anchors"
@@ -157,17 +155,15 @@ func exportMints(c *cli.Context, api *client.Client) error {
 	if c.IsSet("chain") {
 		names = []string{c.String("chain")}
 	}
-	out := bufio.NewWriter(c.App.Writer)
 	for _, name := range names {
 		for mint, err := range api.Mints(c.Context, name) {
 			if err == nil {
-				err = json.MarshalWrite(out, mint)
+				err = cmdline.PrintLine(c, mint, nil)
 			}
 			if err != nil {
-				return errors.Join(err, out.Flush())
+				return err
 			}
-			fmt.Fprintln(out)
 		}
 	}
-	return out.Flush()
+	return nil
 }

@@ -12,17 +12,23 @@ import (
 	"github.com/idmesh/idmesh/node"
 )
 
-// configFlags override config.toml.
-func configFlags() []cli.Flag {
-	const fromFile = "from config.toml"
+// portFlags are the [configFlags] that say where the node listens.
+func portFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "api", Usage: "serve the HTTP API on `ADDR`", EnvVars: []string{"IDMESH_API"}, DefaultText: node.DefaultConfig().API.Listen},
 		&cli.StringSliceFlag{Name: "listen", Usage: "meet members on `MULTIADDR`", EnvVars: []string{"IDMESH_LISTEN"}},
+	}
+}
+
+// configFlags override config.toml.
+func configFlags() []cli.Flag {
+	const fromFile = "from config.toml"
+	return append(portFlags(),
 		&cli.StringSliceFlag{Name: "announce", Usage: "tell members to dial `MULTIADDR`", EnvVars: []string{"IDMESH_ANNOUNCE"}},
 		&cli.StringFlag{Name: "rate-limit", Usage: "allow each client `N` requests a second; 0 for no limit", EnvVars: []string{"IDMESH_RATE_LIMIT"}, DefaultText: fromFile},
 		&cli.StringFlag{Name: "log-level", Usage: "log at `LEVEL`: debug, info, warn or error", EnvVars: []string{"IDMESH_LOG_LEVEL"}, DefaultText: fromFile},
 		&cli.StringFlag{Name: "log-format", Usage: "log as `FORMAT`: text or json", EnvVars: []string{"IDMESH_LOG_FORMAT"}, DefaultText: fromFile},
-	}
+	)
 }
 
 // loadConfig returns the home and the settings of its config.toml.

@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"
 )
@@ -99,8 +100,5 @@ func commandIn(c *cli.Context, command string) string {
 	if home == os.Getenv("IDMESH_HOME") {
 		return "idmesh " + command
 	}
-	if strings.ContainsAny(home, " \t'\"\\$&;|<>()*?#`") {
-		home = "'" + strings.ReplaceAll(home, "'", `'\''`) + "'"
-	}
-	return "idmesh " + command + " --home " + home
+	return "idmesh " + command + " --home " + usertext.ShellWord(home)
 }

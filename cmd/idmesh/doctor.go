@@ -1,12 +1,8 @@
 package main
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
-	"io/fs"
-	"net"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -24,12 +20,16 @@ func doctorCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "doctor",
 		Usage: "look for what is wrong with a node, running or not",
-		Description: `It exits 1 if it finds anything. With --refill, it replaces a stopped node's damaged journal
-with all that can be read of it; peers supply the rest at the next start.
+		Description: `It looks at file permissions, the store and what a restore left undone; at ports if the node
+is stopped; and at peers, clocks and gas keys if it is running. It exits 1 if it finds anything.
 
-Example:
-  idmesh doctor`,
-		Flags: []cli.Flag{&cli.BoolFlag{Name: "refill", Usage: "set the journal aside and keep what can be read"}, passphraseFlag()},
+With --refill, it replaces a stopped node's damaged journal with all that can be read of it;
+peers supply the rest at the next start.
+
+Examples:
+  idmesh doctor
+  idmesh doctor --listen /ip4/0.0.0.0/tcp/7421`,
+		Flags: append(portFlags(), &cli.BoolFlag{Name: "refill", Usage: "set the journal aside and keep what can be read"}, passphraseFlag()),
 		Action: func(c *cli.Context) error {
 			if c.Bool("refill") {
 				return refill(c)
@@ -40,18 +40,8 @@ Example:
 }
 
 func doctor(c *cli.Context) error {
-	checks, stopped, err := checkHome(c)
+	checks, err := examine(c)
 	if err != nil {
-		return err
-	}
-	err = evenOffline(func(c *cli.Context, api *client.Client) error {
-		found, err := api.Checks(c.Context)
-		checks = append(checks, slices.DeleteFunc(found, func(k wire.Check) bool { return stopped && k.Name == "peers" })...)
-		return err
-	})(c)
-	if errors.Is(err, node.ErrDamaged) {
-		checks = append(checks, wire.Check{Name: "store", Detail: err.Error(), Advice: hint(err)})
-	} else if err != nil {
 		return err
 	}
 	if err := cmdline.Print(c, wire.Checks{Checks: checks}, func(p *cmdline.Page) { showChecks(p, checks) }); err != nil {
@@ -63,6 +53,38 @@ func doctor(c *cli.Context) error {
 	return nil
 }
 
+// examine joins the checks of the home, if the node is this machine's, to the
+// node's own.
+func examine(c *cli.Context) ([]wire.Check, error) {
+	var checks []wire.Check
+	var stopped bool
+	if home, err := homeDir(c); err == nil && c.String("node") == "" && node.Initialised(home) {
+		config, err := node.LoadConfig(home)
+		if err == nil {
+			config, err = withFlags(c, config)
+		}
+		if err != nil {
+			return nil, err
+		}
+		_, err = awaitLocal(c, home)
+		checks, stopped = node.Examine(home, config), errors.Is(err, client.ErrNotRunning)
+	}
+	if stopped {
+		cmdline.Notef(c, "The node is stopped, so its peers, clock and gas keys are not checked.")
+	}
+	defer cmdline.Track(c, "Checking").Stop()
+	err := evenOffline(func(c *cli.Context, api *client.Client) error {
+		found, err := api.Checks(c.Context)
+		checks = append(checks, slices.DeleteFunc(found, func(k wire.Check) bool { return stopped && (k.Name == "peers" || k.Name == "clock") })...)
+		return err
+	})(c)
+	if err != nil && stopped && c.Err() == nil { // what was found so far may be the cause
+		advice := cmp.Or(hint(err), "mend that, or restore a backup into a new home")
+		return append(checks, wire.Check{Name: "store", Detail: err.Error(), Advice: advice}), nil
+	}
+	return checks, err
+}
+
 func showChecks(p *cmdline.Page, checks []wire.Check) {
 	for _, k := range checks {
 		if k.OK {
@@ -70,53 +92,17 @@ func showChecks(p *cmdline.Page, checks []wire.Check) {
 			continue
 		}
 		p.Linef("PROBLEM  %-12s %s", k.Name, k.Detail)
-		for subjects := range slices.Chunk(k.Subjects, 4) {
-			p.Linef("%22s%s", "", strings.Join(subjects, "  "))
+		lines := k.Evidence
+		if len(lines) == 0 {
+			for subjects := range slices.Chunk(k.Subjects, 4) {
+				lines = append(lines, strings.Join(subjects, "  "))
+			}
 		}
-		p.Linef("%22s%s", "", k.Advice)
-	}
-}
-
-// checkHome looks at what a node cannot see of itself, and reports whether the
-// home's node is stopped.
-func checkHome(c *cli.Context) (checks []wire.Check, stopped bool, err error) {
-	home, err := homeDir(c)
-	if err != nil || c.String("node") != "" || !node.Initialised(home) {
-		return nil, false, err
-	}
-	config, err := node.LoadConfig(home)
-	if err != nil {
-		return nil, false, err
-	}
-	checks = append(checks, checkPermissions(home))
-	if _, err := awaitLocal(c, home); errors.Is(err, client.ErrNotRunning) {
-		return append(checks, checkPort(config.API.Listen)), true, nil
-	}
-	return checks, false, nil
-}
-
-func checkPermissions(home string) wire.Check {
-	var loose []string
-	for _, name := range []string{"master.key", "vault.json", "running.json", "journal", "VAULT"} {
-		if info, err := os.Stat(filepath.Join(home, name)); err == nil && info.Mode().Perm()&fs.FileMode(0o077) != 0 {
-			loose = append(loose, name)
+		for _, line := range lines {
+			p.Linef("%22s%s", "", line)
 		}
+		p.Linef("%16s%s", "", "next: "+k.Advice)
 	}
-	if loose == nil {
-		return wire.Check{Name: "permissions", OK: true, Detail: "secrets are closed to other users"}
-	}
-	return wire.Check{Name: "permissions", Detail: "open to other users:", Subjects: loose, Advice: "run chmod -R go-rwx on " + home}
-}
-
-func checkPort(addr string) wire.Check {
-	listener, err := net.Listen("tcp", addr)
-	if err == nil {
-		err = listener.Close()
-	}
-	if err != nil {
-		return wire.Check{Name: "port", Detail: err.Error(), Advice: "stop what is using it, or change api.listen in config.toml"}
-	}
-	return wire.Check{Name: "port", OK: true, Detail: fmt.Sprintf("the node is stopped, and %s is free for it", addr)}
 }
 
 func refill(c *cli.Context) error {
@@ -127,7 +113,9 @@ func refill(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	progress := cmdline.Track(c, "Reading the old journal")
 	result, err := node.Refill(c.Context, home, passphrase(c))
+	progress.Stop()
 	if errors.Is(err, node.ErrBusy) {
 		return cmdline.WithHint(err, "stop the node first")
 	}

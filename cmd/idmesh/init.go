@@ -64,6 +64,9 @@ func initFlags() []cli.Flag {
 }
 
 func initialise(c *cli.Context, home string, config node.Config, keys node.PactKeys) (node.Info, error) {
+	if c.String("join") != "" && drawsProgress(config) {
+		defer cmdline.Track(c, "Joining the mesh").Stop()
+	}
 	info, err := node.Init(c.Context, node.InitOptions{
 		Home: home, Name: c.String("name"), URL: c.String("url"), Invite: strings.TrimSpace(c.String("join")),
 		Config: &config, Passphrase: newPassphrase(c), Pact: keys,

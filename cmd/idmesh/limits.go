@@ -25,6 +25,9 @@ const (
 	// turnPoll is short beside the tenth of a second that an offline command takes.
 	turnPoll = 10 * time.Millisecond
 
+	// statusPoll is how often a node is asked how far it has caught up.
+	statusPoll = 200 * time.Millisecond
+
 	// registryTimeout bounds one question to a registry. A node may spend a
 	// second asking the mesh.
 	registryTimeout = 5 * time.Second

@@ -4,10 +4,13 @@ package main
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/node/wire"
 )
 
 // commands makes the program's commands. Other files append theirs in init.
@@ -20,7 +23,7 @@ var commands = []func() *cli.Command{
 var commandOrder = []string{
 	"init", "run", "status", "invite", "peer", "apikey",
 	"agent", "resolve", "sign", "verify", "anchor", "trust", "vault", "chain",
-	"backup", "restore", "doctor", "completion",
+	"backup", "restore", "doctor",
 }
 
 func main() { program().Main() }
@@ -43,6 +46,7 @@ func inOrder(makers []func() *cli.Command, order []string) []*cli.Command {
 }
 
 func program() cmdline.Program {
+	types := strings.Fields(joinTypes(anchors.Types(), " "))
 	return cmdline.Program{
 		Name:  "idmesh",
 		Usage: "a federated identity node for software agents",
@@ -61,6 +65,10 @@ Exit status 0 is success, 1 a failure or a "no", 2 wrong usage.`,
 			}
 		},
 		MayBeEmpty: []string{"api-key", "display-name", "note", "reason", "url"},
-		Hint:       hint,
+		Choices: map[string][]string{
+			"chain": chainNames, "mint": chainNames, "type": types, "scopes": types, "scope": {"admin", "issuer"},
+			"custody": {wire.CustodyNode, wire.CustodyOperator}, "log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
+		},
+		Hint: hint,
 	}
 }

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
-	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/node/client"
 )
@@ -109,16 +108,8 @@ func proxy(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv(args[0], server.URL)
 }
 
-func TestEveryCommandHasAnExample(t *testing.T) {
-	var check func(path string, commands []*cli.Command)
-	check = func(path string, commands []*cli.Command) {
-		for _, command := range commands {
-			name := path + " " + command.Name
-			if len(command.Subcommands) == 0 && !strings.Contains(command.Description, "\n  "+name) {
-				t.Errorf("the help of %s has no example", name)
-			}
-			check(name, command.Subcommands)
-		}
+func TestEveryCommandHasJSONAndAnExample(t *testing.T) {
+	if err := program().Audit(); err != nil {
+		t.Error(err)
 	}
-	check("idmesh", program().Commands)
 }

@@ -45,8 +45,8 @@ func passphraseSource(c *cli.Context, isNew bool) func() ([]byte, error) {
 	read, ok := c.App.Metadata["passphrase"].(func() ([]byte, error))
 	if !ok {
 		read = sync.OnceValues(func() ([]byte, error) {
-			if path := c.String("passphrase-file"); path != "" {
-				return readPassphrase(c, path)
+			if c.String("passphrase-file") != "" {
+				return readPassphrase(c, "passphrase-file")
 			}
 			return askPassphrase(c, isNew)
 		})
@@ -58,10 +58,10 @@ func passphraseSource(c *cli.Context, isNew bool) func() ([]byte, error) {
 	}
 }
 
-func readPassphrase(c *cli.Context, path string) ([]byte, error) {
-	secret, err := parseFile(c, path, maxPassphraseFile, parsePassphrase)
+func readPassphrase(c *cli.Context, flag string) ([]byte, error) {
+	secret, err := parseSecretFile(c, flag, maxPassphraseFile, parsePassphrase)
 	if len(bytes.TrimSpace(secret)) != len(secret) {
-		cmdline.Notef(c, "warning: %s: the passphrase begins or ends with a space, which counts as part of it", fileName(path))
+		cmdline.Notef(c, "warning: %s: the passphrase begins or ends with a space, which counts as part of it", fileName(c.String(flag)))
 	}
 	return secret, err
 }

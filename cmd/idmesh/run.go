@@ -7,12 +7,14 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+	"sync"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/client"
 )
 
 func runCommand() *cli.Command {
@@ -59,10 +61,7 @@ func run(c *cli.Context) error {
 	}
 
 	options := node.Options{Home: home, Config: config, Passphrase: passphrase(c), Logger: log, Version: cmdline.Version()}
-	var n *node.Node
-	if err = node.Adopt(c.Context, options, keys); err == nil {
-		n, err = node.Start(c.Context, options)
-	}
+	n, err := start(c, options, keys)
 	switch {
 	case errors.Is(err, context.Canceled): // told to stop while it was starting
 		return nil
@@ -80,6 +79,13 @@ func run(c *cli.Context) error {
 		return errors.Join(err, n.Close())
 	}
 	log.Info("running", "name", n.Info().Name, "api", n.URL(), "version", cmdline.Version())
+	if api, err := client.Local(home); err == nil && drawsProgress(config) && cmdline.ShowsProgress(c) {
+		ctx, cancel := context.WithCancel(c.Context)
+		var watching sync.WaitGroup
+		watching.Go(func() { _ = awaitCatchUp(ctx, c, api) }) // without it the node runs all the same
+		defer watching.Wait()
+		defer cancel()
+	}
 	select {
 	case <-c.Done():
 		log.Info("stopping", "cause", context.Cause(c.Context))
@@ -88,10 +94,24 @@ func run(c *cli.Context) error {
 	return n.Close()
 }
 
+// start can take long: it may rebuild the index, and catches up for a few seconds.
+func start(c *cli.Context, options node.Options, keys node.PactKeys) (*node.Node, error) {
+	if drawsProgress(options.Config) {
+		defer cmdline.Track(c, "Starting").Stop()
+	}
+	if err := node.Adopt(c.Context, options, keys); err != nil {
+		return nil, err
+	}
+	return node.Start(c.Context, options)
+}
+
+// drawsProgress is false if stderr is meant for a program, even on a terminal.
+func drawsProgress(config node.Config) bool { return config.Log.Format != "json" }
+
 func newLogger(w io.Writer, config node.Config) *slog.Logger {
 	options := &slog.HandlerOptions{Level: config.Log.Level}
 	if config.Log.Format == "json" {
-		return slog.New(slog.NewJSONHandler(w, options))
+		return slog.New(slog.NewJSONHandler(cmdline.EscapeJSON(w), options))
 	}
 	return slog.New(slog.NewTextHandler(w, options))
 }

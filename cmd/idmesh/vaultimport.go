@@ -78,11 +78,15 @@ func importMindX(c *cli.Context, api *client.Client) error {
 	}()
 	job := mindXImport{c, api, c.String("operator"), map[*vault.MindXEntry]string{}}
 	order, agents := byAgent(entries)
-	for _, id := range order {
+	progress := cmdline.Track(c, "Importing agents")
+	defer progress.Stop()
+	for i, id := range order {
+		progress.Set(int64(i), int64(len(order)))
 		if err := job.take(id, agents[id]); err != nil {
 			return fmt.Errorf("importing %s: %w; what was taken so far is kept, and the command can be run again", id, err)
 		}
 	}
+	progress.Stop()
 	return job.report(entries)
 }
 
@@ -95,7 +99,11 @@ func readMindX(c *cli.Context) ([]vault.MindXEntry, error) {
 	switch usual := filepath.Join(dir, ".master.key"); {
 	case master.KeyFile != "" && c.String("passphrase-file") != "":
 		return nil, cmdline.Usagef("give --key-file or --passphrase-file, not both")
-	case master.KeyFile == "" && c.String("passphrase-file") == "":
+	case master.KeyFile != "":
+		if err := checkSecretPath("key-file", master.KeyFile); err != nil {
+			return nil, err
+		}
+	case c.String("passphrase-file") == "":
 		if _, err := os.Stat(usual); err == nil {
 			master.KeyFile = usual
 		}

@@ -42,7 +42,7 @@ func rekey(c *cli.Context) error {
 	case keyFile && path == "" && !ask:
 		master = "key_file"
 	case !keyFile && path != "" && !ask:
-		next = func() ([]byte, error) { return readPassphrase(c, path) }
+		next = func() ([]byte, error) { return readPassphrase(c, "new-passphrase-file") }
 	case !keyFile && path == "" && ask:
 		next = func() ([]byte, error) { return askPassphrase(c, true) }
 	default:

@@ -2,14 +2,11 @@ package main
 
 import (
 	"bytes"
-	"cmp"
-	"os"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity"
@@ -107,11 +104,6 @@ func inVault(action func(*cli.Context, *client.Client, identity.AgentID) error) 
 
 func entryName(c *cli.Context) string { return strings.TrimSpace(c.Args().Get(1)) }
 
-func isTerminal(stream any) bool {
-	file, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
-
 func putSecret(c *cli.Context, api *client.Client, agent identity.AgentID) error {
 	secret, err := readSecret(c)
 	if err != nil {
@@ -126,11 +118,10 @@ func putSecret(c *cli.Context, api *client.Client, agent identity.AgentID) error
 }
 
 func readSecret(c *cli.Context) ([]byte, error) {
-	path := c.String("file")
-	if path == "" && isTerminal(c.App.Reader) {
+	if c.String("file") == "" && cmdline.IsTerminal(c.App.Reader) {
 		return prompt(c, "Secret: ")
 	}
-	return parseFile(c, cmp.Or(path, "-"), maxSecretFile, func(data []byte) ([]byte, error) {
+	return parseSecretFile(c, "file", maxSecretFile, func(data []byte) ([]byte, error) {
 		if c.Bool("raw") {
 			return data, nil
 		}
@@ -165,7 +156,7 @@ func getSecret(c *cli.Context, api *client.Client, agent identity.AgentID) error
 		return ifNotFound(err, "`idmesh vault list "+agent.String()+"` shows the names")
 	}
 	defer clear(secret)
-	if !c.Bool("json") && !isTerminal(c.App.Writer) {
+	if !c.Bool("json") && !cmdline.IsTerminal(c.App.Writer) {
 		_, err := c.App.Writer.Write(secret)
 		return err
 	}

@@ -27,7 +27,7 @@ func walletFlag(c *cli.Context, name string) (*identity.PrivateKey, error) {
 	if c.String(name) == "" {
 		return nil, cmdline.Usagef("--%s is needed: a file with an Ethereum private key in hex, or a keystore", name)
 	}
-	return parseFile(c, c.String(name), maxWalletFile, func(data []byte) (*identity.PrivateKey, error) {
+	return parseSecretFile(c, name, maxWalletFile, func(data []byte) (*identity.PrivateKey, error) {
 		defer clear(data)
 		return parseWallet(data, passphrase(c))
 	})

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/idmesh/idmesh/identity/usertext"
@@ -32,21 +33,22 @@ func WithHint(err error, format string, args ...any) error {
 }
 
 // report prints the outcome of a command and returns its exit status.
-func (p Program) report(w io.Writer, command string, err error) int {
+func (p Program) report(w io.Writer, l line, err error) int {
 	if err == nil {
 		return 0
 	}
-	status, hint := exitFailure, p.Hint(err)
+	// Joined errors come one to a line.
+	status, text, hint := exitFailure, strings.ReplaceAll(err.Error(), "\n", "; "), p.Hint(err)
 	if _, ok := errors.AsType[usageError](err); ok {
-		status, hint = exitUsage, fmt.Sprintf("see `%s --help`", command)
+		status, hint = exitUsage, fmt.Sprintf("see `%s --help`", l.name())
+		text = hideGiven(text, slices.Concat(l.values, l.args))
 	}
 	if hinted, ok := errors.AsType[hintedError](err); ok {
 		hint = hinted.hint
 	}
-	// Joined errors come one to a line.
-	fmt.Fprintf(w, "%s: %s\n", p.Name, usertext.Printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+	fmt.Fprintf(w, "%s: %s\n", p.Name, usertext.Printable(hideKnownSecrets(text)))
 	if hint != "" {
-		fmt.Fprintf(w, "hint: %s\n", usertext.Printable(hint))
+		fmt.Fprintf(w, "hint: %s\n", usertext.Printable(hideKnownSecrets(hint)))
 	}
 	return status
 }

@@ -1,6 +1,7 @@
 package cmdline
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -13,6 +14,7 @@ import (
 type line struct {
 	path, flags, args []string
 	given             []string // names of the flags
+	values            []string // of the flags
 	help              bool
 }
 
@@ -25,37 +27,33 @@ func (l line) ordered() []string {
 	return slices.Concat(l.path, l.flags, []string{"--"}, l.args)
 }
 
-func (p Program) split(app *cli.App, words []string) (line, error) {
+func (p Program) split(root *cli.Command, words []string) (line, error) {
 	l := line{path: []string{p.Name}}
 	if i := slices.IndexFunc(words, func(word string) bool { return !utf8.ValidString(word) }); i >= 0 {
 		return l, Usagef("word %d of the command line is not UTF-8; check the terminal's encoding", i+1)
 	}
-	command := &cli.Command{Subcommands: app.Commands}
+	command := root
 	for flagsEnded := false; len(words) > 0; {
 		word := words[0]
 		words = words[1:]
 		if word == "--version" && len(l.path) == 1 {
 			word = "version"
 		}
-		isFlag, inGroup := !flagsEnded && len(word) > 1 && word[0] == '-', len(command.Subcommands) > 0
+		flag, inGroup := !flagsEnded && isFlag(word), len(command.Subcommands) > 0
 		switch {
-		case isFlag && word == "--":
+		case flag && word == "--":
 			flagsEnded = true
-		case isFlag && (word == "-h" || word == "-help" || word == "--help"), inGroup && word == "help":
+		case flag && (word == "-h" || word == "-help" || word == "--help"), inGroup && word == "help":
 			l.help = true
-		case isFlag:
-			known := command.Flags
-			if inGroup {
-				known = app.Flags
-			}
+		case flag:
 			var err error
-			if words, err = l.takeFlag(word, words, known, p.MayBeEmpty); err != nil {
+			if words, err = l.takeFlag(word, words, flagsOf(root, command), p.MayBeEmpty); err != nil {
 				return l, err
 			}
 		case !inGroup:
 			l.args = append(l.args, word)
 		case command.Command(word) == nil:
-			return l, Usagef("%q is not a command; %s has %s", word, l.name(), listCommands(command))
+			return l, Usagef("%q is not a command; %s has %s", ifPlain(word), l.name(), listCommands(command))
 		default:
 			command = command.Command(word)
 			l.path = append(l.path, command.Name)
@@ -64,15 +62,34 @@ func (p Program) split(app *cli.App, words []string) (line, error) {
 	return l, l.check(command)
 }
 
+func isFlag(word string) bool { return len(word) > 1 && word[0] == '-' }
+
+// flagsOf returns the flags that may follow a command's name.
+func flagsOf(root, command *cli.Command) []cli.Flag {
+	if len(command.Subcommands) > 0 {
+		return root.Flags
+	}
+	return command.Flags
+}
+
+// findFlag returns the flag that is spelled so, with one dash or two, or nil.
+func findFlag(flags []cli.Flag, spelled string) cli.Flag {
+	name := strings.TrimPrefix(spelled[1:], "-")
+	if i := slices.IndexFunc(flags, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) }); i >= 0 {
+		return flags[i]
+	}
+	return nil
+}
+
 // takeFlag adds the flag that begins with word, and returns the words after it.
 func (l *line) takeFlag(word string, rest []string, known []cli.Flag, mayBeEmpty []string) ([]string, error) {
 	spelled, value, hasValue := strings.Cut(word, "=")
-	name := strings.TrimPrefix(spelled[1:], "-")
-	i := slices.IndexFunc(known, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) })
-	if i < 0 {
-		return nil, Usagef("%s has no flag %s", l.name(), spelled)
+	flag := findFlag(known, spelled)
+	if flag == nil {
+		return nil, Usagef("%s has no flag %s", l.name(), ifPlain(spelled))
 	}
-	if flag, ok := known[i].(cli.DocGenerationFlag); ok && flag.TakesValue() {
+	name := flag.Names()[0]
+	if valueFlag(known, spelled) != nil {
 		if !hasValue {
 			if len(rest) == 0 {
 				return nil, Usagef("--%s needs a value", name)
@@ -84,7 +101,7 @@ func (l *line) takeFlag(word string, rest []string, known []cli.Flag, mayBeEmpty
 		}
 		word = spelled + "=" + value
 	}
-	l.flags, l.given = append(l.flags, word), append(l.given, known[i].Names()[0])
+	l.flags, l.given, l.values = append(l.flags, word), append(l.given, name), append(l.values, value)
 	return rest, nil
 }
 
@@ -103,7 +120,8 @@ func (l line) check(command *cli.Command) error {
 		return Usagef("%s is missing", strings.TrimSuffix(want[len(l.args)], "..."))
 	}
 	if len(l.args) > len(want) && !strings.HasSuffix(usage, "...") {
-		return Usagef("unexpected argument %q", l.args[len(want)])
+		// It is not repeated, since it may be the secret that a command reads from elsewhere.
+		return Usagef("there are too many arguments; %s takes %s", l.name(), cmp.Or(command.ArgsUsage, "none"))
 	}
 	for i, arg := range l.args {
 		if strings.TrimSpace(arg) == "" {

@@ -1,10 +1,8 @@
 package cmdline
 
 import (
-	"bytes"
 	"fmt"
-	"strings"
-	"text/tabwriter"
+	"io"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
@@ -17,27 +15,36 @@ import (
 // Print writes a command's result to stdout: value with --json, else what text
 // puts on the page. With no text it is JSON either way.
 func Print(c *cli.Context, value any, text func(*Page)) error {
+	return write(c, value, text, jsontext.WithIndent("  "))
+}
+
+// PrintLine is [Print] for one of many results, which together are JSON Lines.
+func PrintLine(c *cli.Context, value any, text func(*Page)) error { return write(c, value, text) }
+
+func write(c *cli.Context, value any, text func(*Page), options ...json.Options) error {
 	if c.Bool("json") || text == nil {
-		data, err := json.Marshal(value, jsontext.WithIndent("  "))
-		if err != nil {
-			return err
+		data, err := json.Marshal(value, options...)
+		if err == nil {
+			_, err = EscapeJSON(c.App.Writer).Write(append(data, '\n'))
 		}
-		_, err = c.App.Writer.Write(append(escapeJSON(data), '\n'))
 		return err
 	}
 	var page Page
 	text(&page)
-	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
-	if _, err := table.Write(page.text.Bytes()); err != nil {
-		return err
-	}
-	return table.Flush()
+	page.layOut()
+	_, err := io.WriteString(c.App.Writer, page.text.String())
+	return err
 }
 
-// escapeJSON escapes the characters that JSON allows in a string but a terminal
-// acts on. The value, and so any signature over it, stays the same.
-func escapeJSON(data []byte) []byte {
-	var safe []byte
+// EscapeJSON returns a writer of whole JSON values, which escapes the characters
+// that JSON allows in a string but a terminal acts on. The value, and so any
+// signature over it, stays the same.
+func EscapeJSON(w io.Writer) io.Writer { return jsonEscaper{w} }
+
+type jsonEscaper struct{ out io.Writer }
+
+func (e jsonEscaper) Write(data []byte) (int, error) {
+	safe := make([]byte, 0, len(data))
 	for _, r := range string(data) {
 		if r > '~' && usertext.Printable(string(r)) != string(r) {
 			safe = fmt.Appendf(safe, `\u%04x`, r) // all such characters are below U+10000
@@ -45,42 +52,10 @@ func escapeJSON(data []byte) []byte {
 			safe = utf8.AppendRune(safe, r)
 		}
 	}
-	return safe
-}
-
-// Page collects text for people. Whatever is put on it is made printable.
-type Page struct{ text bytes.Buffer }
-
-// Linef adds one line.
-func (p *Page) Linef(format string, args ...any) {
-	fmt.Fprintln(&p.text, usertext.Printable(fmt.Sprintf(format, args...)))
-}
-
-// Row adds a line whose cells align with those of the rows next to it. An empty
-// cell shows as "-", so that columns can be split at spaces.
-func (p *Page) Row(cells ...any) {
-	texts := make([]string, len(cells))
-	for i, cell := range cells {
-		if texts[i] = usertext.Printable(fmt.Sprint(cell)); texts[i] == "" {
-			texts[i] = "-"
-		}
+	if _, err := e.out.Write(safe); err != nil {
+		return 0, err
 	}
-	fmt.Fprintln(&p.text, strings.Join(texts, "\t"))
-}
-
-// Field adds a row of a name and its value, unless the value is empty.
-func (p *Page) Field(name string, value any) {
-	if fmt.Sprint(value) != "" {
-		p.Row(name, value)
-	}
-}
-
-// Table starts a table, apart from what came before.
-func (p *Page) Table(headings ...any) {
-	if p.text.Len() > 0 {
-		p.text.WriteByte('\n')
-	}
-	p.Row(headings...)
+	return len(data), nil
 }
 
 // Notef writes one line that is not the result to stderr.

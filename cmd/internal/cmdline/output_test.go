@@ -1,6 +1,10 @@
 package cmdline
 
 import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,5 +48,39 @@ N     NOTE  TEXT
 `
 	if got != want {
 		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}
+
+func TestColumnsAlignAsATerminalDrawsThem(t *testing.T) {
+	got := printed(t, nil, func(p *Page) {
+		for _, name := range []string{"abcdef", "日本語", "e\u0301te\u0301", "👩‍🔬", "a\tb"} {
+			p.Row(name, "|")
+		}
+		p.Linef("a line ends the table")
+		p.Row("x", "|")
+	})
+	want := "abcdef  |\n日本語  |\ne\u0301te\u0301     |\n👩‍🔬      |\na\\tb    |\na line ends the table\nx  |\n"
+	if got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}
+
+// What goes through Print obeys --json and is safe for a terminal. `vault get`
+// alone hands over bytes as they are, and only to a file or pipe.
+func TestCommandsWriteToStdoutOnlyThroughPrint(t *testing.T) {
+	direct := regexp.MustCompile(`App\.Writer|os\.Stdout|fmt\.Print`)
+	sources, _ := filepath.Glob("../../*/*.go") // the pattern is good
+	var writers []string
+	for _, path := range sources {
+		source, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !strings.HasSuffix(path, "_test.go") && direct.Match(source) {
+			writers = append(writers, filepath.Base(path))
+		}
+	}
+	if !slices.Equal(writers, []string{"vaultsecrets.go"}) {
+		t.Errorf("stdout is written directly by %q", writers)
 	}
 }

@@ -4,7 +4,7 @@
 // promises nothing to others.
 //
 // Describe the commands in a [Program] and call [Program.Main]. A command
-// writes its result with [Print].
+// writes its result with [Print], and shows long work with [Track].
 package cmdline
 
 import (
@@ -32,6 +32,9 @@ type Program struct {
 	// MayBeEmpty names the flags that take "". For the others it is an error,
 	// since it is most often a shell variable that was never set.
 	MayBeEmpty []string
+	// Choices has, by a flag's name, the values that completion offers for it.
+	// Without any, a value that the usage calls FILE, PATH or DIR completes as one.
+	Choices map[string][]string
 	// Hint returns the next step after an error that carries none, or "".
 	Hint func(error) string
 }
@@ -41,36 +44,47 @@ type Program struct {
 func (p Program) Main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	os.Exit(p.run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(p.run(ctx, os.Args[1:], os.Stdout, forProgress(os.Stderr)))
 }
 
 func (p Program) run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	root := p.tree()
+	if len(args) > 0 && args[0] == completeWord {
+		p.complete(stdout, root, args[1:])
+		return 0
+	}
 	app := &cli.App{
 		Name:            p.Name,
 		HelpName:        p.Name,
 		Usage:           p.Usage,
 		Description:     p.Description,
-		Commands:        append(p.Commands, versionCommand()),
-		Flags:           p.globals(),
+		Commands:        root.Subcommands,
+		Flags:           root.Flags,
 		HideHelpCommand: true,
 		Writer:          stdout,
 		ErrWriter:       stderr,
 		ExitErrHandler:  func(*cli.Context, error) {},
 	}
-	p.prepare(app.Commands)
 	if len(args) == 0 {
 		app.Writer = stderr
 		_ = app.RunContext(ctx, []string{p.Name, "--help"})
 		return exitUsage
 	}
-	line, err := p.split(app, args)
+	line, err := p.split(root, args)
 	if err == nil {
 		err = app.RunContext(ctx, line.ordered())
 	}
 	if err != nil && ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))) {
 		err = errors.New("interrupted")
 	}
-	return p.report(stderr, line.name(), err)
+	return p.report(stderr, line, err)
+}
+
+// tree returns the commands, with those and the flags that every program has.
+func (p Program) tree() *cli.Command {
+	root := &cli.Command{Subcommands: append(p.Commands, p.completionCommand(), p.versionCommand()), Flags: p.globals()}
+	p.prepare(root.Subcommands)
+	return root
 }
 
 func (p Program) globals() []cli.Flag {

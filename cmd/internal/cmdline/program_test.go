@@ -53,13 +53,13 @@ func TestFlagsGoAnywhere(t *testing.T) {
 func TestWrongUsage(t *testing.T) {
 	for line, want := range map[string]string{
 		"":                                "USAGE",
-		"parcel":                          `"parcel" is not a command; post has letter, version`,
+		"parcel":                          `"parcel" is not a command; post has letter, completion, version`,
 		"help parcel":                     `"parcel" is not a command`,
 		"letter":                          "post letter needs a command: send",
 		"--json":                          "post needs a command",
 		"letter send --to b":              "FILE is missing\nhint: see `post letter send --help`",
 		"letter send a":                   "--to is missing",
-		"letter send a b --to c":          `unexpected argument "b"`,
+		"letter send a b --to c":          "too many arguments; post letter send takes FILE",
 		"letter send a --to Jos\xe9":      "word 5 of the command line is not UTF-8",
 		"letter send a --to":              "--to needs a value",
 		"letter send a --to=":             "the value of --to is empty",

@@ -21,10 +21,11 @@ func Version() string {
 	return "(devel)"
 }
 
-func versionCommand() *cli.Command {
+func (p Program) versionCommand() *cli.Command {
 	return &cli.Command{
-		Name:  "version",
-		Usage: "print the version",
+		Name:        "version",
+		Usage:       "print the version",
+		Description: "Example:\n  " + p.Name + " version --json",
 		Action: func(c *cli.Context) error {
 			build := struct {
 				Version  string `json:"version"`

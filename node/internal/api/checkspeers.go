@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"strings"
@@ -107,6 +108,9 @@ var dialCauses = []dialCause{{
 }, {
 	isAny(syscall.ECONNREFUSED), "connection refused",
 	"nothing listens there, so check that it is running and that its p2p.announce is right",
+}, {
+	isAny(syscall.ECONNRESET, io.EOF), "something answered and hung up",
+	"check that it is running, has not blocked this node, and is what listens on that port",
 }, {
 	isAny(syscall.EHOSTUNREACH, syscall.ENETUNREACH), "no route to that address",
 	"check this machine's network, and that the member's p2p.announce is an address that others can reach",

@@ -1,0 +1,78 @@
+package node_test
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/internal/nodetest"
+)
+
+func TestExamineFindsEachPortThatCannotBeUsed(t *testing.T) {
+	t.Parallel()
+	tcp, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = tcp.Close() }()
+	udp, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = udp.Close() }()
+	tcpPort, udpPort := tcp.Addr().(*net.TCPAddr).Port, udp.LocalAddr().(*net.UDPAddr).Port
+
+	n := nodetest.New(t).Init("n1", "")
+	config := n.Options.Config
+	if checks := node.Examine(n.Options.Home, config); len(checks) != 2 || !checks[0].OK || !checks[1].OK {
+		t.Errorf("a new home has %+v", checks)
+	}
+	config.API.Listen = tcp.Addr().String()
+	config.P2P.Listen = []string{
+		"/ip4/127.0.0.1/tcp/0", fmt.Sprint("/ip4/127.0.0.1/tcp/", tcpPort), fmt.Sprintf("/ip4/127.0.0.1/udp/%d/quic-v1", udpPort),
+	}
+	taken := "the node cannot start: %s is taken; stop what `lsof -i :%d` shows, or change %s in config.toml\n"
+	want := fmt.Sprintf(taken, config.API.Listen, tcpPort, "api.listen") +
+		fmt.Sprintf(taken, config.P2P.Listen[1], tcpPort, "p2p.listen") + fmt.Sprintf(taken, config.P2P.Listen[2], udpPort, "p2p.listen")
+	var got strings.Builder
+	for _, check := range node.Examine(n.Options.Home, config) {
+		if !check.OK {
+			fmt.Fprintf(&got, "%s; %s\n", check.Detail, check.Advice)
+		}
+	}
+	if got.String() != want {
+		t.Errorf("got\n%swant\n%s", &got, want)
+	}
+
+	if checks := node.Examine(n.Start().Options.Home, config); len(checks) != 1 {
+		t.Errorf("the ports of a running node were tried: %+v", checks)
+	}
+}
+
+func TestExamineGivesTheChmodForLooseFiles(t *testing.T) {
+	t.Parallel()
+	n := nodetest.New(t).Init("n1", "")
+	config := n.Options.Config
+	config.API.TLSKey = "tls key.pem"
+	if err := os.WriteFile(n.Path(config.API.TLSKey), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	advice := func(modes map[string]os.FileMode) string {
+		for name, mode := range modes {
+			if err := os.Chmod(n.Path(name), mode); err != nil {
+				t.Fatal(err)
+			}
+		}
+		return strings.ReplaceAll(node.Examine(n.Options.Home, config)[0].Advice, n.Options.Home, "HOME")
+	}
+	if got := advice(map[string]os.FileMode{".": 0o755, "config.toml": 0o644, "tls key.pem": 0o640}); got != "" {
+		t.Errorf("harmless modes got %q", got)
+	}
+	got := advice(map[string]os.FileMode{".": 0o775, "master.key": 0o640, "vault.json": 0o604, "tls key.pem": 0o644})
+	if want := "run: chmod go-rwx HOME/master.key HOME/vault.json && chmod go-w HOME && chmod o-rwx 'HOME/tls key.pem'"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

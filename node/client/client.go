@@ -1,12 +1,3 @@
-// Package client calls a node's HTTP API.
-//
-// Make a [Client] with [New], or with [Local] for the node of a home on this
-// machine. An agent then calls [Client.Register] once and [Client.Resolve] to
-// check whom it is talking to. Private keys never leave the process.
-//
-// A refusal by the node is an [*Error], after which nothing has been written.
-// Any other error, or the code "internal" or "unavailable", means that the
-// outcome is unknown: a write may or may not have happened, and can be repeated.
 package client
 
 import (

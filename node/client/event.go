@@ -13,7 +13,7 @@ import (
 func eventsPath(intent string) string { return "/api/v1/intents/" + segment(intent) + "/events" }
 
 // AppendEvent stores an event under an intent's id, and returns it as stored.
-// Sign it first with identity.SignEvent. An event with an id is safe to repeat.
+// Make it with [Agent.Sign]. An event with an id is safe to repeat.
 func (c *Client) AppendEvent(ctx context.Context, intent string, event json.RawMessage) (json.RawMessage, error) {
 	return call[json.RawMessage](ctx, c, http.MethodPost, eventsPath(intent), event)
 }
@@ -31,6 +31,9 @@ func (c *Client) NodeEvents(ctx context.Context, after uint64) (wire.EventPage[w
 
 // VerifyEvent asks whether an event, new or old, was signed by a key of its
 // actor. home is the member that the event came from, or "" if that is unknown.
+//
+// It is for audits: a valid event's key may since have been revoked. Check a
+// message that has just arrived with [Client.Verify].
 func (c *Client) VerifyEvent(ctx context.Context, event json.RawMessage, home string) (wire.EventVerdict, error) {
 	return call[wire.EventVerdict](ctx, c, http.MethodPost, "/api/v1/events/verify?home="+url.QueryEscape(home), event)
 }

@@ -94,12 +94,18 @@ func (c *Client) ForceRevoke(ctx context.Context, agent identity.AgentID, reason
 	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/revoke", wire.ForceRevokeRequest{Reason: reason})
 }
 
-// Verify asks whether signature is the agent's, over the canonical form of the
-// JSON payload, and whether its key is still good. The agent is a local id or
-// "agent_id@node".
-func (c *Client) Verify(ctx context.Context, agent string, payload, signature []byte) (wire.Verdict, error) {
-	return call[wire.Verdict](ctx, c, http.MethodPost, "/api/v1/agents/"+segment(agent)+"/identity/verify",
+// VerifySignature asks whether signature is the agent's, over the canonical form
+// of the JSON payload. The agent is a local id or "agent_id@node". The verdict is
+// valid only if the key is active, though the node would pass an unproven one.
+//
+// It is for RFC-0018's detached signatures; for events, use [Client.Verify].
+func (c *Client) VerifySignature(ctx context.Context, agent string, payload, signature []byte) (wire.Verdict, error) {
+	verdict, err := call[wire.Verdict](ctx, c, http.MethodPost, "/api/v1/agents/"+segment(agent)+"/identity/verify",
 		wire.VerifyRequest{Payload: payload, Signature: identity.FormatSignature(signature)})
+	if verdict.Valid && verdict.KeyStatus != identity.Active {
+		verdict.Valid, verdict.Reason = false, "the signature is the agent's, but the status of its key is "+string(verdict.KeyStatus)
+	}
+	return verdict, err
 }
 
 // Agents returns all the node's own agents, in order of id.

@@ -43,7 +43,7 @@ func TestTheLifeOfAnAgent(t *testing.T) {
 		t.Errorf("the old key is %+v", got)
 	}
 	for key, valid := range map[*identity.PrivateKey]bool{key1: false, key2: true} {
-		if got := ok(public.Verify(ctx, "bot@n1", []byte(`{"b": 1.0, "a": "<"}`), key.Sign([]byte(`{"a":"<","b":1}`))))(t); got.Valid != valid {
+		if got := ok(public.VerifySignature(ctx, "bot@n1", []byte(`{"b": 1.0, "a": "<"}`), key.Sign([]byte(`{"a":"<","b":1}`))))(t); got.Valid != valid {
 			t.Errorf("%v: %+v", key, got)
 		}
 	}

@@ -79,7 +79,7 @@ func Lock(ctx context.Context, home string) (*Held, error) {
 // root may rightly use a folder that belongs to someone outside.
 func checkUser(lock string, user int) error {
 	var file syscall.Stat_t
-	if user != 0 || syscall.Stat(lock, &file) != nil || file.Uid == 0 {
+	if used := syscall.Stat(lock, &file) == nil; !used || user != 0 || file.Uid == 0 {
 		return nil
 	}
 	return fmt.Errorf("the node in %s belongs to user %d, who could not open the files that root would leave; "+

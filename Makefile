@@ -51,7 +51,7 @@ dist: ## make release archives in dist/; PLATFORMS=linux/amd64 makes only that o
 
 distcheck: $(PROMTOOL) ## run the demo from an archive and from go install, and test the alerts
 	$(PROMTOOL) test rules testnet/dist/testdata/alerts.yml
-	$(GO) test -count=1 -tags dist -run Install -timeout 30m ./testnet/dist
+	$(GO) test -count=1 -tags dist -timeout 30m ./testnet/dist
 
 # Unpacked and not installed, which would start a server. Since Debian 13 it has
 # a package of its own.

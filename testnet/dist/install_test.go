@@ -52,6 +52,18 @@ func tryPrograms(t *testing.T, bin string) {
 	t.Log(user.run(filepath.Join(bin, "idmesh-testnet"), "demo"))
 }
 
+func TestEveryPlatformLinksOnlyWhatIsLicensed(t *testing.T) {
+	for _, platform := range platforms {
+		for _, program := range programs {
+			packages, err := toolchain{repo, platform}.linked(t.Context(), program)
+			must(t, err)
+			if _, err := noticeOf(program, packages); err != nil {
+				t.Errorf("%s for %s: %v", program, platform, err)
+			}
+		}
+	}
+}
+
 func TestInstallFromAnArchive(t *testing.T) {
 	folder := "idmesh-" + someVersion + "-" + runtime.GOOS + "-" + runtime.GOARCH
 	var out string

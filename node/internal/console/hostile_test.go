@@ -64,6 +64,17 @@ func TestStrangersTextStaysText(t *testing.T) {
 	b.fill("Anchor id", hostile).click("Revoke").enterKey(n.APIKey("issuer")).see("Revoke for good").staysText(1)
 }
 
+func TestAPileOfAnchorsHidesNoTrustedOne(t *testing.T) {
+	needBrowser(t)
+	n, stranger := nodetest.Pair(t)
+	n.Admin.Issue(key1, JSON{"display_name": "The oldest"})
+	for i := range 102 {
+		stranger.Admin.Issue(key1, JSON{"payload": JSON{"i": i}})
+	}
+	nodetest.Agree(n, stranger)
+	newTab(t, n.URL()).open(lookUp(did(key1))).seeIn(".badge:first-child", "The oldest").see("3 more")
+}
+
 // The browser would refuse most of these, but not every browser has Trusted Types.
 func TestNoAssetTurnsTextIntoMarkupOrKeepsAKeyForGood(t *testing.T) {
 	banned := regexp.MustCompile(`innerHTML|outerHTML|insertAdjacentHTML|document\.write|DOMParser|\beval\(|localStorage|document\.cookie`)

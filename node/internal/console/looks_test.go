@@ -1,8 +1,11 @@
 package console_test
 
 import (
+	_ "embed"
 	"flag"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,6 +28,9 @@ var (
 	update      = flag.Bool("update", false, "write docs/console.png")
 )
 
+//go:embed testdata/inspect.js
+var inspection string
+
 type look struct {
 	name, scheme  string
 	width, height int64
@@ -41,14 +47,10 @@ func (b *tab) wear(l look) {
 // inspect checks the page as it is in every look.
 func (b *tab) inspect(name string) {
 	b.t.Helper()
-	inspection, err := os.ReadFile("testdata/inspect.js")
-	if err != nil {
-		b.t.Fatal(err)
-	}
 	for _, l := range looks {
 		b.wear(l)
 		b.until(`((g) => !g || Math.abs(g.viewBox.baseVal.width - g.clientWidth) < 4)(document.querySelector(".graph"))`)
-		for _, fault := range must(b, chromedp.Evaluate[[]string](string(inspection)+script("inspect(%s)", l.scheme))) {
+		for _, fault := range must(b, chromedp.Evaluate[[]string](inspection+script("inspect(%s)", l.scheme))) {
 			b.t.Errorf("%s, %s: %s", name, l.name, fault)
 		}
 		if *screenshots != "" {
@@ -80,7 +82,7 @@ func showcase(t *testing.T, p *proxy) *nodetest.Node {
 		nodes = append(nodes, nodetest.New(t).Init(name, alpha.Invite()).Start())
 	}
 	beta, gamma := nodes[1], nodes[2]
-	alpha.Admin.Post("/v1/trust", JSON{"issuer": beta.Info().IssuerPublicKey, "name": "beta"})
+	alpha.Admin.Post("/v1/trust", JSON{"issuer": beta.Info().IssuerPublicKey, "name": "beta"}).Want(200, nil)
 
 	alpha.Admin.Register("billing", key1)
 	alpha.Admin.Issue(key1, JSON{"display_name": "Example Ltd"})
@@ -159,26 +161,34 @@ func TestALargeMeshFits(t *testing.T) {
 // The other tests would prove nothing if these checks could not fail.
 func TestTheChecksNoticeFaults(t *testing.T) {
 	needBrowser(t)
+	elsewhere := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, req *http.Request) {
+		if req.URL.Path == "/pixel" {
+			t.Error("the page loaded an image from another origin")
+		}
+	}))
+	t.Cleanup(elsewhere.Close)
 	b := newTab(t, nodetest.Founder(t).URL()).open("").see("None yet")
-	inspection, err := os.ReadFile("testdata/inspect.js")
-	if err != nil {
-		t.Fatal(err)
-	}
-	faults := must(b, chromedp.Evaluate[[]string](string(inspection)+`
+	faults := must(b, chromedp.Evaluate[[]string](inspection+script(`
 		Object.assign(document.querySelector("h1").style, {width: "2000px", color: "#eee"});
 		console.error(new Error("on purpose"));
 		try { document.body.innerHTML = "<b>"; } catch {}
-		document.head.append(Object.assign(new Image(), {src: "http://127.0.0.1:1/pixel"}));
-		inspect("dark")`))
-	nodetest.Eventually(t, func() error {
-		faults = append(faults, b.takeProblems()...)
-		for _, want := range []string{"scrolls sideways", "contrast", "is not dark", "on purpose", "TrustedHTML", "img-src"} {
-			if !strings.Contains(strings.Join(faults, "\n"), want) {
-				return fmt.Errorf("no fault says %q: %q", want, faults)
+		document.head.append(Object.assign(new Image(), {src: %s}));
+		inspect("dark")`, elsewhere.URL+"/pixel")))
+	noticed := func(causes ...string) {
+		t.Helper()
+		nodetest.Eventually(t, func() error {
+			faults = append(faults, b.takeProblems()...)
+			for _, cause := range causes {
+				if !strings.Contains(strings.Join(faults, "\n"), cause) {
+					return fmt.Errorf("no fault says %q: %q", cause, faults)
+				}
 			}
-		}
-		return nil
-	})
-	b.do(chromedp.Navigate("about:blank"))
+			return nil
+		})
+	}
+	noticed("scrolls sideways", "contrast", "is not dark", "on purpose", "TrustedHTML", "img-src")
+	b.do(chromedp.Navigate(elsewhere.URL + "/page"))
+	noticed("asked for " + elsewhere.URL + "/page")
+	b.allow(elsewhere.URL) // for its icon
 	b.takeProblems()
 }

@@ -49,11 +49,11 @@ func TestTheSearchBoxTakesEveryQuery(t *testing.T) {
 
 	b := newTab(t, other.URL()).open("")
 	for query, handle := range map[string]string{
-		"bot": "bot@n2", " bot@n1 ": "bot@n1", did(key1): "bot@n1", key1.Public().String(): "bot@n1", key2.Public().Base58(): "bot@n2",
+		"bot": "bot@n2", "bot@n1": "bot@n1", did(key1): "bot@n1", key1.Public().String(): "bot@n1", key2.Public().Base58(): "bot@n2",
 		did(key1) + "#" + strings.TrimPrefix(did(key1), "did:key:"): "bot@n1",
 		web: "bot@n1", strings.ToLower(address): "purse@n1", "did:pkh:eip155:8453:" + address: "purse@n1",
 	} {
-		b.visit("#/nowhere").see("There is no such page").search(query).seeIn("h1", handle).verdict("Active")
+		b.visit("#/nowhere").see("There is no such page").search(" "+query+" ").seeIn("h1", handle).verdict("Active")
 	}
 }
 

@@ -63,6 +63,13 @@ func TestIssuingLosesNothingToAMistake(t *testing.T) {
 	needBrowser(t)
 	n, other := nodetest.Pair(t)
 	b := newTab(t, n.URL()).open("#/anchors").fill("Key to vouch for", "nonsense").fill("Display name", "Kept")
+	// A type offers the outline of its payload, but never in place of what was typed.
+	const typed = `document.querySelector("[name=payload]").value`
+	b.do(chromedp.SendKeys(chromedp.CSS("[name=type]"), kb.End))
+	b.until(typed+`.includes("assertion_fingerprint")`).fill("Payload", `{"mine": 1}`)
+	b.do(chromedp.SendKeys(chromedp.CSS("[name=type]"), kb.Home))
+	b.until(typed + ` === '{"mine": 1}' && document.querySelector("[name=type]").value === "kyb_verified"`)
+
 	n.Unchanged(func() {
 		b.click("Issue the anchor").fill("API key", n.APIKey("agent:bot")).keys(kb.Enter).see("this needs issuer")
 		b.enterKey(n.APIKey("issuer")).see("That was not accepted").fill("Key to vouch for", did(key1))

@@ -19,6 +19,7 @@ var layout = []string{
 	"node/guard",
 	"node/client",
 	"node/internal/api node/internal/console",
+	"node/internal/openapi",
 	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials node/internal/login",
 	"node/internal/minting",
 	"node/internal/secrets",
@@ -89,5 +90,11 @@ func TestAnAgentLinksNoNode(t *testing.T) {
 		if strings.Contains(path, "libp2p") || strings.Contains(path, "badger") {
 			t.Errorf("package client depends on %s", path)
 		}
+	}
+}
+
+func TestNoProgramLinksTheOpenAPIValidator(t *testing.T) {
+	if strings.Contains(goList(t, "-deps", "../cmd/..."), "kin-openapi") {
+		t.Error("a program depends on kin-openapi, which is for tests")
 	}
 }

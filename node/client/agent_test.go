@@ -17,9 +17,9 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func registered(t *testing.T, c *client.Client, dir, id string) *client.Agent {
+func registered(t *testing.T, c *client.Client, dir string) *client.Agent {
 	t.Helper()
-	a := ok(c.OpenAgent(dir, id, nil))(t)
+	a := ok(c.OpenAgent(dir, "bot", nil))(t)
 	ok(a.Register(t.Context()))(t)
 	return a
 }
@@ -45,11 +45,11 @@ func TestAnAgentKeepsItsKey(t *testing.T) {
 	t.Parallel()
 	n, dir := nodetest.Founder(t), t.TempDir()
 	c := admin(t, n)
-	first := registered(t, c, dir, "bot")
+	first := registered(t, c, dir)
 	// A later start needs no API key, and writes nothing.
-	n.Unchanged(func() { wantHeard(t, c, registered(t, c.WithAPIKey(""), dir, "bot")) })
+	n.Unchanged(func() { wantHeard(t, c, registered(t, c.WithAPIKey(""), dir)) })
 
-	ok(registered(t, c, dir, "bot").Rotate(t.Context()))(t)
+	ok(registered(t, c, dir).Rotate(t.Context()))(t)
 	wantHeard(t, c, first)
 
 	wrongDir := ok(c.OpenAgent(t.TempDir(), "bot", nil))(t)
@@ -99,7 +99,7 @@ func TestARotationWhoseAnswerIsLost(t *testing.T) {
 			n, dir := nodetest.Founder(t), t.TempDir()
 			c, lossy := admin(t, n), admin(t, n)
 			lossy.HTTP.Transport = deaf{lossy.HTTP.Transport}
-			wantFailure(t, errorOf(registered(t, lossy, dir, "bot").Rotate(t.Context())), "unexpected EOF")
+			wantFailure(t, errorOf(registered(t, lossy, dir).Rotate(t.Context())), "unexpected EOF")
 			next(t, c, ok(c.OpenAgent(dir, "bot", nil))(t))
 			if got := ok(c.Resolve(t.Context(), "bot", 0))(t).Agents[0].PreviousKeys; len(got) != 1 {
 				t.Errorf("the earlier keys are %q", got)
@@ -111,7 +111,7 @@ func TestARotationWhoseAnswerIsLost(t *testing.T) {
 func TestARefusedRotationLeavesTheAgentWorking(t *testing.T) {
 	t.Parallel()
 	c, dir := admin(t, nodetest.Founder(t)), t.TempDir()
-	registered(t, c, dir, "bot")
+	registered(t, c, dir)
 	a := ok(c.WithAPIKey("").OpenAgent(dir, "bot", nil))(t)
 	wantRefusal(t, errorOf(a.Rotate(t.Context())), 401, "unauthorized")
 	ok(a.Register(t.Context()))(t)
@@ -122,7 +122,7 @@ func TestARefusedRotationLeavesTheAgentWorking(t *testing.T) {
 func TestRevokingAfterAThiefHasRotatedIsNoSuccess(t *testing.T) {
 	t.Parallel()
 	c, dir := admin(t, nodetest.Founder(t)), t.TempDir()
-	a := registered(t, c, dir, "bot")
+	a := registered(t, c, dir)
 	user := ok(keyring.New(dir, nil).Open(bot))(t)
 	stolen := ok(user.Key())(t)
 	check(user.Close())
@@ -134,7 +134,7 @@ func TestAnOldKeySignsOnlyItsRotation(t *testing.T) {
 	t.Parallel()
 	c, dir := admin(t, nodetest.Founder(t)), t.TempDir()
 	check(ok(keyring.New(dir, nil).Create(bot, false, time.Now().AddDate(-2, 0, 0)))(t).Close())
-	a := registered(t, c, dir, "bot")
+	a := registered(t, c, dir)
 	for _, err := range []error{errorOf(a.Sign("ping", nil)), errorOf(a.Login(t.Context(), c, "service"))} {
 		if !errors.Is(err, keyring.ErrExpired) {
 			t.Errorf("got %v", err)
@@ -147,7 +147,7 @@ func TestAnOldKeySignsOnlyItsRotation(t *testing.T) {
 func TestSigningWhileRotating(t *testing.T) {
 	t.Parallel()
 	c := admin(t, nodetest.Founder(t))
-	a := registered(t, c, t.TempDir(), "bot")
+	a := registered(t, c, t.TempDir())
 	var all errgroup.Group
 	for range 4 {
 		all.Go(func() error { return errorOf(a.Rotate(t.Context())) })

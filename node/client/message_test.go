@@ -81,7 +81,7 @@ func TestWhatIsSignedComesBack(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)
 	c := admin(t, n).WithAPIKey(n.APIKey("agent:bot"))
-	a, start := registered(t, c, t.TempDir(), "bot"), time.Now().Truncate(time.Millisecond)
+	a, start := registered(t, c, t.TempDir()), time.Now().Truncate(time.Millisecond)
 	signed := ok(a.Sign("note", map[string]any{"text": "<é>", "action": 1.5}))(t)
 	m := ok(c.Verify(t.Context(), "bot", signed, 0))(t)
 	if m.Type != "note" || m.ID == "" || m.CreatedAt.Before(start) || string(m.Payload) != `{"action":1.5,"text":"<é>"}` {

@@ -95,4 +95,5 @@ func TestPayingOverHTTP(t *testing.T) {
 	refund := n.Admin.Await("/bankon/refunds?status=sent", 200, JSON{"refunds": []JSON{{"amount": "20000", "payer": mallory.address.String()}}})
 	n.Admin.Get("/bankon/refunds?status=owed").Want(200, JSON{"refunds": none})
 	n.Admin.Post("/bankon/refunds/"+refund.Text("refunds.0.order_id"), JSON{"tx_hash": strings.Repeat("ab", 32)}).Refused(409, "conflict", "not owed")
+	n.Admin.Post("/bankon/refunds/"+refund.Text("refunds.0.order_id"), JSON{"tx_hash": refund.Text("refunds.0.tx_hash")}).Want(200, JSON{"status": "sent"})
 }

@@ -64,7 +64,8 @@ func (c Caller) Post(path string, body any) Answer {
 }
 
 // Do sends a string as it is, nil as no body, and anything else as JSON. It
-// fails the test if the answer breaks a rule that holds for every route.
+// fails the test if the answer breaks a rule that holds for every route, or is
+// not as /openapi.json describes it.
 func (c Caller) Do(method, path string, body any) Answer {
 	c.t.Helper()
 	a := Answer{t: c.t}
@@ -100,8 +101,10 @@ func (c Caller) send(method, path string, body []byte, a *Answer) error {
 	}
 	defer func() { _ = resp.Body.Close() }()
 	a.Status, a.Proto, a.Header = resp.StatusCode, resp.Proto, resp.Header
-	a.Body, err = io.ReadAll(resp.Body)
-	return err
+	if a.Body, err = io.ReadAll(resp.Body); err != nil {
+		return err
+	}
+	return Conforms(req, body, *a)
 }
 
 // Await repeats a GET until its answer would pass [Answer.Want].

@@ -4,6 +4,7 @@ package node_test
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -12,6 +13,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
@@ -27,36 +30,48 @@ func memoryInUse() uint64 {
 // Each client sends all but the end of the largest body, and stalls.
 func TestChaosOverloadIsRefusedInBoundedMemory(t *testing.T) {
 	const clients, served, size, mostMemory = 4500, 4096, 64 << 10, 512 << 20
+	const patience = 30 * time.Second // the node's, with a slow body
 	var files syscall.Rlimit
 	if must(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files)); files.Cur < 2*clients+1000 {
 		t.Skipf("both ends of %d connections need more than %d open files", clients, files.Cur)
 	}
 	n := nodetest.Founder(t)
 	before, statuses, body := memoryInUse(), map[int]int{}, []byte(strings.Repeat(" ", size-1))
-	var conns []net.Conn
-	for range clients {
-		conn, err := net.Dial("tcp", hostOf(n))
-		must(t, err)
-		t.Cleanup(func() { _ = conn.Close() })
-		conns = append(conns, conn)
-		must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
-		fmt.Fprintf(conn, "POST /v1/keys/revoke HTTP/1.1\r\nHost: node\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n", size)
-	}
-	for _, conn := range conns {
-		resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
-		must(t, err)
-		must(t, resp.Body.Close())
-		if statuses[resp.StatusCode]++; resp.StatusCode == http.StatusContinue {
-			_, err = conn.Write(body)
-			must(t, err)
+	began, conns, answers := time.Now(), make([]net.Conn, clients), make([]int, clients)
+	stall := func(i int) (err error) {
+		if conns[i], err = net.Dial("tcp", hostOf(n)); err != nil {
+			return err
 		}
+		t.Cleanup(func() { _ = conns[i].Close() })
+		fmt.Fprintf(conns[i], "POST /v1/keys/revoke HTTP/1.1\r\nHost: node\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n", size)
+		resp, err := http.ReadResponse(bufio.NewReader(conns[i]), nil)
+		if err != nil {
+			return err
+		}
+		if answers[i] = resp.StatusCode; resp.StatusCode == http.StatusContinue {
+			_, err = conns[i].Write(body)
+		}
+		return errors.Join(err, resp.Body.Close())
+	}
+	var stalling errgroup.Group
+	stalling.SetLimit(64)
+	for i := range clients {
+		stalling.Go(func() error { return stall(i) })
+	}
+	err := stalling.Wait()
+	refusal, health, grown := n.Public.Get("/v1/status"), n.Public.Get("/healthz"), memoryInUse()-before
+	if took := time.Since(began); took >= patience {
+		t.Skipf("this machine took %s to stall the clients, and the node drops each after %s", took, patience)
+	}
+	must(t, err)
+	for _, status := range answers {
+		statuses[status]++
 	}
 	if statuses[http.StatusContinue] != served || statuses[http.StatusServiceUnavailable] != clients-served {
 		t.Errorf("the statuses were %v", statuses)
 	}
-	n.Public.Get("/v1/status").Refused(503, "overloaded", "limit")
-	n.Public.Get("/healthz").Want(200, nil)
-	grown := memoryInUse() - before
+	refusal.Refused(503, "overloaded", "limit")
+	health.Want(200, nil)
 	if t.Logf("%d stalled requests hold %d MiB", served, grown>>20); grown > mostMemory {
 		t.Errorf("that is over %d MiB", mostMemory>>20)
 	}

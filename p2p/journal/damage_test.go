@@ -19,10 +19,7 @@ import (
 // A stocked journal has stockSize entries in stockTable. Those with odd numbers
 // were later deleted and the others replaced, so to pass over a page of the newest
 // table is to bring an old value back.
-const (
-	stockTable Table = "stock"
-	stockSize        = 200
-)
+const stockTable, stockSize = Table("stock"), 200
 
 func stockKey(i int) string { return fmt.Sprintf("%03d", i) }
 

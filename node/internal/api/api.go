@@ -77,7 +77,7 @@ func (s *server) routes() []route {
 		s.meshRoutes(), s.feedRoutes(), s.adminRoutes(),
 		s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
 		s.secretsRoutes(), s.loginRoutes(), s.chainsRoutes(), s.bankonRoutes(),
-		s.consoleRoutes(), s.openAPIRoutes(),
+		s.historyRoutes(), s.consoleRoutes(), s.openAPIRoutes(),
 		[]route{{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }}},
 	)
 }

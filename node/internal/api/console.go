@@ -10,10 +10,10 @@ import (
 // even when reads are private. They are spared the rate limit because a browser
 // asks for them all at once, and one refusal would leave a blank page.
 func (s *server) consoleRoutes() []route {
-	return append(s.historyRoutes(),
-		route{http.MethodGet, "/{$}", probe, func(*call) (int, any, error) { return http.StatusOK, console.Page(), nil }},
-		route{http.MethodGet, "/console/{file}", probe, consoleAsset},
-	)
+	return []route{
+		{http.MethodGet, "/{$}", probe, func(*call) (int, any, error) { return http.StatusOK, console.Page(), nil }},
+		{http.MethodGet, "/console/{file}", probe, consoleAsset},
+	}
 }
 
 func consoleAsset(c *call) (int, any, error) {

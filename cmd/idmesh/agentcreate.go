@@ -7,7 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/wire"
@@ -35,7 +37,7 @@ func (a *agentCall) createAndPublish() (agentKey, error) {
 // create puts a key on disk before the node hears of it, so that a second run
 // can tell from the two how far the first one got.
 func (a *agentCall) create() (_ agentKey, err error) {
-	standing, err := a.standing()
+	standing, err := agentkeys.Registration(a.c.Context, a.api, a.id)
 	if err != nil {
 		return agentKey{}, err
 	}
@@ -57,7 +59,11 @@ func (a *agentCall) create() (_ agentKey, err error) {
 		return a.alreadyRegistered(standing, user)
 	}
 	if !isNew {
-		if err := a.replaceSpentKey(user); err != nil {
+		replaced, err := agentkeys.ReplaceSpent(a.c.Context, a.api, user)
+		for _, status := range replaced {
+			cmdline.Notef(a.c, "The status of the key on disk is %s, so it was archived and replaced.", status)
+		}
+		if err != nil {
 			return agentKey{}, err
 		}
 	}
@@ -74,52 +80,6 @@ func (a *agentCall) create() (_ agentKey, err error) {
 		return agentKey{}, a.retryHint(err, "create")
 	}
 	return keyOf(agent, user.Dir()), nil
-}
-
-// lookUp resolves query. What the mesh does not know is unregistered.
-func (a *agentCall) lookUp(query string) (wire.Resolution, error) {
-	answer, err := a.api.Resolve(a.c.Context, query, 0)
-	if refusalCode(err) == "not_found" {
-		return wire.Resolution{Status: identity.Unregistered}, nil
-	}
-	return answer, err
-}
-
-// standing returns the agent's registration, or nil if its name is free for a
-// signing key, as it is if the agent has only a wallet.
-func (a *agentCall) standing() (*wire.Agent, error) {
-	answer, err := a.lookUp(a.id.String())
-	if err != nil || len(answer.Agents) == 0 || answer.Agents[0].Status == identity.Revoked {
-		return nil, err
-	}
-	if key, err := identity.ParsePublicKey(answer.Agents[0].PublicKey); err == nil && key.Algorithm() == identity.Secp256k1 {
-		return nil, nil
-	}
-	return &answer.Agents[0], nil
-}
-
-// replaceSpentKey moves on from a key that can never be active again. It may take
-// two steps, since the pending key of an interrupted rotation may be spent too.
-func (a *agentCall) replaceSpentKey(user *keyring.User) error {
-	for range 2 {
-		answer, err := a.lookUp(user.Public().DID())
-		if err != nil {
-			return err
-		}
-		if answer.Status != identity.Revoked && answer.Status != identity.Rotated && answer.Status != identity.Conflict {
-			return nil
-		}
-		next, err := user.Next()
-		if err != nil {
-			return err
-		}
-		next.Wipe()
-		if err := user.Advance(time.Now(), false); err != nil {
-			return err
-		}
-		cmdline.Notef(a.c, "The status of the key on disk is %s, so it was archived and replaced.", answer.Status)
-	}
-	return nil
 }
 
 func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (agentKey, error) {
@@ -150,7 +110,7 @@ func (a *agentCall) taken(agent *wire.Agent) error {
 
 // retryHint says that a command whose outcome is unknown can be repeated.
 func (a *agentCall) retryHint(err error, command string) error {
-	if refusalCode(err) != "" {
+	if refused.Code(err) != "" {
 		return err
 	}
 	return cmdline.WithHint(err, "the new key is safe on disk; run `idmesh agent %s %s` again to finish", command, a.id)

@@ -7,7 +7,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/client"
@@ -34,11 +36,11 @@ func (a *agentCall) addKey() (_ agentKey, err error) {
 		return agentKey{}, err
 	}
 	defer operator.Wipe()
-	standing, err := a.standing()
-	if err != nil && refusalCode(err) != "unauthorized" { // if reads are private, the node will judge
+	standing, err := agentkeys.Registration(a.c.Context, a.api, a.id)
+	if err != nil && refused.Code(err) != "unauthorized" { // if reads are private, the node will judge
 		return agentKey{}, err
 	}
-	if _, err := a.api.Wallet(a.c.Context, a.id.String()); refusalCode(err) == "not_found" {
+	if _, err := a.api.Wallet(a.c.Context, a.id.String()); refused.Code(err) == "not_found" {
 		return agentKey{}, cmdline.WithHint(err, "this is for an agent that was provisioned here; any other gets its key from `idmesh agent create`")
 	}
 	user, err := a.openKeys()

@@ -19,6 +19,7 @@ import (
 
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/wire"
@@ -171,7 +172,7 @@ func (p *purchase) obtain() (wire.Receipt, error) {
 	}
 	request.Custody, request.CapabilityBitmap = p.c.String("custody"), p.c.Uint64("capability-bitmap")
 	receipt, err := p.api.Provision(p.c.Context, request)
-	if refusalCode(err) != "payment_required" || offer == nil {
+	if refused.Code(err) != "payment_required" || offer == nil {
 		return receipt, err
 	}
 	if request.Payment, err = p.pay(offer, operator); err == nil {
@@ -195,7 +196,7 @@ func (p *purchase) resume() (_ wire.Receipt, resumed bool, _ error) {
 	}
 	cmdline.Notef(p.c, "Resuming the order for %s that was paid earlier, as it was placed then.", p.id)
 	receipt, err := p.submit(request)
-	code := refusalCode(err)
+	code := refused.Code(err)
 	return receipt, code != "challenge_expired" && code != "payment_expired", err
 }
 

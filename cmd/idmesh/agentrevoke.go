@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/wire"
@@ -29,7 +30,7 @@ func (a *agentCall) revoke() (_ agentKey, err error) {
 
 func (a *agentCall) forceRevoke() (agentKey, error) {
 	agent, err := a.api.ForceRevoke(a.c.Context, a.id, a.c.String("reason"))
-	if err == nil || refusalCode(err) == "conflict" {
+	if err == nil || refused.Code(err) == "conflict" {
 		if wallet, unread := a.api.Wallet(a.c.Context, a.id.String()); unread == nil && !wallet.Revoked {
 			a.noteWallet(wallet.Address, wallet.Handle)
 			return keyOf(agent, ""), err
@@ -60,7 +61,7 @@ func (a *agentCall) selfRevoke(user *keyring.User) (agentKey, error) {
 		switch next, err := a.revokeKey(user.Next); {
 		case err == nil:
 			ended = next
-		case refusalCode(err) == "not_found":
+		case refused.Code(err) == "not_found":
 			cmdline.Notef(a.c, "warning: this node has not heard of the key of an unfinished rotation; if the agent's own node took it, revoke there too")
 		default:
 			return agentKey{}, err
@@ -94,7 +95,7 @@ func (a *agentCall) revokeKey(decrypt func() (*identity.PrivateKey, error)) (wir
 	}
 	defer key.Wipe()
 	ended, err := a.api.RevokeKey(a.c.Context, key)
-	if refusalCode(err) == "not_found" {
+	if refused.Code(err) == "not_found" {
 		err = a.forceHint(err)
 	}
 	return ended, err

@@ -11,10 +11,10 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/dossier"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"
-	"github.com/idmesh/idmesh/node/wire"
 )
 
 func importAnchorsCommand() *cli.Command {
@@ -57,175 +57,50 @@ func importAnchors(c *cli.Context) error {
 		return err
 	}
 	return evenOffline(func(c *cli.Context, api *client.Client) error {
-		if err := files.report.adopt(c, api, keys); err != nil {
+		if err := adoptIssuer(c, api, keys, &files.Report); err != nil {
 			return err
 		}
-		signer, err := files.ownIssuer(c, api, keys)
-		if err != nil {
+		if err := sendAnchors(c, api, files, keys); err != nil {
 			return err
 		}
-		if err := files.send(c, api, signer); err != nil {
-			return err
-		}
-		return files.report.print(c)
+		return reportImport(c, &files.Report)
 	})(c)
 }
 
 // keysOfStore returns the secrets that go with the files. Pact's variables may be
 // set all day, so they count only when a registry is imported.
-func keysOfStore(c *cli.Context, files *anchorFiles) (node.PactKeys, error) {
-	if !files.store && !c.IsSet("issuer-key-file") {
+func keysOfStore(c *cli.Context, files *dossier.Set) (node.PactKeys, error) {
+	if !files.IsStore() && !c.IsSet("issuer-key-file") {
 		if os.Getenv(secretKeyVariable) != "" {
-			cmdline.Notef(c, "%s is not used, since this is not a registry's folder or %s.", secretKeyVariable, storedAnchors)
+			cmdline.Notef(c, "%s is not used, since this is not a registry's folder or %s.", secretKeyVariable, dossier.StoredAnchors)
 		}
 		return node.PactKeys{}, nil
 	}
 	keys, err := pactKeys(c)
-	if err == nil && keys.Issuer != nil && len(files.issuers) > 0 && !files.issuers[keys.Issuer.Public()] {
+	if err == nil && keys.Issuer != nil && files.SignedByOthers(keys.Issuer.Public()) {
 		err = cmdline.WithHint(fmt.Errorf("the issuer key %s signed none of these anchors", keys.Issuer.Public().Base58()),
 			"give this registry's key, or none to import its anchors as another issuer's")
 	}
 	return keys, err
 }
 
-// ownIssuer returns the node's key if the files are that issuer's own, so that
-// their unsigned revocations may be signed, and otherwise zero.
-func (f *anchorFiles) ownIssuer(c *cli.Context, api *client.Client, keys node.PactKeys) (identity.PublicKey, error) {
+func sendAnchors(c *cli.Context, api *client.Client, files *dossier.Set, keys node.PactKeys) (err error) {
+	var signer identity.PublicKey
 	if keys.Issuer != nil {
-		return keys.Issuer.Public(), nil
+		signer = keys.Issuer.Public()
+	} else if signer, err = files.Signer(c.Context, api, c.Bool("sign-revocations")); err != nil {
+		return err
 	}
-	if !f.store && !c.Bool("sign-revocations") {
-		return identity.PublicKey{}, nil
-	}
-	status, err := api.Status(c.Context)
-	if err != nil {
-		return identity.PublicKey{}, err
-	}
-	own, err := identity.ParsePublicKey(status.IssuerPublicKey)
-	if others := len(f.issuers) > 1 || len(f.issuers) == 1 && !f.issuers[own]; others && !c.Bool("sign-revocations") {
-		return identity.PublicKey{}, err
-	}
-	return own, err
-}
-
-func (f *anchorFiles) send(c *cli.Context, api *client.Client, signer identity.PublicKey) error {
-	request := wire.ImportRequest{Publish: new(!c.Bool("no-publish")), SignRevocations: !signer.IsZero()}
-	var sent []*dossier
-	for _, d := range f.dossiers {
-		if d.doubt != nil {
-			f.report.count(d, wire.ImportResult{Refused: "its revocation is bad: " + d.doubt.Error()})
-			continue
-		}
-		entry, err := d.entry(signer)
-		if err != nil {
-			return err
-		}
-		request.Anchors, sent = append(request.Anchors, entry), append(sent, d)
-	}
-	results, err := sendAnchors(c, api, request)
-	if err != nil && len(results) > 0 {
-		err = cmdline.WithHint(fmt.Errorf("after %d of %d anchors: %w", len(results), len(sent), err), "run the import again to finish it")
-	}
-	for i, result := range results {
-		f.report.count(sent[i], result)
+	progress := cmdline.Track(c, "Importing anchors")
+	defer progress.Stop()
+	err = files.Send(c.Context, api, signer, !c.Bool("no-publish"), progress.Set)
+	if _, ok := errors.AsType[dossier.PartialError](err); ok {
+		return cmdline.WithHint(err, "run the import again to finish it")
 	}
 	return err
 }
 
-// sendAnchors is [client.Client.ImportAnchors] with progress after each batch.
-func sendAnchors(c *cli.Context, api *client.Client, request wire.ImportRequest) (results []wire.ImportResult, _ error) {
-	progress := cmdline.Track(c, "Importing anchors")
-	defer progress.Stop()
-	all := request.Anchors
-	for request.Anchors = range slices.Chunk(all, wire.MaxImportAnchors) {
-		progress.Set(int64(len(results)), int64(len(all)))
-		answered, err := api.ImportAnchors(c.Context, request)
-		if results = append(results, answered...); err != nil {
-			return results, err
-		}
-	}
-	return results, nil
-}
-
-func (d *dossier) entry(signer identity.PublicKey) (entry wire.ImportAnchor, _ error) {
-	if d.attestation != nil {
-		entry.Attestation = d.attestation.JSON()
-	}
-	for _, r := range d.revocations {
-		// Pact also keeps revocations of anchors that are not in its store.
-		r.Issuer = cmp.Or(r.Issuer, signer)
-		text, err := r.MarshalJSON()
-		if err != nil {
-			return entry, err
-		}
-		entry.Revocations = append(entry.Revocations, text)
-	}
-	return entry, nil
-}
-
-// importReport counts each anchor once, and its revocations as one.
-type importReport struct {
-	Anchors     importTally   `json:"anchors"`
-	Revocations importTally   `json:"revocations"`
-	Refused     []importFault `json:"refused"`
-	Untrusted   []string      `json:"untrusted_issuers"`
-	Adopted     *wire.Adopted `json:"adopted,omitzero"`
-
-	unsigned bool // some refusal was of revocations that nobody had signed
-}
-
-type importTally struct {
-	Imported int `json:"imported"`
-	Present  int `json:"already_present"`
-	Refused  int `json:"refused"`
-}
-
-type importFault struct {
-	filePlace
-	AnchorID anchors.ID `json:"anchor_id,omitzero"`
-	Cause    string     `json:"error"`
-}
-
-func (t *importTally) take(isNew bool) {
-	if isNew {
-		t.Imported++
-	} else {
-		t.Present++
-	}
-}
-
-func (r *importReport) refuse(tally *importTally, place filePlace, id anchors.ID, cause string) {
-	tally.Refused++
-	r.Refused = append(r.Refused, importFault{place, id, cause})
-}
-
-func (r *importReport) count(d *dossier, result wire.ImportResult) {
-	revoked := len(d.revocations) > 0
-	if result.Refused != "" && revoked && d.doubt == nil && !slices.ContainsFunc(d.revocations, anchors.Revocation.Signed) {
-		r.unsigned = true
-	}
-	switch {
-	case result.Refused != "" && d.attestation == nil:
-		r.refuse(&r.Revocations, d.revoked, d.id, result.Refused)
-	case result.Refused != "" && revoked:
-		r.refuse(&r.Anchors, d.stated, d.id, fmt.Sprintf("%s (%s)", result.Refused, d.revoked))
-		r.Revocations.Refused++
-	case result.Refused != "":
-		r.refuse(&r.Anchors, d.stated, d.id, result.Refused)
-	default:
-		if revoked {
-			r.Revocations.take(result.NewRevocation)
-		}
-		if d.attestation != nil {
-			r.Anchors.take(result.NewAnchor)
-			if issuer := d.attestation.Issuer.Base58(); !result.IssuerTrusted && !slices.Contains(r.Untrusted, issuer) {
-				r.Untrusted = append(r.Untrusted, issuer)
-			}
-		}
-	}
-}
-
-func (r *importReport) adopt(c *cli.Context, api *client.Client, keys node.PactKeys) error {
+func adoptIssuer(c *cli.Context, api *client.Client, keys node.PactKeys, r *dossier.Report) error {
 	if keys.Issuer == nil && keys.APIKey == "" {
 		return nil
 	}
@@ -245,10 +120,10 @@ func (r *importReport) adopt(c *cli.Context, api *client.Client, keys node.PactK
 	return nil
 }
 
-func (r *importReport) print(c *cli.Context) error {
-	slices.SortStableFunc(r.Refused, func(a, b importFault) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
+func reportImport(c *cli.Context, r *dossier.Report) error {
+	slices.SortStableFunc(r.Refused, func(a, b dossier.Fault) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
 	for _, fault := range r.Refused {
-		cmdline.Notef(c, "%s: %s", fault.filePlace, fault.Cause)
+		cmdline.Notef(c, "%s: %s", fault.Place, fault.Cause)
 	}
 	for _, issuer := range r.Untrusted {
 		cmdline.Notef(c, "The node does not trust %s for all of its anchors. To list them, run `idmesh trust add %[1]s`.", issuer)
@@ -266,8 +141,34 @@ func (r *importReport) print(c *cli.Context) error {
 		return err
 	}
 	err = fmt.Errorf("refused %d of the entries; the rest are in", len(r.Refused))
-	if r.unsigned && r.Adopted == nil {
+	if r.Unsigned && r.Adopted == nil {
 		return cmdline.WithHint(err, "to sign revocations that are your own, pass --issuer-key-file, or --sign-revocations if the node has the key")
 	}
 	return err
+}
+
+// readAnchorFiles reads files and the folders of Pact registries.
+func readAnchorFiles(c *cli.Context, paths []string) (*dossier.Set, error) {
+	files := dossier.NewSet()
+	var read []string
+	for _, path := range dossier.Paths(paths) {
+		if slices.Contains(read, path) {
+			continue
+		}
+		read = append(read, path)
+		file, err := parseFile(c, path, maxListFile, func(data []byte) (anchors.File, error) {
+			defer cmdline.Track(c, "Reading anchors").Stop()
+			return anchors.ParseWithRevocations(data)
+		})
+		if err != nil {
+			return nil, err
+		}
+		if err := files.Add(fileName(path), file); err != nil {
+			return nil, cmdline.WithHint(err, "nothing was imported, since a revoked anchor could pass as good; mend or delete that line")
+		}
+	}
+	if files.Empty() {
+		return nil, fmt.Errorf("%s: the file holds no attestation", fileName(read[0]))
+	}
+	return files, nil
 }

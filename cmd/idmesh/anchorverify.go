@@ -1,18 +1,14 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"net/url"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/verdict"
 	"github.com/idmesh/idmesh/node/client"
-	"github.com/idmesh/idmesh/node/wire"
 )
 
 func verifyAnchorsCommand() *cli.Command {
@@ -38,29 +34,6 @@ Examples:
 	}
 }
 
-// revocationState is what is known of an anchor's revocation.
-type revocationState string
-
-const (
-	notChecked    revocationState = "not_checked"
-	notRevoked    revocationState = "not_revoked"
-	revoked       revocationState = "revoked"
-	unknown       revocationState = "unknown"
-	issuerRevoked revocationState = "issuer_revoked"
-)
-
-// verdict is the result for one entry of a file.
-type verdict struct {
-	Line        int             `json:"line"`
-	AnchorID    string          `json:"anchor_id,omitempty"`
-	Type        anchors.Type    `json:"anchor_type,omitempty"`
-	DisplayName string          `json:"display_name,omitempty"`
-	Valid       bool            `json:"valid"`
-	Revocation  revocationState `json:"revocation"`
-	Error       string          `json:"error,omitempty"`
-	Warning     string          `json:"warning,omitempty"`
-}
-
 func verifyAnchors(c *cli.Context) error {
 	path := c.Args().First()
 	v, err := newVerifier(c)
@@ -71,9 +44,9 @@ func verifyAnchors(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	verdicts, failed := make([]verdict, len(entries)), 0
+	verdicts, failed := make([]verdict.Verdict, len(entries)), 0
 	for i, entry := range entries {
-		verdicts[i] = v.judge(c.Context, entry)
+		verdicts[i] = v.Judge(c.Context, entry)
 		if err := c.Err(); err != nil { // or an interrupted question would pass as "unknown"
 			return err
 		}
@@ -85,8 +58,8 @@ func verifyAnchors(c *cli.Context) error {
 		}
 	}
 	result := struct {
-		Valid   bool      `json:"valid"`
-		Anchors []verdict `json:"anchors"`
+		Valid   bool              `json:"valid"`
+		Anchors []verdict.Verdict `json:"anchors"`
 	}{failed == 0, verdicts}
 	if err := cmdline.Print(c, result, func(p *cmdline.Page) { tabulateVerdicts(p, verdicts) }); err != nil {
 		return err
@@ -97,7 +70,7 @@ func verifyAnchors(c *cli.Context) error {
 	return nil
 }
 
-func tabulateVerdicts(p *cmdline.Page, verdicts []verdict) {
+func tabulateVerdicts(p *cmdline.Page, verdicts []verdict.Verdict) {
 	p.Table("LINE", "RESULT", "REVOCATION", "ANCHOR", "TYPE", "NAME")
 	for _, v := range verdicts {
 		result := "failed"
@@ -108,97 +81,23 @@ func tabulateVerdicts(p *cmdline.Page, verdicts []verdict) {
 	}
 }
 
-type verifier struct {
-	trust         anchors.Trust
-	registry      *client.Client // nil for none
-	requireOnline bool
-	// unreachable is kept, so that a dead registry is waited for only once.
-	unreachable error
-}
-
-func newVerifier(c *cli.Context) (v *verifier, err error) {
-	v = &verifier{requireOnline: c.Bool("require-online")}
+func newVerifier(c *cli.Context) (v *verdict.Verifier, err error) {
+	v = &verdict.Verifier{RequireOnline: c.Bool("require-online")}
 	if c.IsSet("registry") {
-		if v.registry, err = client.New(c.String("registry"), ""); err != nil {
+		if v.Registry, err = client.New(c.String("registry"), ""); err != nil {
 			return nil, cmdline.Usagef("--registry: %w", err)
 		}
-		v.registry.HTTP.Timeout = registryTimeout
+		v.Registry.HTTP.Timeout = registryTimeout
 		// The API key is for --node, and the registry may be a stranger.
-		if own, err := client.New(c.String("node"), ""); err == nil && own.URL() == v.registry.URL() {
-			v.registry = v.registry.WithAPIKey(c.String("api-key"))
+		if own, err := client.New(c.String("node"), ""); err == nil && own.URL() == v.Registry.URL() {
+			v.Registry = v.Registry.WithAPIKey(c.String("api-key"))
 		}
-	} else if v.requireOnline {
+	} else if v.RequireOnline {
 		return nil, cmdline.Usagef("--require-online needs --registry")
 	}
 	if c.Args().First() == "-" && c.String("trusted-issuers") == "-" {
 		return nil, cmdline.Usagef("FILE and --trusted-issuers cannot both be standard input")
 	}
-	v.trust, err = parseFile(c, c.String("trusted-issuers"), maxListFile, anchors.ParseTrust)
+	v.Trust, err = parseFile(c, c.String("trusted-issuers"), maxListFile, anchors.ParseTrust)
 	return v, err
-}
-
-func (v *verifier) judge(ctx context.Context, entry anchors.Entry) verdict {
-	result := verdict{Line: entry.Line, Revocation: notChecked}
-	if entry.Err != nil {
-		result.Error = entry.Err.Error()
-		return result
-	}
-	a := entry.Attestation
-	result.AnchorID, result.Type, result.DisplayName = a.ID.String(), a.Type, a.DisplayName
-	if err := v.trust.Verify(a, time.Now()); err != nil {
-		result.Error = err.Error()
-		return result
-	}
-	var doubt string
-	if result.Revocation, doubt = v.revocation(ctx, entry); result.Revocation == issuerRevoked || v.requireOnline && result.Revocation != notRevoked {
-		result.Error = doubt
-	} else {
-		result.Valid, result.Warning = true, doubt
-	}
-	return result
-}
-
-// revocation returns an anchor's state, and a sentence if that gives cause for
-// doubt. The file's own word that it is revoked is enough: nobody gains by
-// forging it.
-func (v *verifier) revocation(ctx context.Context, entry anchors.Entry) (revocationState, string) {
-	var status wire.AnchorStatus
-	var err error
-	if v.registry != nil {
-		status, err = v.ask(ctx, entry.Attestation)
-	}
-	switch {
-	case status.IssuerRevoked:
-		return issuerRevoked, "the issuer's key has revoked itself, so it is no longer trusted"
-	case entry.Revoked:
-		return revoked, "the file says that the anchor is revoked"
-	case v.registry == nil:
-		return notChecked, ""
-	case err != nil:
-		return unknown, "whether the anchor is revoked is unknown: " + err.Error()
-	case status.Revoked && status.Reason != nil && *status.Reason != "":
-		return revoked, "the anchor is revoked: " + *status.Reason
-	case status.Revoked:
-		return revoked, "the anchor is revoked"
-	case status.Unknown:
-		return unknown, "whether the anchor is revoked is unknown: the registry has not heard of it"
-	}
-	return notRevoked, ""
-}
-
-func (v *verifier) ask(ctx context.Context, a *anchors.Attestation) (wire.AnchorStatus, error) {
-	for tries := 0; v.unreachable == nil; tries++ {
-		status, err := v.registry.AnchorStatus(ctx, a)
-		if _, ok := errors.AsType[*url.Error](err); ok {
-			v.unreachable = err
-		}
-		if refusalCode(err) != "rate_limited" || tries == registryRetries {
-			return status, err
-		}
-		select {
-		case <-time.After(time.Second):
-		case <-ctx.Done():
-		}
-	}
-	return wire.AnchorStatus{}, v.unreachable
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/wire"
@@ -18,7 +19,7 @@ import (
 
 func deployContract(c *cli.Context, api *client.Client) error {
 	made, err := api.Deploy(c.Context, c.String("chain"), c.Bool("yes"))
-	if refusalCode(err) == "confirmation_required" {
+	if refused.Code(err) == "confirmation_required" {
 		if !cmdline.IsTerminal(os.Stdin) {
 			return cmdline.WithHint(err, "pass --yes, or run the command in a terminal")
 		}
@@ -27,7 +28,7 @@ func deployContract(c *cli.Context, api *client.Client) error {
 		}
 		made, err = api.Deploy(c.Context, c.String("chain"), true)
 	}
-	if refusalCode(err) == "unavailable" {
+	if refused.Code(err) == "unavailable" {
 		return cmdline.WithHint(err, "run it again later; a deployment that has been mined meanwhile is kept")
 	}
 	if err != nil {

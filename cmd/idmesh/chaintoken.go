@@ -10,6 +10,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/wire"
@@ -53,7 +54,7 @@ func mintToken(c *cli.Context, api *client.Client) error {
 		req.Retry = false
 		return err
 	})
-	if code := refusalCode(err); code == "not_configured" {
+	if code := refused.Code(err); code == "not_configured" {
 		token := wire.Token{Chain: c.String("chain"), Status: code}
 		return errors.Join(err, cmdline.Print(c, token, func(p *cmdline.Page) { describeToken(p, req.AgentID, token) }))
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/verdict"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/identity/usertext"
@@ -135,11 +136,11 @@ func verifyEventFile(c *cli.Context) error {
 	if !c.Bool("offline") {
 		api, err := connect(c)
 		if err == nil {
-			verdict, err := api.VerifyEvent(c.Context, event.json, c.String("from"))
+			answer, err := api.VerifyEvent(c.Context, event.json, c.String("from"))
 			if err != nil {
 				return err
 			}
-			return reportEvent(c, verdict)
+			return reportEvent(c, answer)
 		}
 		// A node that is merely down must not turn a "no" into a "yes".
 		if needsNode || !errors.Is(err, node.ErrNotInitialised) {
@@ -166,15 +167,9 @@ func reportEvent(c *cli.Context, v wire.EventVerdict) error {
 	}); err != nil {
 		return err
 	}
-	historical := v.KeyStatus == identity.Rotated || v.KeyStatus == identity.Expired || v.KeyStatus == identity.Orphaned
-	switch {
-	case !v.Valid:
-		return errors.New(v.Reason)
-	case v.Current:
-	case !historical || c.Bool("current"):
-		return fmt.Errorf("the signature is the actor's, but the status of its key is %s", v.KeyStatus)
-	default:
-		cmdline.Notef(c, "warning: the key is now %s, and a signature does not show when it was made", v.KeyStatus)
+	warning, err := verdict.OnEvent(v, c.Bool("current"))
+	if warning != "" {
+		cmdline.Notef(c, "warning: %s", warning)
 	}
-	return nil
+	return err
 }

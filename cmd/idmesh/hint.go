@@ -7,9 +7,9 @@ import (
 	"net/url"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node"
-	"github.com/idmesh/idmesh/node/client"
 )
 
 // refusalHints gives the next step for each of a node's error codes that has
@@ -37,7 +37,7 @@ func hint(err error) string {
 	case errors.Is(err, vault.ErrNeedsPassphrase):
 		return "pass --passphrase-file FILE, or run the command in a terminal"
 	}
-	return refusalHints[refusalCode(err)]
+	return refusalHints[refused.Code(err)]
 }
 
 // requestHint is for a request that got no answer.
@@ -51,17 +51,9 @@ func requestHint(err *url.Error) string {
 	return "the change may or may not have been made; look before you repeat it"
 }
 
-// refusalCode returns the code with which a node refused, or "".
-func refusalCode(err error) string {
-	if refusal, ok := errors.AsType[*client.Error](err); ok {
-		return refusal.Code
-	}
-	return ""
-}
-
 // ifNotFound adds the next step to a node's "not found".
 func ifNotFound(err error, hint string) error {
-	if refusalCode(err) == "not_found" {
+	if refused.Code(err) == "not_found" {
 		return cmdline.WithHint(err, "%s", hint)
 	}
 	return err

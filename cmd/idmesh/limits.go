@@ -31,7 +31,4 @@ const (
 	// registryTimeout bounds one question to a registry. A node may spend a
 	// second asking the mesh.
 	registryTimeout = 5 * time.Second
-
-	// registryRetries is how many seconds one question waits out a rate limit.
-	registryRetries = 3
 )

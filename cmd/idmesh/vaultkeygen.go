@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
@@ -37,9 +38,9 @@ Examples:
 // madeKey is the result of keygen.
 type madeKey struct {
 	userKey
-	Previous string      `json:"previous_did,omitempty"`
-	Rotation publication `json:"rotation,omitempty"`
-	Anchors  []kycAnchor `json:"anchors,omitempty"`
+	Previous string            `json:"previous_did,omitempty"`
+	Rotation agentkeys.Outcome `json:"rotation,omitempty"`
+	Anchors  []kycAnchor       `json:"anchors,omitempty"`
 }
 
 func (k madeKey) describe(p *cmdline.Page) {

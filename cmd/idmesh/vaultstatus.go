@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/keyring"
@@ -37,7 +38,7 @@ func showKeyStatus(c *cli.Context, user *keyring.User) error {
 		Status      keyring.Age     `json:"status"`
 		MeshStatus  identity.Status `json:"mesh_status,omitempty"`
 		Unpublished int             `json:"unpublished_rotations"`
-	}{describeUser(c, user), int(max(now.Sub(user.CreatedAt()), 0).Hours() / 24), user.Age(now), meshStatus(c, user), countOwed(kept)}
+	}{describeUser(c, user), int(max(now.Sub(user.CreatedAt()), 0).Hours() / 24), user.Age(now), meshStatus(c, user), agentkeys.Owed(kept)}
 	if err := cmdline.Print(c, result, func(p *cmdline.Page) {
 		result.describe(p)
 		p.Field("age", fmt.Sprintf("%d days", result.AgeDays))
@@ -52,8 +53,8 @@ func showKeyStatus(c *cli.Context, user *keyring.User) error {
 	if _, pending := user.Pending(); pending {
 		cmdline.Notef(c, "warning: a rotation was not finished; run `%s`", rotateLine(c, user))
 	}
-	if s := result.MeshStatus; s == identity.Revoked || s == identity.Rotated || s == identity.Conflict {
-		return fmt.Errorf("the status of the key in the mesh is %s", s)
+	if agentkeys.Spent(result.MeshStatus) {
+		return fmt.Errorf("the status of the key in the mesh is %s", result.MeshStatus)
 	}
 	warnIfDue(c, user)
 	return user.CheckAge(now)
@@ -63,7 +64,7 @@ func showKeyStatus(c *cli.Context, user *keyring.User) error {
 func meshStatus(c *cli.Context, user *keyring.User) identity.Status {
 	api, err := nodeInUse(c)
 	if api != nil {
-		answer, failed := resolveKey(c, api, user.Public())
+		answer, failed := agentkeys.Resolve(c.Context, api, user.Public().DID())
 		if err = failed; err == nil {
 			return answer.Status
 		}

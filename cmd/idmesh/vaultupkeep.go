@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/identity/keyring"
 )
@@ -48,7 +49,7 @@ func publishKept(c *cli.Context, aboutAgent bool) {
 		}
 		if err := withUser(c, id, secret, func(c *cli.Context, user *keyring.User) error {
 			list, err := user.Unpublished()
-			if named || countOwed(list) > 0 {
+			if named || agentkeys.Owed(list) > 0 {
 				catchUp(c, user)
 			}
 			return err

@@ -1,26 +1,15 @@
 package main
 
 import (
-	"bytes"
-	"encoding/hex"
-	"encoding/json"
-	"errors"
-	"fmt"
-
-	"github.com/ethereum/go-ethereum/accounts/keystore"
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/walletfile"
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/identity/usertext"
 )
 
-const (
-	// maxWalletFile is far above a keystore, which is under 1 KiB.
-	maxWalletFile = 64 << 10
-	// maxKeystoreWork is four times what geth asks of scrypt: a GiB of memory.
-	maxKeystoreWork = 1 << 23
-)
+// maxWalletFile is far above a keystore, which is under 1 KiB.
+const maxWalletFile = 64 << 10
 
 // walletFlag reads the secp256k1 key in the file that a flag names.
 func walletFlag(c *cli.Context, name string) (*identity.PrivateKey, error) {
@@ -29,79 +18,6 @@ func walletFlag(c *cli.Context, name string) (*identity.PrivateKey, error) {
 	}
 	return parseSecretFile(c, name, maxWalletFile, func(data []byte) (*identity.PrivateKey, error) {
 		defer clear(data)
-		return parseWallet(data, passphrase(c))
+		return walletfile.Parse(data, passphrase(c))
 	})
-}
-
-// parseWallet reads 64 hex digits, the answer of a one-time URL, or a version 3
-// keystore. Its errors quote nothing of the file.
-func parseWallet(data []byte, passphrase func() ([]byte, error)) (*identity.PrivateKey, error) {
-	text, err := usertext.Decode(data)
-	if err != nil {
-		return nil, err
-	}
-	if text = bytes.TrimSpace(text); !bytes.HasPrefix(text, []byte("{")) {
-		return hexWallet(text)
-	}
-	// This is encoding/json because wallets write both "crypto" and "Crypto".
-	var file struct {
-		PrivateKey string `json:"private_key"`
-		Version    int
-		Crypto     keystore.CryptoJSON
-	}
-	switch err := json.Unmarshal(text, &file); {
-	case err == nil && file.PrivateKey != "":
-		return hexWallet([]byte(file.PrivateKey))
-	case err != nil || file.Version != 3:
-		return nil, errors.New("the file is neither an Ethereum keystore of version 3 nor an object with private_key")
-	}
-	if err := checkKeystore(file.Crypto); err != nil {
-		return nil, err
-	}
-	phrase, err := passphrase()
-	if err != nil {
-		return nil, fmt.Errorf("the keystore: %w", err)
-	}
-	defer clear(phrase)
-	secret, err := keystore.DecryptDataV3(file.Crypto, string(phrase))
-	defer clear(secret)
-	switch {
-	case errors.Is(err, keystore.ErrDecrypt):
-		return nil, errors.New("the passphrase does not open the keystore")
-	case err != nil:
-		return nil, fmt.Errorf("the keystore cannot be read: %w", err)
-	}
-	return identity.NewPrivateKey(identity.Secp256k1, secret)
-}
-
-func hexWallet(text []byte) (*identity.PrivateKey, error) {
-	digits := bytes.TrimPrefix(bytes.TrimPrefix(bytes.Trim(text, `"'`), []byte("0x")), []byte("0X"))
-	secret, err := hex.AppendDecode(nil, digits)
-	defer clear(secret)
-	if err != nil || len(secret) != 32 {
-		return nil, errors.New("the file must hold an Ethereum private key of 64 hex digits and nothing else, or a keystore")
-	}
-	return identity.NewPrivateKey(identity.Secp256k1, secret)
-}
-
-// checkKeystore refuses the parameters on which go-ethereum would panic, or use
-// memory or time without bound.
-func checkKeystore(c keystore.CryptoJSON) error {
-	number := func(name string) float64 {
-		if n, _ := c.KDFParams[name].(float64); n >= 1 {
-			return n
-		}
-		return 0
-	}
-	work := number("n") * number("r") * number("p")
-	if _, named := c.KDFParams["prf"].(string); c.KDF == "pbkdf2" && named {
-		work = number("c")
-	} else if c.KDF != "scrypt" {
-		work = 0
-	}
-	_, salted := c.KDFParams["salt"].(string)
-	if !salted || work == 0 || work > maxKeystoreWork || number("dklen") < 32 || number("dklen") > 64 || len(c.CipherParams.IV) != 32 {
-		return errors.New("the keystore's parameters are missing or out of range")
-	}
-	return nil
 }

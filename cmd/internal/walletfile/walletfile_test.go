@@ -1,4 +1,4 @@
-package main
+package walletfile
 
 import (
 	"bytes"
@@ -10,7 +10,7 @@ import (
 	"github.com/ethereum/go-ethereum/accounts/keystore"
 )
 
-func TestParseWallet(t *testing.T) {
+func TestParse(t *testing.T) {
 	secret := bytes.Repeat([]byte{0xab}, 32)
 	digits := hex.EncodeToString(secret)
 	sealed, err := keystore.EncryptDataV3(secret, []byte("sésame"), 2, 1)
@@ -29,7 +29,7 @@ func TestParseWallet(t *testing.T) {
 		digits, "\ufeff0x" + strings.ToUpper(digits) + "\r\n", `"0x` + digits + `"`, `{"address": "0x", "private_key": "0x` + digits + `"}`,
 		store, strings.Replace(store, `"crypto"`, `"Crypto"`, 1),
 	} {
-		if key, err := parseWallet([]byte(text), saying("sésame")); err != nil || !bytes.Equal(key.Secret(), secret) {
+		if key, err := Parse([]byte(text), saying("sésame")); err != nil || !bytes.Equal(key.Secret(), secret) {
 			t.Errorf("%q: got %v, %v", text, key, err)
 		}
 	}
@@ -45,7 +45,7 @@ func TestParseWallet(t *testing.T) {
 		strings.Replace(store, `"dklen":32`, `"dklen":8`, 1): "out of range",
 		strings.Replace(store, `"salt"`, `"pepper"`, 1):      "missing",
 	} {
-		if _, err := parseWallet([]byte(text), saying("wrong")); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "abab") {
+		if _, err := Parse([]byte(text), saying("wrong")); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "abab") {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -43,7 +44,13 @@ func backUp(c *cli.Context, _ *client.Client) (err error) {
 		return err
 	}
 	path := c.Args().First()
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return cmdline.WithHint(fmt.Errorf("%s is a folder", path), "name a file, such as %s", filepath.Join(path, "idmesh.zip"))
+	}
 	file, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)), renameio.WithStaticPermissions(0o600))
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err // without the name of the temporary file
+	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
@@ -83,6 +90,9 @@ Example:
 				progress := cmdline.TrackBytes(c, "Restoring")
 				err = node.RestoreWithProgress(c.Context, home, c.Args().First(), progress.Set)
 				progress.Stop()
+			}
+			if errors.Is(err, node.ErrBusy) {
+				return cmdline.WithHint(err, "stop the node and move its home aside, or name an empty directory with --home")
 			}
 			if errors.Is(err, node.ErrInitialised) {
 				return cmdline.WithHint(err, "move it aside, or name an empty directory with --home")

@@ -4,7 +4,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/cmd/internal/refused"
@@ -44,6 +46,12 @@ func hint(err error) string {
 func requestHint(err *url.Error) string {
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return "use the host name that the node's certificate has, and have this machine trust whoever signed it"
+	}
+	if errors.Is(err, http.ErrSchemeMismatch) {
+		return "the node has no certificate, so its URL begins with http://"
+	}
+	if strings.Contains(err.Error(), "/multistream/") { // libp2p's greeting, which net/http quotes
+		return "that is the node's port for other members; its API is on another, by default 7420"
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" || err.Op == "Get" {
 		return "check that the node is running at that address"

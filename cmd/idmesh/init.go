@@ -71,7 +71,10 @@ func initialise(c *cli.Context, home string, config node.Config, keys node.PactK
 		Home: home, Name: c.String("name"), URL: c.String("url"), Invite: strings.TrimSpace(c.String("join")),
 		Config: &config, Passphrase: newPassphrase(c), Pact: keys,
 	})
-	if errors.Is(err, node.ErrInitialised) {
+	switch {
+	case errors.Is(err, node.ErrInitialised) && c.String("join") != "":
+		err = cmdline.WithHint(err, "a node never changes its mesh; to join, move that home aside or choose another --home")
+	case errors.Is(err, node.ErrInitialised):
 		err = cmdline.WithHint(err, "start that node with `%s`, or choose another --home", commandIn(c, "run"))
 	}
 	return info, err

@@ -32,7 +32,7 @@ Examples:
   idmesh peer eject globex
   idmesh peer eject globex --before 36h`,
 			Flags:  cutFlags(),
-			Action: cutPeer((*client.Client).Eject),
+			Action: ejectPeer,
 		}, {
 			Name:        "promote",
 			Usage:       "make a member a steward, who may invite and eject",
@@ -129,6 +129,14 @@ func cutPeer(change func(*client.Client, context.Context, string, wire.Cut) (wir
 			return change(api, ctx, node, cut)
 		})(c)
 	}
+}
+
+func ejectPeer(c *cli.Context) error {
+	if err := cutPeer((*client.Client).Eject)(c); err != nil {
+		return err
+	}
+	cmdline.Notef(c, "A member that trusts it as an issuer still believes its anchors, until `idmesh trust remove` is run there.")
+	return nil
 }
 
 func parseCut(c *cli.Context) (wire.Cut, error) {

@@ -39,7 +39,7 @@ func resolve(c *cli.Context) error {
 	}
 	answer, err := api.Resolve(c.Context, c.Args().First(), maxAge)
 	if err != nil {
-		return ifNotFound(err, "an agent of another member is agent_id@node; `idmesh status` shows how fresh this node's records are")
+		return ifNotFound(err, whereToLook(c.Args().First()))
 	}
 	list := make([]client.Anchor, len(answer.Anchors))
 	for i, anchor := range answer.Anchors {
@@ -55,6 +55,14 @@ func resolve(c *cli.Context) error {
 		return fmt.Errorf("the status is %s, not active", answer.Status)
 	}
 	return nil
+}
+
+// whereToLook is the next step after a query that finds nothing.
+func whereToLook(query string) string {
+	if _, err := identity.ParseAgentID(query); err == nil {
+		return "`idmesh agent list` shows this node's agents; an agent of another member is agent_id@node"
+	}
+	return "`idmesh peer list` shows the members, and how fresh this node's copy of each one's records is"
 }
 
 func describeResolution(p *cmdline.Page, answer wire.Resolution, list []client.Anchor) {

@@ -3,9 +3,11 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"syscall"
@@ -48,11 +50,15 @@ func run(c *cli.Context) error {
 	}
 	keys.Warn = func(warning string) { log.Warn(warning, "variable", apiKeyVariable) }
 	if !node.Initialised(home) {
+		if c.String("join") == "" && c.String("name") == "" && hasKeys(home) {
+			return cmdline.WithHint(fmt.Errorf("%s: an earlier init did not finish, so the node is in no mesh", home),
+				"run `%s` again; to found a mesh instead, give --name", commandIn(c, "init --join INVITE"))
+		}
 		if _, err := initialise(c, home, config, keys); err != nil {
 			return err
 		}
 		keys = node.PactKeys{} // it has them now
-		log.Info("initialised a new node", "home", home)
+		log.Info("initialised a new node", "home", home, "founder", c.String("join") == "")
 		if os.Getenv(dataDirVariable) != "" {
 			log.Warn("the node has none of the registry's anchors until `idmesh anchor import` is run", "variable", dataDirVariable)
 		}
@@ -92,6 +98,13 @@ func run(c *cli.Context) error {
 	case <-n.Done():
 	}
 	return n.Close()
+}
+
+// hasKeys is true of a home in which a join has failed. A service manager that
+// starts the node next must not found a mesh there, which cannot be undone.
+func hasKeys(home string) bool {
+	_, err := os.Stat(filepath.Join(home, "vault.json"))
+	return err == nil
 }
 
 // start can take long: it may rebuild the index, and catches up for a few seconds.

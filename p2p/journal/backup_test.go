@@ -146,3 +146,23 @@ func TestSalvageKeepsWhatCanBeRead(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestRebuildStopsBeforeTheDiskIsFull(t *testing.T) {
+	original := open(t, "F")
+	must(t, original.Append([]Record{note("a")}))
+	var backup bytes.Buffer
+	must(t, original.Backup(&backup))
+	o := optionsFor(filepath.Join(t.TempDir(), "restored"), "F")
+	must(t, Restore(o.Dir, &backup))
+
+	filling, free := o, uint64(diskReserve+1)
+	filling.freeSpace = func(string) (uint64, error) {
+		free-- // so there is room only at the start
+		return free, nil
+	}
+	_, err := Open(filling)
+	wantErr(t, err, ErrDiskFull)
+	if got := counting(t, openWith(t, o)); got != "a" {
+		t.Errorf("with room again, got %q", got)
+	}
+}

@@ -10,11 +10,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// Errors of [Journal.Add] that are not the block's fault.
-var (
-	ErrGap  = errors.New("the block follows one that is not held yet")
-	errHeld = errors.New("the block is already held")
-)
+// ErrGap is the error of [Journal.Add] for a block that has come too early.
+var ErrGap = errors.New("the block follows one that is not held yet")
+
+var errHeld = errors.New("the block is already held")
 
 // batch is one transaction in the making, with the view that it leads to.
 type batch struct {

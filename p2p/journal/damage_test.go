@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/dgraph-io/badger/v4"
@@ -235,4 +236,30 @@ func TestSalvageReadsOnAfterADamagedPage(t *testing.T) {
 		}
 		undo()
 	}
+}
+
+// Badger stalls a commit while too many tables wait for a compaction. Here the
+// writer is held up in the look at the disk that comes just before.
+func TestHaltedCompactionFreesThoseWhoWaitForTheWriter(t *testing.T) {
+	var stall atomic.Bool
+	stalled := make(chan struct{})
+	o := optionsFor(t.TempDir(), "F")
+	o.freeSpace = func(string) (uint64, error) {
+		if stall.Swap(false) {
+			close(stalled)
+			<-t.Context().Done()
+			return 0, nil
+		}
+		return diskReserve, nil
+	}
+	j, err := Open(o)
+	must(t, err)
+	stall.Store(true)
+	go func() {
+		<-stalled
+		_ = j.sentry.halted.raiseIf(j.alarm.raiseIf(damagedTable(1)))
+	}()
+	wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
+	wantErr(t, j.Close(), ErrDamaged)
+	must(t, j.db.Close()) // no compaction was really halted
 }

@@ -89,10 +89,12 @@ func Open(o Options) (*Journal, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the journal in %s: %w", o.Dir, err)
 	}
+	var scrubbing sync.WaitGroup
 	j.closeOnce = sync.OnceValue(func() error {
 		close(j.closing)
 		<-j.stopped
 		j.open.Lock()
+		scrubbing.Wait()
 		// Closing writes a table. Without it the next start replays the log,
 		// as after a kill, so nothing is lost; but only an exit frees the store.
 		if err := j.checkSpace(); err != nil {
@@ -100,9 +102,9 @@ func Open(o Options) (*Journal, error) {
 		}
 		return errors.Join(j.sentry.close(), j.lock.Unlock())
 	})
-	go j.scrub(nextScrub)
+	scrubbing.Go(func() { j.scrub(nextScrub) })
 	go func() {
-		j.stopErr = j.write()
+		j.stopErr = j.sentry.unlessHalted(j.write)
 		close(j.stopped)
 	}()
 	return j, nil
@@ -128,7 +130,7 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 		err = j.setRaw(spaceFirst, Encode(firstSequence))
 	}
 	if err == nil {
-		err = j.load()
+		err = j.sentry.unlessHalted(j.load)
 	}
 	if err != nil {
 		return 0, errors.Join(err, j.sentry.close(), j.lock.Unlock())

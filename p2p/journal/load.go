@@ -79,7 +79,7 @@ func (j *Journal) rebuild() error {
 				return fmt.Errorf("%w: block %d: %w", ErrDamaged, b.sequence+1, err)
 			}
 			if cost += block.cost(); cost > txnBudget {
-				if err := j.commit(b); err != nil {
+				if err := j.commitIfRoom(b); err != nil {
 					return err
 				}
 				b, cost = j.newBatch(), block.cost()
@@ -88,8 +88,17 @@ func (j *Journal) rebuild() error {
 				return fmt.Errorf("%w: block %d: %w", ErrDamaged, b.sequence+1, err)
 			}
 		}
-		return j.commit(b)
+		return j.commitIfRoom(b)
 	})
+}
+
+// commitIfRoom is for a rebuild, which may write more than the disk had free
+// when the journal was opened.
+func (j *Journal) commitIfRoom(b *batch) error {
+	if err := j.checkSpace(); err != nil {
+		return err
+	}
+	return j.commit(b)
 }
 
 func (j *Journal) reread(sequence uint64, key, stored []byte) (*Block, int64, error) {
@@ -111,6 +120,9 @@ func (j *Journal) dropIndex() error {
 	defer deletions.Cancel()
 	err := j.readAt(nil, func(s *Snapshot) error {
 		for key := range s.scan(spaceIndex, nil, nil) {
+			if err := j.checkSpace(); err != nil {
+				return err
+			}
 			if err := deletions.Delete(append([]byte(spaceIndex), key...)); err != nil {
 				return err
 			}

@@ -75,7 +75,7 @@ type Indexer interface {
 	// that is safe to call concurrently. It returns [ErrUnknownKind] for a kind
 	// that it does not know; any other error marks the record as bad, and the
 	// record is skipped. So that a block fits a transaction, the entries of a
-	// record may number MaxSubjects+2, with values of three times its size in
-	// all, and topics no longer than a subject of the record plus 64 bytes.
+	// record may number MaxSubjects+2, and their topics and values together may
+	// take five times its encoded size plus 384 bytes.
 	Index(origin peer.ID, r Record) ([]Entry, error)
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/table"
 	"github.com/dgraph-io/badger/v4/y"
 )
 
@@ -54,14 +55,15 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 // pagesOfDamagedTables returns the first key of each, in order.
 func pagesOfDamagedTables(db *badger.DB) (keys []string, _ error) {
 	for _, info := range db.Tables() {
-		t, err := readTable(db, info.ID)
-		if err != nil {
-			return nil, err
-		}
-		if survive(t.VerifyChecksum) != nil {
-			for _, key := range t.KeySplits(math.MaxInt, nil) {
-				keys = append(keys, string(y.ParseKey([]byte(key))))
+		if err := withTable(db, info.ID, func(t *table.Table) error {
+			if survive(t.VerifyChecksum) != nil {
+				for _, key := range t.KeySplits(math.MaxInt, nil) {
+					keys = append(keys, string(y.ParseKey([]byte(key))))
+				}
 			}
+			return nil
+		}); err != nil {
+			return nil, err
 		}
 	}
 	slices.Sort(keys)

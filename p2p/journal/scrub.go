@@ -3,7 +3,6 @@ package journal
 import (
 	"errors"
 	"io/fs"
-	"os"
 	"slices"
 	"time"
 
@@ -35,24 +34,8 @@ func (j *Journal) verify(rest func(worked time.Duration)) error {
 	return nil
 }
 
-// readTable opens a table's file afresh. Badger verifies an index only then.
-func readTable(db *badger.DB, id uint64) (t *table.Table, err error) {
-	data, err := os.ReadFile(table.NewFilename(id, db.Opts().Dir))
-	if err != nil {
-		return nil, err
-	}
-	err = survive(func() error {
-		t, err = table.OpenInMemoryTable(data, id, &table.Options{Compression: db.Opts().Compression})
-		return err
-	})
-	return t, err
-}
-
 func verifyTable(db *badger.DB, id uint64) error {
-	t, err := readTable(db, id)
-	if err == nil {
-		err = survive(t.VerifyChecksum)
-	}
+	err := withTable(db, id, (*table.Table).VerifyChecksum)
 	// A compaction may have removed the file meanwhile.
 	if err == nil || !slices.ContainsFunc(db.Tables(), func(t badger.TableInfo) bool { return t.ID == id }) {
 		return nil

@@ -65,15 +65,21 @@ func (s *sentry) verifySources() (failures error) {
 	return failures
 }
 
-// close closes the store. Badger would wait for a halted compaction for ever, so
-// then only an exit frees it.
-func (s *sentry) close() error {
-	closed := make(chan error, 1)
-	go func() { closed <- s.db.Close() }()
+// unlessHalted runs work that writes to the store. Badger makes writes, and its
+// Close, wait for compactions, and would wait for a halted one for ever. The work
+// is then abandoned, and only an exit frees the store.
+func (s *sentry) unlessHalted(work func() error) error {
+	if err := s.halted.err(); err != nil {
+		return err
+	}
+	done := make(chan error, 1)
+	go func() { done <- work() }()
 	select {
-	case err := <-closed:
+	case err := <-done:
 		return err
 	case <-s.halted.raised:
 		return s.halted.cause
 	}
 }
+
+func (s *sentry) close() error { return s.unlessHalted(s.db.Close) }

@@ -32,8 +32,8 @@ type request struct {
 // all or nothing, and returns once that is on disk. It takes no context: a
 // caller that gave up could not know whether to release its locks.
 //
-// [ErrBusy] and [ErrDiskFull] mean try again. After a failure of the disk, the write may or may
-// not be found at the next start, and the journal takes no more.
+// [ErrBusy] and [ErrDiskFull] mean try again. After a failure of the disk, the
+// write may or may not be found at the next start, and the journal takes no more.
 func (j *Journal) Append(records []Record, changes ...Change) error {
 	return j.AppendWith(j.indexer, records, changes...)
 }

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
 func TestWaitingWritesShareABlock(t *testing.T) {
@@ -87,6 +89,29 @@ func TestCostliestBlocksFit(t *testing.T) {
 	if added, err := j.Add(t.Context(), blocks...); added != len(blocks) {
 		t.Fatalf("added %d blocks: %v", added, err)
 	}
+}
+
+// lavish gives each record all the entries that an [Indexer] may.
+type lavish struct{ notes }
+
+func (lavish) Index(_ peer.ID, r Record) ([]Entry, error) {
+	entries := slices.Repeat([]Entry{{Topic: r.Body[:2]}}, MaxSubjects+2)
+	entries[0].Value = make([]byte, 5*len(Encode(r))+384-2*len(entries))
+	return entries, nil
+}
+
+func TestBlockWithAllTheEntriesAllowedFits(t *testing.T) {
+	o := optionsFor(t.TempDir(), "observer")
+	o.Indexer = lavish{}
+	var records []Record
+	for i := range MaxRecords {
+		records = append(records, note(fmt.Sprintf("%0243d", i)))
+	}
+	full := block("F", nil, records...)
+	if spare := MaxBlockSize - len(full.raw); spare < 0 || spare >= MaxRecords {
+		t.Fatalf("the block has %d bytes to spare", spare)
+	}
+	deliver(t, openWith(t, o), full)
 }
 
 func TestBadRecordsAreSkippedAndCounted(t *testing.T) {

@@ -2,6 +2,7 @@ package registry
 
 import (
 	"bytes"
+	"strings"
 	"testing"
 	"time"
 
@@ -108,6 +109,8 @@ func FuzzIndex(f *testing.F) {
 		first, rotation("bob", "k", "k2", first).record(kindRotate), forcing("bob", "k", first),
 		keyRevocationRecord(identity.SignRevocation(secret("k"))), anchorRecord(a), anchorRevocationRecord(revocation),
 		issuerBody{pub("i"), 1, secret("i").Sign(issuerText(genesis.MeshID().String(), idOf("n1"), pub("i")))}.record(),
+		// No record has more entries for its size.
+		profileBody{Agent: strings.Repeat("_", identity.MaxAgentID), Revision: 1, Capabilities: strings.Split("abcdefghijklmnop"[:indexedCapabilities], "")}.record(),
 	} {
 		f.Add(journal.Encode(r))
 	}
@@ -120,9 +123,9 @@ func FuzzIndex(f *testing.F) {
 		entries, _ := indexer.Index(idOf("n1"), r)
 		size := 0
 		for _, e := range entries {
-			size += len(e.Value)
+			size += len(e.Topic) + len(e.Value)
 		}
-		if len(entries) > journal.MaxSubjects+2 || size > 3*len(raw) {
+		if len(entries) > journal.MaxSubjects+2 || size > 5*len(raw)+384 {
 			t.Fatalf("a record of %d bytes has %d entries of %d bytes", len(raw), len(entries), size)
 		}
 	})

@@ -1,5 +1,7 @@
 package identity
 
+import "time"
+
 // Peers must agree on which records are valid, so these bounds are part of the
 // protocol.
 const (
@@ -20,5 +22,20 @@ const (
 	maxKeyText = 160
 )
 
-// maxDID fits a member's URL with every byte escaped, and an agent id.
-const maxDID = 2048
+// These bounds are local.
+const (
+	// MaxTokenLife bounds how long a stolen token is of use.
+	MaxTokenLife = 24 * time.Hour
+
+	// tokenSkew is how far a signer's clock may be ahead of a verifier's.
+	tokenSkew = time.Minute
+
+	// maxToken is several times a token with the longest agent id and URL.
+	maxToken = 4096
+
+	// maxLoginWord bounds an audience or a nonce. It fits any origin.
+	maxLoginWord = 300
+
+	// maxDID fits a member's URL with every byte escaped, and an agent id.
+	maxDID = 2048
+)

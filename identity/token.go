@@ -1,26 +1,14 @@
 package identity
 
 import (
-	"crypto/ed25519"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 	"github.com/go-json-experiment/json"
-)
-
-// MaxTokenLife bounds how long a stolen token is of use.
-const MaxTokenLife = 24 * time.Hour
-
-const (
-	// tokenSkew is how far a signer's clock may be ahead of a verifier's.
-	tokenSkew = time.Minute
-	// maxToken is several times a token with the longest agent id and URL.
-	maxToken = 4096
 )
 
 // Token is a key's word, to one audience and for a short time, that whoever
@@ -66,7 +54,7 @@ func SignToken(key *PrivateKey, user AgentID, audience string, now time.Time, li
 // VerifyToken checks a token's signature, its times, and that it is for one of
 // the audiences. The caller must still find out whether its key is good.
 func VerifyToken(text string, now time.Time, audiences ...string) (Token, error) {
-	key, payload, err := openToken(text)
+	key, payload, err := openJWT(text)
 	if err != nil {
 		return Token{}, err
 	}
@@ -93,27 +81,6 @@ func VerifyToken(text string, now time.Time, audiences ...string) (Token, error)
 	return Token{}, fmt.Errorf("the token is for another audience, %.120q", claims.Audience[0])
 }
 
-// openToken returns a payload, and the key that has signed it.
-func openToken(text string) (PublicKey, []byte, error) {
-	if len(text) > maxToken {
-		return PublicKey{}, nil, fmt.Errorf("the token is %d bytes; the limit is %d", len(text), maxToken)
-	}
-	signed, err := jose.ParseSignedCompact(text, []jose.SignatureAlgorithm{jose.EdDSA})
-	if err != nil {
-		return PublicKey{}, nil, errors.New("the token is not a compact JWT with the algorithm EdDSA")
-	}
-	did, _, _ := strings.Cut(signed.Signatures[0].Protected.KeyID, "#")
-	key, err := ParsePublicKey(did)
-	if err != nil || key.Algorithm() != Ed25519 || key.DID() != did {
-		return PublicKey{}, nil, errors.New("the token's kid must be the did:key of an Ed25519 key")
-	}
-	payload, err := signed.Verify(joseVerifier{key})
-	if err != nil {
-		return PublicKey{}, nil, fmt.Errorf("%w: %s did not sign the token", ErrSignature, did)
-	}
-	return key, payload, nil
-}
-
 func (c tokenClaims) checkTimes(now time.Time) error {
 	expires, latestStart := c.Expiry.Time(), now.Add(tokenSkew)
 	start := latestStart
@@ -127,29 +94,6 @@ func (c tokenClaims) checkTimes(now time.Time) error {
 		return errors.New("the token is not valid yet; check the clock of its signer")
 	case expires.Sub(start) > MaxTokenLife:
 		return fmt.Errorf("the token lasts longer than the limit of %v", MaxTokenLife)
-	}
-	return nil
-}
-
-// joseSigner keeps the secret out of package jose.
-type joseSigner struct{ key *PrivateKey }
-
-func (s joseSigner) Public() *jose.JSONWebKey {
-	return &jose.JSONWebKey{Key: ed25519.PublicKey(s.key.Public().Bytes()), KeyID: s.key.Public().DID()}
-}
-
-func (joseSigner) Algs() []jose.SignatureAlgorithm { return []jose.SignatureAlgorithm{jose.EdDSA} }
-
-func (s joseSigner) SignPayload(payload []byte, _ jose.SignatureAlgorithm) ([]byte, error) {
-	return s.key.Sign(payload), nil
-}
-
-// joseVerifier has tokens judged by the same rule as every other signature.
-type joseVerifier struct{ key PublicKey }
-
-func (v joseVerifier) VerifyPayload(payload, signature []byte, _ jose.SignatureAlgorithm) error {
-	if !v.key.Verify(payload, signature) {
-		return ErrSignature
 	}
 	return nil
 }

@@ -174,7 +174,7 @@ func (b *book) statements() [][]byte {
 
 func (b *book) save(ids ...peer.ID) error {
 	var err error
-	for chunk := range slices.Chunk(ids, 64) { // 64 statements always fit a transaction
+	for chunk := range slices.Chunk(ids, savedAtOnce) {
 		var changes []journal.Change
 		for _, id := range chunk {
 			if p := b.page(id); p.latest.raw != nil {

@@ -106,8 +106,8 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 	return nil
 }
 
-// gather returns first and the blocks queued behind it, up to a bad one or a
-// size that keeps the lease's credit flowing.
+// gather returns first and the blocks queued behind it, up to a bad one or
+// fetchBatch bytes.
 func (m *Mesh) gather(l *lease, first *checking, queue <-chan *checking) (blocks []*journal.Block, size int, err error) {
 	for c := first; c != nil; {
 		if <-c.done; c.err != nil {
@@ -117,7 +117,7 @@ func (m *Mesh) gather(l *lease, first *checking, queue <-chan *checking) (blocks
 			return blocks, size, errors.New("the peer sent a block that was not asked for")
 		}
 		blocks, size = append(blocks, c.block), size+len(c.block.Bytes())
-		if size >= 2*journal.MaxBlockSize {
+		if size >= fetchBatch {
 			break
 		}
 		select {

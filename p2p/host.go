@@ -110,9 +110,9 @@ func rankAddresses(addrs []ma.Multiaddr) []network.AddrDelay {
 	for i, addr := range addrs {
 		ranked[i].Addr = addr
 		if isRelayed(addr) {
-			ranked[i].Delay = time.Second
+			ranked[i].Delay = relayDelay
 		} else if !has(addr, ma.P_TCP) {
-			ranked[i].Delay = 250 * time.Millisecond
+			ranked[i].Delay = quicDelay
 		}
 	}
 	return ranked

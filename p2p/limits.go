@@ -12,6 +12,8 @@ const (
 	maxStatement = 16 << 10
 	// maxAddresses is the most addresses that a node gives or dials for a member.
 	maxAddresses = 32
+	// savedAtOnce statements always fit one write to the journal.
+	savedAtOnce = 64
 )
 
 // Connections.
@@ -32,6 +34,11 @@ const (
 	dialTimeout = 10 * time.Second
 	minRedial   = 100 * time.Millisecond
 	maxRedial   = 10 * time.Second
+	// quicDelay and relayDelay are the head starts of a dial over TCP.
+	quicDelay  = 250 * time.Millisecond
+	relayDelay = time.Second
+	// reviewInterval is the longest time between two looks at the connections.
+	reviewInterval = time.Second
 )
 
 // Exchanges.
@@ -66,6 +73,9 @@ const (
 	dialSlack = 250 * time.Millisecond
 	// fetchWindow is how many blocks of one fetch may wait to be stored.
 	fetchWindow = 64
+	// fetchBatch is the bytes of blocks that are stored together: few enough
+	// that a lease's credit keeps flowing.
+	fetchBatch = 512 << 10
 	// gossipQueue bounds each of GossipSub's queues. What they drop is fetched.
 	gossipQueue = 128
 )

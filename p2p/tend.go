@@ -75,7 +75,7 @@ func (t *tender) review() time.Duration {
 		t.log.Warn("saving members' addresses", "error", err)
 	}
 
-	next := time.Second
+	next := reviewInterval
 	absent := slices.DeleteFunc(t.book.origins(), func(id peer.ID) bool {
 		return members[id] || !t.gate.admits(id) || len(t.book.addresses(id)) == 0
 	})

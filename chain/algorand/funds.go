@@ -15,10 +15,6 @@ func mintCost(fee uint64) uint64     { return createCost(fee) + deliveryCost(fee
 // burnCost is kept back from mints. Once is enough, since each burn frees more.
 func burnCost(fee uint64) uint64 { return 2 * fee }
 
-// Cost returns what an identity takes from the minter at the usual fee. All but
-// the fees is locked, not spent.
-func Cost() chain.Funds { return algo(mintCost(usualFee)) }
-
 func algo(micro uint64) chain.Funds {
 	return chain.Funds{Amount: new(big.Int).SetUint64(micro), Decimals: 6, Symbol: "ALGO"}
 }

@@ -33,8 +33,8 @@ func TestMint(t *testing.T) {
 		t.Errorf("the job names %s, and the creation is %+v", job.TxHash, create)
 	}
 	balance := must(w.backend.Balance(t.Context()))
-	got := fmt.Sprint(balance.Total, balance.Spendable, balance.Cost, algorand.Cost(), balance.Mints, balance.Tokens, w.Balance(holder))
-	if got != "9.796 ALGO 9.596 ALGO 0.304 ALGO 0.304 ALGO 31 1 200000" {
+	got := fmt.Sprint(balance.Total, balance.Spendable, balance.Cost, balance.Mints, balance.Tokens, w.Balance(holder))
+	if got != "9.796 ALGO 9.596 ALGO 0.304 ALGO 31 1 200000" {
 		t.Errorf("the balances are %s", got)
 	}
 }

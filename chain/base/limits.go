@@ -3,9 +3,9 @@ package base
 import "time"
 
 const (
-	// MaxSignature is the longest signature that is checked. An ERC-6492
+	// maxSignature is the longest signature that is checked. An ERC-6492
 	// wrapper holds a whole deployment; a creation may be at most 48 KiB.
-	MaxSignature = 32 << 10
+	maxSignature = 32 << 10
 	// DefaultMaxFee is the cap on the price of gas, 5 gwei: far above Base's
 	// usual price, and above what development chains start with.
 	DefaultMaxFee = 5_000_000_000

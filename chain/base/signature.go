@@ -40,8 +40,8 @@ func (c *Client) VerifyMessage(ctx context.Context, account identity.Address, me
 // Nil means valid and [ErrInvalidSignature] invalid. Any other error means that
 // the chain gave no answer, and the verdict is unknown.
 func (c *Client) VerifyHash(ctx context.Context, account identity.Address, hash [32]byte, signature []byte) error {
-	if len(signature) > MaxSignature {
-		return fmt.Errorf("%w: it is longer than %d bytes", ErrInvalidSignature, MaxSignature)
+	if len(signature) > maxSignature {
+		return fmt.Errorf("%w: it is longer than %d bytes", ErrInvalidSignature, maxSignature)
 	}
 	// The same address can have other owners on another chain.
 	if err := c.Check(ctx); err != nil {

@@ -70,7 +70,7 @@ func TestSignaturesAreValidInvalidOrUnknown(t *testing.T) {
 		{"another contract's wrapper", identity.Address{1}, wrapped, false},
 		{"a wrapper after deployment", deployed, wrapped, true},
 		{"a broken wrapper", future, wrapped[len(wrapped)-40:], false},
-		{"an oversized signature", deployed, append(hash[:32:32], make([]byte, base.MaxSignature)...), false},
+		{"an oversized signature", deployed, append(hash[:32:32], make([]byte, 32<<10)...), false},
 	}
 	for _, c := range cases {
 		err := w.client.VerifyMessage(t.Context(), c.account, text, c.signature)

@@ -21,10 +21,6 @@ const (
 	Expired Age = "expired" // over 365 days: it signs only its rotation or revocation
 )
 
-// clockSlack is how far ahead a key may be dated. Any further, and it could
-// outlive its year.
-const clockSlack = 48 * time.Hour
-
 // RotateBy returns the last moment at which the current key signs.
 func (u *User) RotateBy() time.Time { return u.createdAt.Add(expiresAfter) }
 

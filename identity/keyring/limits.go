@@ -6,6 +6,9 @@ const (
 	// dueAfter and expiresAfter are CANONIC's: a month's notice of a yearly rotation.
 	dueAfter     = 330 * 24 * time.Hour
 	expiresAfter = 365 * 24 * time.Hour
+	// clockSlack is how far ahead a key may be dated. Any further, and it could
+	// outlive its year.
+	clockSlack = 48 * time.Hour
 
 	// maxTimeline bounds a timeline, which is read and replaced whole. It holds
 	// some 150,000 events.

@@ -24,11 +24,6 @@ const (
 	mindXRounds   = 600_000
 	mindXKeySize  = 32
 	mindXSaltSize = 32
-
-	// maxMindXEntries holds some 40,000 wallets, and maxMindXKey is far above
-	// the 64 bytes that mindX writes.
-	maxMindXEntries = 64 << 20
-	maxMindXKey     = 64 << 10
 )
 
 // MindXEntry is one entry of a mindX vault. It has a Secret, which the caller

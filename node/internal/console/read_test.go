@@ -57,6 +57,16 @@ func TestTheSearchBoxTakesEveryQuery(t *testing.T) {
 	}
 }
 
+func TestASecretInTheSearchBoxGoesNowhere(t *testing.T) {
+	needBrowser(t)
+	n := nodetest.Founder(t)
+	for _, secret := range []string{n.APIKey("issuer"), "idmesh init --join " + n.Invite()} {
+		b := newTab(t, n.URL()).open("").see("Live")
+		b.do(chromedp.SendKeys(chromedp.CSS("#search input"), secret+kb.Enter))
+		b.seeIn("#toast", "That is a secret").until(`location.hash === "" && document.querySelector("#search input").value === ""`)
+	}
+}
+
 func TestAKeyThatIsOverNeverLooksGood(t *testing.T) {
 	needBrowser(t)
 	n := nodetest.Founder(t)

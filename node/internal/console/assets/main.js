@@ -80,10 +80,18 @@ async function showLink() {
   patch(document.getElementById("node-name"), name);
 }
 
+// An API key or an invite. A query goes into the browser's history, and into proxies' logs.
+const secret = /idm_[A-Z2-7]{26}|idmesh1_[\w-]{64}/;
+
 search.addEventListener("submit", (event) => {
   event.preventDefault();
   const query = search.elements.query.value.trim();
   if (!query) return;
+  if (secret.test(query)) {
+    search.reset();
+    toast("That is a secret, so it was not looked up. An API key goes in with the key button.");
+    return;
+  }
   if (location.hash === href("resolve", query)) navigate();
   else location.hash = href("resolve", query);
 });

@@ -24,8 +24,6 @@ type BANKONConfig struct {
 	Facilitator string            `toml:"facilitator"`
 }
 
-func defaultBANKON() BANKONConfig { return BANKONConfig{} }
-
 var bankonForms = map[string]string{
 	"bankon.open":        "true or false",
 	"bankon.operators":   "a list of addresses in quotes, each 0x and 40 hex digits",

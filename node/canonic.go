@@ -14,8 +14,6 @@ type CANONICConfig struct {
 	UnsignedCutoff string `toml:"unsigned_cutoff"`
 }
 
-func defaultCANONIC() CANONICConfig { return CANONICConfig{} }
-
 var canonicForms = map[string]string{
 	"canonic.unsigned_cutoff": `a date or time in quotes, like "2026-03-01" or "2026-03-01T12:00:00Z"`,
 }

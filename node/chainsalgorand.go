@@ -49,7 +49,7 @@ func (n *Node) algorandOptions(c AlgorandConfig) (o *minting.AlgorandOptions, er
 	o = &minting.AlgorandOptions{URL: c.RPCURL, Token: envOr("IDMESH_ALGORAND_TOKEN", ""), MaxFee: c.MaxFeeMicroALGO}
 	o.Network, _ = c.network()
 	if o.Token == "" && c.TokenFile != "" {
-		if o.Token, err = readClientSecret(n.options.Home, c.TokenFile); err != nil {
+		if o.Token, err = readSecretFile(n.options.Home, c.TokenFile); err != nil {
 			return nil, fmt.Errorf("chains.algorand.token_file %w", err)
 		}
 	}

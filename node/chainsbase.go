@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -24,10 +23,7 @@ type BaseConfig struct {
 	MaxFeeGwei        float64 `toml:"max_fee_gwei"`
 }
 
-const (
-	gwei          = 1e9
-	addressesFile = "contract_addresses.json"
-)
+const gwei = 1e9
 
 func (c BaseConfig) check() error {
 	if _, ok := evmNetwork(c.Network); !ok && c.Network != "" {
@@ -73,10 +69,7 @@ func (c BaseConfig) contract(home string, network base.Network) (address identit
 	if c.Contract != "" {
 		return identity.ParseAddress(c.Contract)
 	}
-	path := cmp.Or(c.ContractAddresses, addressesFile)
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(home, path)
-	}
+	path := inHome(home, cmp.Or(c.ContractAddresses, addressesFile))
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) && c.ContractAddresses == "" {
 		return address, nil

@@ -64,11 +64,9 @@ type LogConfig struct {
 // node can be reached from its own machine only.
 func DefaultConfig() Config {
 	return Config{
-		API: APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000},
-		Log: LogConfig{Level: slog.LevelInfo, Format: "text"},
-
-		OpenIntent: defaultOpenIntent(), Onboarding: defaultOnboarding(), CANONIC: defaultCANONIC(),
-		BANKON: defaultBANKON(), Login: defaultLogin(), Chains: defaultChains(),
+		API:    APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000},
+		Log:    LogConfig{Level: slog.LevelInfo, Format: "text"},
+		Chains: defaultChains(),
 	}
 }
 
@@ -175,7 +173,7 @@ func (c Config) check() error {
 	}
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
-	return cmp.Or(badListen, badAnnounce, c.OpenIntent.check(), c.Onboarding.check(), c.CANONIC.check(),
+	return cmp.Or(badListen, badAnnounce, c.Onboarding.check(), c.CANONIC.check(),
 		c.BANKON.check(), c.Login.check(), c.Chains.check())
 }
 

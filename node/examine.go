@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"net"
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 
@@ -35,9 +34,7 @@ func checkPermissions(home string, config Config) wire.Check {
 		command := "chmod " + change
 		before := len(check.Subjects)
 		for _, path := range paths {
-			if !filepath.IsAbs(path) {
-				path = filepath.Join(home, path)
-			}
+			path = inHome(home, path)
 			if info, err := os.Stat(path); err == nil && info.Mode()&mask != 0 {
 				check.Subjects = append(check.Subjects, path)
 				check.Evidence = append(check.Evidence, fmt.Sprintf("%s has mode %04o, and %s", path, info.Mode().Perm(), harm))
@@ -48,7 +45,7 @@ func checkPermissions(home string, config Config) wire.Check {
 			commands = append(commands, command)
 		}
 	}
-	forbid(0o077, "go-rwx", "holds secrets", masterKeyFile, masterKeyFile+".next", vaultFile, "running.json", journalDir, keyringDir)
+	forbid(0o077, "go-rwx", "holds secrets", masterKeyFile, nextMasterKeyFile, vaultFile, runfile.Name, journalDir, keyringDir)
 	forbid(0o022, "go-w", "decides what the node does", ".", configFile, meshFile)
 	for _, path := range []string{config.API.TLSKey, config.Chains.Algorand.TokenFile} {
 		if path != "" { // these are often shared with a group on purpose

@@ -24,6 +24,10 @@ const (
 	vaultFile     = "vault.json"
 	masterKeyFile = "master.key"
 	journalDir    = "journal"
+
+	nextMasterKeyFile = masterKeyFile + ".next" // while the vault is being rekeyed
+	keyringDir        = "VAULT"                 // agents' own key files; see package keyring
+	addressesFile     = "contract_addresses.json"
 )
 
 // Errors of [Init] and [Start].

@@ -20,7 +20,7 @@ var layout = []string{
 	"node/client",
 	"node/internal/api node/internal/console",
 	"node/internal/openapi",
-	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials node/internal/login",
+	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials node/internal/login node/internal/doctor",
 	"node/internal/minting",
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",

@@ -18,6 +18,15 @@ const (
 
 	// maxRateLimit keeps a burst, which is twice the rate, within 32 bits.
 	maxRateLimit = 1_000_000_000
+
+	// maxBackupFiles bounds all of a backup but its journal, since a restore holds
+	// that in memory. It is the key files of some hundred thousand agents.
+	maxBackupFiles = 1 << 30
+
+	// Spare ports for peers lie below those that kernels give to outgoing
+	// connections. Few are ever taken, so a few tries find one.
+	firstSparePort, sparePorts = 7500, 2500
+	portTries                  = 20
 )
 
 // clientLimits are the bounds above that tests tighten.

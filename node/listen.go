@@ -12,12 +12,9 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/runfile"
 )
 
@@ -34,21 +31,6 @@ func (s apiSocket) runfile(apiKey string) runfile.File {
 		file.Certificate = s.certificate.Raw
 	}
 	return file
-}
-
-// readText reads a file that a setting names. A relative path starts at the home.
-func (n *Node) readText(path string) ([]byte, error) {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(n.options.Home, path)
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	if data, err = usertext.Decode(data); err != nil {
-		return nil, fmt.Errorf("%s is not PEM: %w", path, err)
-	}
-	return data, nil
 }
 
 func (n *Node) listen() (apiSocket, error) {
@@ -70,8 +52,8 @@ func (n *Node) listen() (apiSocket, error) {
 	}
 	socket := apiSocket{Listener: listener, url: "http://" + addr.String()}
 	if config.TLSCert != "" {
-		chain, badChain := n.readText(config.TLSCert)
-		key, badKey := n.readText(config.TLSKey)
+		chain, badChain := readPEM(n.options.Home, config.TLSCert)
+		key, badKey := readPEM(n.options.Home, config.TLSKey)
 		pair, err := tls.X509KeyPair(chain, key)
 		if err := cmp.Or(badChain, badKey, err); err != nil {
 			return apiSocket{}, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
@@ -127,66 +109,4 @@ func (n *Node) serve(socket apiSocket, handler http.Handler) {
 		}
 		return server.Close()
 	})
-}
-
-// connections bounds those that are open. One too many displaces whichever has
-// waited longest for a request, so silent clients cannot keep others out. If
-// all the others are being served, that is the newcomer itself.
-type connections struct {
-	limit int
-
-	mu      sync.Mutex
-	open    map[net.Conn]*list.Element // its place in waiting, or nil while it is served
-	waiting list.List                  // of waiter, oldest first
-	closing bool
-}
-
-type waiter struct {
-	conn   net.Conn
-	unused bool // it has yet to carry a request
-}
-
-func (c *connections) track(conn net.Conn, state http.ConnState) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	place, known := c.open[conn]
-	if place != nil {
-		c.waiting.Remove(place)
-	}
-	switch {
-	case state == http.StateNew:
-		place = c.waiting.PushBack(waiter{conn, true})
-		if c.open[conn] = place; c.closing {
-			c.drop(place)
-		} else if len(c.open) > c.limit {
-			c.drop(c.waiting.Front())
-		}
-	case !known: // it was dropped
-	case state == http.StateIdle:
-		c.open[conn] = c.waiting.PushBack(waiter{conn, false})
-	case state == http.StateActive:
-		c.open[conn] = nil
-	default:
-		delete(c.open, conn)
-	}
-}
-
-// drop does not wait, since closing TLS can take seconds. The caller holds c.mu.
-func (c *connections) drop(place *list.Element) {
-	conn := c.waiting.Remove(place).(waiter).conn
-	delete(c.open, conn)
-	go func() { _ = conn.Close() }() // no answer is owed on it
-}
-
-// closeUnused drops the spares that clients open, for which Shutdown would wait
-// five seconds.
-func (c *connections) closeUnused() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.closing = true
-	for _, place := range c.open {
-		if place != nil && place.Value.(waiter).unused {
-			c.drop(place)
-		}
-	}
 }

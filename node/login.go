@@ -30,8 +30,6 @@ type LoginConfig struct {
 	Allow map[string][]string `toml:"allow"`
 }
 
-func defaultLogin() LoginConfig { return LoginConfig{} }
-
 var loginForms = map[string]string{
 	"login.token_life": `a time from "1s" to "24h", in quotes`,
 	"login.allow":      `a table of lines like "https://blog.example.org" = ["publisher@acme", "*@globex"]`,

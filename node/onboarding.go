@@ -5,18 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/idmesh/idmesh/anchors/onboard"
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/api"
 )
 
 // OnboardingConfig is the [onboarding] table. [Start] puts the environment
-// variables of Pact's onboarding on top of it.
+// variables of Pact's onboarding on top of it. The zero value offers no method,
+// since each one reaches outside hosts.
 type OnboardingConfig struct {
 	OIDC   OIDCConfig   `toml:"oidc"`
 	Stripe StripeConfig `toml:"stripe"`
@@ -47,9 +44,6 @@ type DomainConfig struct {
 	WellKnown bool   `toml:"well_known"`
 	Resolver  string `toml:"resolver"`
 }
-
-// defaultOnboarding offers no method, since each one reaches outside hosts.
-func defaultOnboarding() OnboardingConfig { return OnboardingConfig{} }
 
 const secureURLForm = "an https:// URL, or an http:// one on loopback"
 
@@ -109,11 +103,6 @@ func (n *Node) startOnboarding(routes *api.Options) error {
 	return cmp.Or(badOIDC, badStripe)
 }
 
-// envOr returns a variable, or fromFile if it is blank, without stray spaces.
-func envOr(name, fromFile string) string {
-	return cmp.Or(strings.TrimSpace(os.Getenv(name)), strings.TrimSpace(fromFile))
-}
-
 func (c OIDCConfig) open() (*onboard.OIDC, error) {
 	o := &onboard.OIDC{
 		Issuer:   envOr("OIDC_ISSUER", c.Issuer),
@@ -140,7 +129,7 @@ func (c StripeConfig) open(home string) (*onboard.Stripe, error) {
 	}
 	if o.ClientSecret == "" && c.ClientSecretFile != "" {
 		var err error
-		if o.ClientSecret, err = readClientSecret(home, c.ClientSecretFile); err != nil {
+		if o.ClientSecret, err = readSecretFile(home, c.ClientSecretFile); err != nil {
 			return nil, fmt.Errorf("onboarding.stripe.client_secret_file %w", err)
 		}
 	}
@@ -155,28 +144,6 @@ func (c StripeConfig) open(home string) (*onboard.Stripe, error) {
 		return nil, errors.New("onboarding by Stripe needs onboarding.stripe.redirect_uri or STRIPE_CONNECT_REDIRECT_URI")
 	}
 	return onboard.NewStripe(o), nil
-}
-
-// readClientSecret does not quote the path, where someone may have put the secret.
-func readClientSecret(home, path string) (string, error) {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(home, path)
-	}
-	data, err := os.ReadFile(path)
-	if failure, ok := errors.AsType[*os.PathError](err); ok {
-		err = failure.Err
-	}
-	if err == nil {
-		data, err = usertext.Decode(data)
-	}
-	if err != nil {
-		return "", fmt.Errorf("cannot be read: %w", err)
-	}
-	words := strings.Fields(string(data))
-	if len(words) != 1 {
-		return "", fmt.Errorf("must hold the secret alone, and has %d words", len(words))
-	}
-	return words[0], nil
 }
 
 func (c DomainConfig) open(issuer identity.PublicKey) *onboard.Domains {

@@ -13,11 +13,7 @@ type OpenIntentConfig struct {
 	RequireProofs bool `toml:"require_proofs"`
 }
 
-func defaultOpenIntent() OpenIntentConfig { return OpenIntentConfig{} }
-
 var openIntentForms = map[string]string{"openintent.require_proofs": "true or false"}
-
-func (OpenIntentConfig) check() error { return nil }
 
 func (n *Node) startOpenIntent(routes *api.Options) error {
 	agents, err := lifecycle.Open(lifecycle.Options{Journal: n.journal, Registry: n.registry, Logger: n.options.Logger, Now: time.Now})

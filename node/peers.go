@@ -13,12 +13,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-const (
-	defaultPeerPort = "7421"
-	// Spare ports lie below those that kernels give to outgoing connections.
-	firstSparePort, sparePorts = 7500, 2500
-	portTries                  = 20
-)
+const defaultPeerPort = "7421"
 
 func onLoopback(port string) []string {
 	return []string{"/ip4/127.0.0.1/tcp/" + port, "/ip4/127.0.0.1/udp/" + port + "/quic-v1"}

@@ -7,19 +7,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"sync"
-	"time"
-)
-
-const (
-	chaosNodes = 5
-	// chaosWriters is how many clients write to each node at once.
-	chaosWriters = 2
-	// chaosWrites is how many writes must be acknowledged before a fault and
-	// again during it. Counting writes, not time, makes a round mean the same on
-	// any machine.
-	chaosWrites = 20
-	// chaosPatience bounds each wait. No run that passes comes near it.
-	chaosPatience = 2 * time.Minute
 )
 
 // ChaosRound describes a round of [Chaos] that has passed.

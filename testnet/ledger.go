@@ -158,7 +158,7 @@ func anchorIs(a *anchors.Attestation, revoked bool) promise {
 
 func (l *ledger) check(ctx context.Context, node int, promises []promise) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(8)
+	group.SetLimit(chaosCheckers)
 	for _, p := range promises {
 		group.Go(func() error {
 			l.checked.Add(1)

@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"time"
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
@@ -123,22 +122,6 @@ func nextBatch(list []wire.ImportAnchor) []wire.ImportAnchor {
 		}
 	}
 	return list
-}
-
-// callPatiently is [call] for one of many requests in a row, which waits out a
-// rate limit or a full queue.
-func callPatiently[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
-	for tries := 0; ; tries++ {
-		answer, err := call[T](ctx, c, method, path, body)
-		if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Code != "rate_limited" && refusal.Code != "overloaded" || tries == busyRetries {
-			return answer, err
-		}
-		select {
-		case <-time.After(time.Second):
-		case <-ctx.Done():
-			return answer, ctx.Err()
-		}
-	}
 }
 
 // ErrPlainHTTP is wrapped by the error of [Client.AdoptIssuer] if it would send

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -111,6 +112,22 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any) 
 		return answer, fmt.Errorf("%s does not answer as an idmesh node: %w", c.base, err)
 	}
 	return answer, nil
+}
+
+// callPatiently is [call] for one of many requests in a row, which waits out a
+// rate limit or a full queue.
+func callPatiently[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
+	for tries := 0; ; tries++ {
+		answer, err := call[T](ctx, c, method, path, body)
+		if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Code != "rate_limited" && refusal.Code != "overloaded" || tries == busyRetries {
+			return answer, err
+		}
+		select {
+		case <-time.After(time.Second):
+		case <-ctx.Done():
+			return answer, ctx.Err()
+		}
+	}
 }
 
 func (c *Client) send(ctx context.Context, method, path string, body any) ([]byte, error) {

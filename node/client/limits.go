@@ -17,4 +17,11 @@ const (
 	maxIdle = 128
 	// idleTimeout is below a node's, so a write never meets a closing connection.
 	idleTimeout = time.Minute
+
+	// watchSilence is three of the node's keep-alives.
+	watchSilence = 45 * time.Second
+	// watchRetry is the pause before a lost watch connects again.
+	watchRetry = time.Second
+	// maxEvent bounds one line of a watch.
+	maxEvent = 16 << 20
 )

@@ -8,6 +8,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/doctor"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -85,4 +86,11 @@ func (s *server) addTrust(c *call) (int, any, error) {
 func (s *server) removeTrust(c *call) (int, any, error) {
 	issuer, err := s.Registry.RemoveTrust(c.PathValue("issuer"))
 	return http.StatusOK, issuer, err
+}
+
+func (s *server) checks(c *call) (int, any, error) {
+	checks, err := doctor.Node{
+		Journal: s.Journal, Mesh: s.Mesh, Registry: s.Registry, Keys: s.Keys, Secrets: s.Secrets.Store, Minting: s.Chains.Minting,
+	}.Examine(c.Context())
+	return http.StatusOK, wire.Checks{Checks: checks}, err
 }

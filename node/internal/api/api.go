@@ -1,5 +1,5 @@
 // Package api serves a node's HTTP routes, a file for each protocol. A handler
-// decodes, calls and encodes; the rules are in package registry.
+// decodes, calls and encodes; the rules are in the packages that it calls.
 package api
 
 import (

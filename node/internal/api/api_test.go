@@ -13,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 )
 
 type JSON = nodetest.JSON
@@ -76,7 +77,7 @@ func TestEveryRouteAndCodeIsDocumented(t *testing.T) {
 		page = append(page, text...)
 	}
 	for _, name := range append(api.Routes(), api.Codes()...) {
-		if !strings.Contains(string(page), "`"+strings.ReplaceAll(name, "...", "")+"`") {
+		if !strings.Contains(string(page), "`"+openapi.Path(name)+"`") && !strings.Contains(string(page), "`"+name+"`") {
 			t.Errorf("the manual does not mention %s", name)
 		}
 	}

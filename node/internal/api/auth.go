@@ -43,7 +43,7 @@ func (s *server) authorize(c *call, need access) error {
 	}
 	credential := "the API key"
 	if c.bearer != nil {
-		credential = "the token of " + c.bearer.handle
+		credential = "the token of " + c.bearer.Handle
 	}
 	return problem(http.StatusForbidden, "forbidden", "%s has the scope %s, and this needs %s", credential, c.scopeName(), needed)
 }
@@ -58,8 +58,8 @@ func (c *call) scopeName() string {
 // scopeOf checks the API key or token of a call.
 func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	secret := c.Header.Get("X-API-Key")
-	if scheme, token, _ := strings.Cut(c.Header.Get("Authorization"), " "); secret == "" && strings.EqualFold(scheme, "Bearer") {
-		secret = token
+	if secret == "" {
+		secret, _ = c.bearerText()
 	}
 	// Pact's clients may put the key in the URL. No other route allows it, as
 	// URLs end up in the logs of proxies.

@@ -16,6 +16,7 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -71,12 +72,11 @@ var deskStatuses = map[provision.Code]int{
 // bankonURL returns the URL of a BANKON route: below the node's public URL, or
 // else where the caller reached it.
 func (s *server) bankonURL(c *call, route string) string {
-	self, _ := s.Journal.View().Member(s.Journal.Self())
 	reached := "http://" + c.Host
 	if c.TLS != nil {
 		reached = "https://" + c.Host
 	}
-	return strings.TrimRight(cmp.Or(self.URL, reached), "/") + bankonPath + route
+	return strings.TrimRight(cmp.Or(s.publicURL(), reached), "/") + bankonPath + route
 }
 
 func (s *server) bankonChallenge(c *call) (int, any, error) {
@@ -188,7 +188,7 @@ func (s *server) provisionRequest(c *call) (r provision.Request, err error) {
 		return r, err
 	}
 	// A wrong API key is refused, lest its holder pay by mistake.
-	if scheme, _, _ := strings.Cut(c.Header.Get("Authorization"), " "); c.Header.Get("X-API-Key") != "" || strings.EqualFold(scheme, "Bearer") {
+	if _, given := c.bearerText(); given || c.Header.Get("X-API-Key") != "" {
 		c.scope, err = s.scopeOf(c)
 		r.Trusted = c.scope.Admin || c.scope.Agent == r.Agent
 	}
@@ -257,8 +257,8 @@ func (s *server) agentWithWallet(c *call, name string) (registry.Agent, error) {
 func (s *server) walletOf(a registry.Agent, ordered []string) (wire.Wallet, error) {
 	w := wire.Wallet{
 		AgentID: a.ID.String(), Handle: a.Handle, Address: a.Wallet.Address.String(), DID: a.Wallet.Key.DID(),
-		Operator: a.Wallet.Operator.String(), VaultContext: a.ID.String() + ".keys", IssuedAt: a.Wallet.Since.Unix(),
-		Status: a.Wallet.Status, Revoked: a.Ended || a.Wallet.Status == identity.Revoked, Tokens: s.tokensOf(a),
+		Operator: a.Wallet.Operator.String(), VaultContext: secrets.Context(a.ID), IssuedAt: a.Wallet.Since.Unix(),
+		Status: a.Wallet.Status, Revoked: a.Ended || a.Wallet.Status == identity.Revoked, Tokens: s.Chains.Minting.Tokens(a),
 	}
 	if a.Home.ID != s.Journal.Self() {
 		return w, nil

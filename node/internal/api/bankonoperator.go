@@ -100,8 +100,5 @@ func (s *server) addKey(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	challenge, err := s.BANKON.Desk.AddKey(c.Context(), a, key, req.ChallengeID, signature)
-	return http.StatusOK, wire.Challenge{
-		Challenge: challenge.Value().String(), ExpiresAt: challenge.ExpiresAt,
-		MeshID: challenge.Mesh, Home: challenge.Home, Nonce: hex.EncodeToString(challenge.Nonce[:]),
-	}, err
+	return http.StatusOK, challengeOf(challenge), err
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/login"
 )
 
 // call is one request being served.
@@ -24,9 +25,9 @@ type call struct {
 	*http.Request
 	w      http.ResponseWriter
 	query  url.Values
-	scope  apikey.Scope // set if the route needs a key
-	bearer *bearer      // set if that key is a token
-	body   []byte       // set by decode
+	scope  apikey.Scope  // set if the route needs a key
+	bearer *login.Bearer // set if that key is a token
+	body   []byte        // set by decode
 }
 
 // strictly is for the operator's routes, where an absent field often means "all"
@@ -106,19 +107,6 @@ func present(raw []byte) string {
 		return ""
 	}
 	return string(raw)
-}
-
-// number reads a query parameter from 0 to limit.
-func (c *call) number(name string, fallback, limit int) (int, error) {
-	text := c.query.Get(name)
-	if text == "" {
-		return fallback, nil
-	}
-	n, err := strconv.Atoi(text)
-	if err != nil || n < 0 || n > limit {
-		return 0, invalid("%s must be a whole number from 0 to %d", name, limit)
-	}
-	return n, nil
 }
 
 func parseKey(field, text string) (identity.PublicKey, error) {

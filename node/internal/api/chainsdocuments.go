@@ -46,9 +46,7 @@ func (s *server) tokenDocument(c *call) (int, any, error) {
 		return http.StatusOK, document, nil
 	}
 	found, err := s.Registry.Resolve(c.Context(), identity.Query{Agent: a.ID}, registry.AnyAge)
-	for _, anchor := range found.Anchors {
-		document.Anchors = append(document.Anchors, wire.Anchor{Attestation: anchor.JSON, AnchorFlags: flagsOf(anchor), AsOf: optionalTime(anchor.AsOf)})
-	}
+	document.Anchors = anchorsOf(found)
 	return http.StatusOK, document, err
 }
 

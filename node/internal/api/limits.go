@@ -11,9 +11,14 @@ const (
 	// maxClients is how many clients' rates are remembered.
 	maxClients = 16384
 
-	// defaultPage and maxPage bound a list of agents.
+	// defaultPage and maxPage bound a list of any kind but events.
 	defaultPage = 1000
 	maxPage     = 10_000
+	// defaultEventPage is what OpenIntent's SDK asks for.
+	defaultEventPage = 100
+	maxEventPage     = 1000
+	// maxSought bounds the capabilities of a search, each of which is a look-up.
+	maxSought = 16
 
 	// maxWatchers bounds the streams of changes, each of which reads every record.
 	maxWatchers       = 1024
@@ -27,6 +32,7 @@ const (
 	watchKeepAlive = 15 * time.Second
 	watchStall     = 30 * time.Second
 
+	// An invite is a secret that travels by mail or chat, so it does not last.
 	defaultInviteTTL = 24 * time.Hour
 	maxInviteTTL     = 30 * 24 * time.Hour
 )

@@ -118,10 +118,13 @@ func (s *server) apply(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	challenge, err := s.Registry.Apply(registry.Application{Agent: id, Key: key, Expires: expires, Metadata: metadata}, c.scope.Admin)
-	return http.StatusOK, wire.Challenge{
-		Challenge: challenge.Value().String(), ExpiresAt: challenge.ExpiresAt,
-		MeshID: challenge.Mesh, Home: challenge.Home, Nonce: hex.EncodeToString(challenge.Nonce[:]),
-	}, err
+	return http.StatusOK, challengeOf(challenge), err
+}
+
+func challengeOf(c registry.Challenge) wire.Challenge {
+	return wire.Challenge{
+		Challenge: c.Value().String(), ExpiresAt: c.ExpiresAt, MeshID: c.Mesh, Home: c.Home, Nonce: hex.EncodeToString(c.Nonce[:]),
+	}
 }
 
 func (s *server) register(c *call) (int, any, error) {

@@ -98,22 +98,3 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 	}
 	return s.OpenIntent.Agents.Search(q)
 }
-
-// oneOf reads a query parameter that is one of two words, the first by default.
-func (c *call) oneOf(name, usual, other string) (string, error) {
-	word := cmp.Or(c.query.Get(name), usual)
-	if word != usual && word != other {
-		return "", invalid("%s must be %s or %s", name, usual, other)
-	}
-	return word, nil
-}
-
-// words reads a query parameter that has commas between its values, or is repeated.
-func (c *call) words(name string) (words []string) {
-	for word := range strings.SplitSeq(strings.Join(c.query[name], ","), ",") {
-		if word = strings.TrimSpace(word); word != "" {
-			words = append(words, word)
-		}
-	}
-	return words
-}

@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"net/http"
-	"strings"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/login"
@@ -48,10 +47,7 @@ func (s *server) oracleSign(c *call, agent identity.AgentID) (wire.OracleSignatu
 	if err := cmp.Or(err, require("message", req.Message)); err != nil {
 		return wire.OracleSignature{}, err
 	}
-	var token string
-	if scheme, rest, _ := strings.Cut(c.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		token = strings.TrimSpace(rest)
-	}
+	token, _ := c.bearerText()
 	result, err := s.Login.Oracle.Sign(c.Context(), agent, token, login.Answer{Nonce: req.Nonce, Signature: req.Signature}, []byte(req.Message))
 	return wire.OracleSignature{
 		AgentID: agent.String(), Address: result.Address.String(), MessageSHA256: result.Digest, Signature: identity.FormatSignature(result.Signature),

@@ -54,12 +54,9 @@ func (s *server) resolve(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID()}
+	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(), Anchors: anchorsOf(found)}
 	for _, a := range found.Agents {
 		answer.Agents = append(answer.Agents, s.entryOf(a))
-	}
-	for _, a := range found.Anchors {
-		answer.Anchors = append(answer.Anchors, wire.Anchor{Attestation: a.JSON, AnchorFlags: flagsOf(a), AsOf: optionalTime(a.AsOf)})
 	}
 	return http.StatusOK, answer, nil
 }
@@ -76,8 +73,15 @@ func (s *server) entryOf(a registry.Agent) wire.Agent {
 	if w := a.Wallet; w != nil {
 		entry.Address, entry.Operator, entry.WalletStatus = new(w.Address.String()), new(w.Operator.String()), w.Status
 	}
-	entry.Tokens = s.tokensOf(a)
+	entry.Tokens = s.Chains.Minting.Tokens(a)
 	return entry
+}
+
+func anchorsOf(found registry.Resolution) (list []wire.Anchor) {
+	for _, a := range found.Anchors {
+		list = append(list, wire.Anchor{Attestation: a.JSON, AnchorFlags: flagsOf(a), AsOf: optionalTime(a.AsOf)})
+	}
+	return list
 }
 
 func homeOf(a registry.Agent) wire.Home {

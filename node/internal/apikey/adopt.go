@@ -14,14 +14,7 @@ import (
 // manual, so it keeps nobody out.
 const pactDefault = "dev-api-key"
 
-const (
-	// minAdopted is the length below which a key that a person chose is called weak.
-	minAdopted = 16
-	// maxAdopted is far above any key, and far below the limit for headers.
-	maxAdopted = 1024
-
-	adoptedNote = "REGISTRY_API_KEY"
-)
+const adoptedNote = "REGISTRY_API_KEY"
 
 // Hash is all that is kept of a key.
 type Hash [sha256.Size]byte

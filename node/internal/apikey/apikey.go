@@ -24,9 +24,8 @@ import (
 const table journal.Table = "apikeys"
 
 const (
-	prefix  = "idm_"
-	idSize  = 6   // bytes of the hash that name a key
-	maxNote = 256 // a line of a list
+	prefix = "idm_"
+	idSize = 6 // bytes of the hash that name a key
 )
 
 // Errors of this package.

@@ -2,7 +2,8 @@
 // at a consumer [Service], and for an operator at the signing [Oracle].
 //
 // The two sign with different keys and have different challenges, so that
-// nothing made for one is of use at the other.
+// nothing made for one is of use at the other. [Identify] judges the tokens
+// that agents sign themselves, to call the node.
 package login
 
 import (

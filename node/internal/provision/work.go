@@ -15,15 +15,16 @@ func (d *Desk) Resume() error {
 	return d.o.Store.Read(func(s *journal.Snapshot) error {
 		d.mu.Lock()
 		defer d.mu.Unlock()
+		// These come first, as a worker soon makes the snapshot old.
+		for id := range journal.Each[string](s, refundsTable, "") {
+			d.backlog.note(orderAt(s, refundsTable, id))
+		}
 		for id := range journal.Each[string](s, openTable, "") {
 			o := orderAt(s, openTable, id)
 			if d.backlog.note(o); o.unsettled() {
 				d.unsettled[id] = claim{o.Charge.payment().From, o.Charge.Total}
 			}
 			d.attend(id, false)
-		}
-		for id := range journal.Each[string](s, refundsTable, "") {
-			d.backlog.note(orderAt(s, refundsTable, id))
 		}
 		return nil
 	})

@@ -20,8 +20,10 @@ import (
 	"github.com/google/renameio/v2"
 )
 
+// Name is that of the [File] in a home.
+const Name = "running.json"
+
 const (
-	fileName = "running.json"
 	lockName = "node.lock"
 
 	// lockWait outlasts the instant for which Read takes the lock to test it.
@@ -67,7 +69,7 @@ func Lock(ctx context.Context, home string) (*Held, error) {
 		}
 		return nil, fmt.Errorf("locking the home: %w", err)
 	}
-	held := &Held{filepath.Join(home, fileName), lock}
+	held := &Held{filepath.Join(home, Name), lock}
 	if err := held.remove(); err != nil { // left by a node that was killed
 		return nil, errors.Join(err, lock.Unlock())
 	}
@@ -118,7 +120,7 @@ func Read(home string) (File, error) {
 	case free:
 		return File{}, errors.Join(ErrNotRunning, lock.Unlock())
 	}
-	data, err := os.ReadFile(filepath.Join(home, fileName))
+	data, err := os.ReadFile(filepath.Join(home, Name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return File{}, ErrStarting
 	}
@@ -127,7 +129,7 @@ func Read(home string) (File, error) {
 	}
 	var f File
 	if err := json.Unmarshal(data, &f); err != nil {
-		return File{}, fmt.Errorf("%s: %w", fileName, err)
+		return File{}, fmt.Errorf("%s: %w", Name, err)
 	}
 	return f, nil
 }

@@ -126,6 +126,18 @@ func (s *Store) lend(agent identity.AgentID, entry stored, by Access, use func(s
 	return use(secret)
 }
 
+// Holds reports whether an agent's context has any entry.
+func (s *Store) Holds(agent identity.AgentID) (found bool, err error) {
+	err = s.journal.Read(func(snap *journal.Snapshot) error {
+		for range journal.Each[stored](snap, entries, ID(agent, "")) {
+			found = true
+			break
+		}
+		return nil
+	})
+	return found, err
+}
+
 func (s *Store) load(agent identity.AgentID, name string) (entry stored, err error) {
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
 		var found bool

@@ -1,4 +1,4 @@
-package api
+package doctor
 
 import (
 	"context"
@@ -10,11 +10,11 @@ import (
 )
 
 // checkGas looks at the key that pays on each configured chain.
-func (s *server) checkGas(ctx context.Context) (checks []wire.Check) {
-	chains := s.Chains.Minting.Status()
+func (n Node) checkGas(ctx context.Context) (checks []wire.Check) {
+	chains := n.Minting.Status()
 	for ctx.Err() == nil && slices.ContainsFunc(chains, func(c wire.Chain) bool { return c.State == wire.ChainConnecting }) {
-		time.Sleep(checkPoll)
-		chains = s.Chains.Minting.Status()
+		time.Sleep(poll)
+		chains = n.Minting.Status()
 	}
 	for _, chain := range chains {
 		check := wire.Check{Name: "gas", Subjects: []string{chain.Address}}

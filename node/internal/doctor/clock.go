@@ -1,4 +1,4 @@
-package api
+package doctor
 
 import (
 	"context"
@@ -9,13 +9,13 @@ import (
 )
 
 // checkClocks compares this node's clock with those of the connected members.
-func (s *server) checkClocks(ctx context.Context) []wire.Check {
-	_ = s.Mesh.Ask(ctx, func() bool { return false }) // a swap reads each clock afresh; a late one leaves the last reading
-	v := s.Journal.View()
+func (n Node) checkClocks(ctx context.Context) []wire.Check {
+	_ = n.Mesh.Ask(ctx, func() bool { return false }) // a swap reads each clock afresh; a late one leaves the last reading
+	v := n.Journal.View()
 	check := wire.Check{Name: "clock"}
 	skews := []time.Duration{0}
-	for _, m := range s.others(v) {
-		p := s.Mesh.Peer(m.ID)
+	for _, m := range n.others(v) {
+		p := n.Mesh.Peer(m.ID)
 		if !p.Connected {
 			continue
 		}

@@ -1,4 +1,4 @@
-package api
+package doctor
 
 import (
 	"cmp"
@@ -21,46 +21,48 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// others returns the present members but this node.
-func (s *server) others(v *journal.View) []journal.Member {
-	return slices.DeleteFunc(byName(v.Members()), func(m journal.Member) bool {
-		return m.Role == journal.RoleEjected || m.ID == s.Journal.Self()
+// others returns the present members but this node, in order of name.
+func (n Node) others(v *journal.View) []journal.Member {
+	members := slices.DeleteFunc(v.Members(), func(m journal.Member) bool {
+		return m.Role == journal.RoleEjected || m.ID == n.Journal.Self()
 	})
+	slices.SortStableFunc(members, func(a, b journal.Member) int { return cmp.Compare(a.Name, b.Name) })
+	return members
 }
 
 // checkPeers has a finding for each member that should be connected and is not.
-func (s *server) checkPeers(ctx context.Context) (found []wire.Check) {
-	v := s.Journal.View()
-	if self, _ := v.Member(s.Journal.Self()); self.Role == journal.RoleEjected {
+func (n Node) checkPeers(ctx context.Context) (found []wire.Check) {
+	v := n.Journal.View()
+	if self, _ := v.Member(n.Journal.Self()); self.Role == journal.RoleEjected {
 		return []wire.Check{{Name: "peers", Detail: "this node has been ejected, so no member talks to it", Advice: "join again from a new home, with a new invite"}}
 	}
-	members := s.others(v)
-	if !v.IsMember(s.Journal.Self()) && s.Mesh.Connected() == 0 {
+	members := n.others(v)
+	if !v.IsMember(n.Journal.Self()) && n.Mesh.Connected() == 0 {
 		found = append(found, wire.Check{
 			Name: "peers", Detail: "this node has reached no member since it joined", Advice: "check that the node that invited it is running",
 		})
 	}
 	for _, m := range members {
-		if s.Mesh.HasEnoughPeers() {
+		if n.Mesh.HasEnoughPeers() {
 			break
 		}
-		if check, absent := s.checkPeer(ctx, v, m.ID); absent {
+		if check, absent := n.checkPeer(ctx, v, m.ID); absent {
 			found = append(found, check)
 		}
 	}
 	if found == nil {
-		return []wire.Check{{Name: "peers", OK: true, Detail: fmt.Sprintf("connected to %d of %d other members", s.Mesh.Connected(), len(members))}}
+		return []wire.Check{{Name: "peers", OK: true, Detail: fmt.Sprintf("connected to %d of %d other members", n.Mesh.Connected(), len(members))}}
 	}
 	return found
 }
 
-func (s *server) checkPeer(ctx context.Context, v *journal.View, id peer.ID) (check wire.Check, absent bool) {
-	failures := s.Mesh.DialFailures(ctx, id)
+func (n Node) checkPeer(ctx context.Context, v *journal.View, id peer.ID) (check wire.Check, absent bool) {
+	failures := n.Mesh.DialFailures(ctx, id)
 	check = wire.Check{Name: "peers", Detail: "cannot reach " + v.Handle(id), Subjects: []string{v.Handle(id)}}
 	cause, direct, loopback := len(dialCauses)-1, 0, 0
 	for _, failure := range failures {
 		if relay, relayed := relayOf(failure.Address); relayed {
-			if relay != s.Journal.Self() {
+			if relay != n.Journal.Self() {
 				check.Evidence = append(check.Evidence, fmt.Sprintf("by way of %s: no connection", v.Handle(relay)))
 			}
 			continue
@@ -72,7 +74,7 @@ func (s *server) checkPeer(ctx context.Context, v *journal.View, id peer.ID) (ch
 		text := cmp.Or(dialCauses[i].text, strings.Join(strings.Fields(failure.Err.Error()), " "))
 		check.Evidence, cause = append(check.Evidence, fmt.Sprintf("%s: %s", failure.Address, text)), min(cause, i)
 	}
-	p := s.Mesh.Peer(id)
+	p := n.Mesh.Peer(id)
 	switch check.Advice = dialCauses[cause].advice; {
 	case len(p.Addresses) > 0 && failures == nil:
 		check.Evidence = []string{"no dial has failed, yet no connection has lasted"}

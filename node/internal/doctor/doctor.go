@@ -1,41 +1,47 @@
-package api
+// Package doctor is a node's half of `idmesh doctor`: what it can find wrong with
+// its store, peers, clock and gas keys, and what to do about each.
+package doctor
 
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"slices"
-	"time"
 
+	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-const (
-	// checkPatience is how long the checks wait for a first dial of a member, which
-	// gives up after ten seconds, and for a first answer from a chain.
-	checkPatience = 12 * time.Second
-	checkPoll     = 50 * time.Millisecond
-	// tolerableSkew is far above what NTP leaves, and small beside a usual max_age.
-	tolerableSkew = 5 * time.Second
-)
+// Node is the parts that are examined.
+type Node struct {
+	Journal  *journal.Journal
+	Mesh     *p2p.Mesh
+	Registry *registry.Registry
+	Keys     *apikey.Store
+	Secrets  *secrets.Store
+	Minting  *minting.Minting
+}
 
-// checks is the node's half of `idmesh doctor`. It reads the whole store.
-func (s *server) checks(c *call) (int, any, error) {
-	answer := wire.Checks{Checks: []wire.Check{s.checkStore()}}
-	if !answer.Checks[0].OK {
-		return http.StatusOK, answer, nil // nothing else can be believed
+// Examine returns every finding, good or bad. It reads the whole store.
+func (n Node) Examine(ctx context.Context) ([]wire.Check, error) {
+	checks := []wire.Check{n.checkStore()}
+	if !checks[0].OK {
+		return checks, nil // nothing else can be believed
 	}
-	for _, check := range []func() (wire.Check, error){s.checkHeldKeys, s.checkSecrets} {
+	for _, check := range []func() (wire.Check, error){n.checkHeldKeys, n.checkSecrets} {
 		result, err := check()
 		if err != nil {
-			return 0, nil, err
+			return nil, err
 		}
-		answer.Checks = append(answer.Checks, result)
+		checks = append(checks, result)
 	}
-	ctx, cancel := context.WithTimeout(c.Context(), checkPatience)
+	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	answer.Checks = slices.Concat(answer.Checks, s.checkPeers(ctx), s.checkClocks(c.Context()), s.checkGas(ctx))
-	return http.StatusOK, answer, nil
+	return slices.Concat(checks, n.checkPeers(waiting), n.checkClocks(ctx), n.checkGas(waiting)), nil
 }
 
 // finding passes if there are no subjects. Otherwise bad, which takes their
@@ -47,8 +53,8 @@ func finding(name string, subjects []string, good, bad, advice string) wire.Chec
 	return wire.Check{Name: name, Detail: fmt.Sprintf(bad, len(subjects)), Advice: advice, Subjects: subjects}
 }
 
-func (s *server) checkStore() wire.Check {
-	if err := s.Journal.Verify(); err != nil {
+func (n Node) checkStore() wire.Check {
+	if err := n.Journal.Verify(); err != nil {
 		return wire.Check{Name: "store", Detail: err.Error(), Advice: "restore a backup, or run `idmesh doctor --refill` once the node has stopped"}
 	}
 	return wire.Check{Name: "store", OK: true, Detail: "every file matches its checksums"}
@@ -56,10 +62,10 @@ func (s *server) checkStore() wire.Check {
 
 // checkSecrets finds wallets that the mesh remembers and the vault does not.
 // A wallet's other entries stay even if its key is handed to the operator.
-func (s *server) checkSecrets() (wire.Check, error) {
+func (n Node) checkSecrets() (wire.Check, error) {
 	var lacking []string
 	for after := ""; ; {
-		page, err := s.Registry.Agents(after, 0, defaultPage)
+		page, err := n.Registry.Agents(after, 0, agentPage)
 		if err != nil || len(page) == 0 {
 			return finding("secrets", lacking, "every wallet has its entries in the vault", "agents whose secrets the vault lacks: %d",
 				"restore a later backup, or have their operators sign with their own copy of the key or revoke them"), err
@@ -68,7 +74,7 @@ func (s *server) checkSecrets() (wire.Check, error) {
 			if after = a.ID.String(); a.Wallet == nil || a.Ended {
 				continue
 			}
-			if entries, err := s.Secrets.Store.List(a.ID); err != nil {
+			if entries, err := n.Secrets.List(a.ID); err != nil {
 				return wire.Check{}, err
 			} else if len(entries) == 0 {
 				lacking = append(lacking, after)
@@ -77,8 +83,8 @@ func (s *server) checkSecrets() (wire.Check, error) {
 	}
 }
 
-func (s *server) checkHeldKeys() (wire.Check, error) {
-	keys, err := s.Keys.List()
+func (n Node) checkHeldKeys() (wire.Check, error) {
+	keys, err := n.Keys.List()
 	var held []string
 	for _, k := range keys {
 		if k.Held {

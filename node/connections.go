@@ -1,0 +1,70 @@
+package node
+
+import (
+	"container/list"
+	"net"
+	"net/http"
+	"sync"
+)
+
+// connections bounds those that are open. One too many displaces whichever has
+// waited longest for a request, so silent clients cannot keep others out. If
+// all the others are being served, that is the newcomer itself.
+type connections struct {
+	limit int
+
+	mu      sync.Mutex
+	open    map[net.Conn]*list.Element // its place in waiting, or nil while it is served
+	waiting list.List                  // of waiter, oldest first
+	closing bool
+}
+
+type waiter struct {
+	conn   net.Conn
+	unused bool // it has yet to carry a request
+}
+
+func (c *connections) track(conn net.Conn, state http.ConnState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	place, known := c.open[conn]
+	if place != nil {
+		c.waiting.Remove(place)
+	}
+	switch {
+	case state == http.StateNew:
+		place = c.waiting.PushBack(waiter{conn, true})
+		if c.open[conn] = place; c.closing {
+			c.drop(place)
+		} else if len(c.open) > c.limit {
+			c.drop(c.waiting.Front())
+		}
+	case !known: // it was dropped
+	case state == http.StateIdle:
+		c.open[conn] = c.waiting.PushBack(waiter{conn, false})
+	case state == http.StateActive:
+		c.open[conn] = nil
+	default:
+		delete(c.open, conn)
+	}
+}
+
+// drop does not wait, since closing TLS can take seconds. The caller holds c.mu.
+func (c *connections) drop(place *list.Element) {
+	conn := c.waiting.Remove(place).(waiter).conn
+	delete(c.open, conn)
+	go func() { _ = conn.Close() }() // no answer is owed on it
+}
+
+// closeUnused drops the spares that clients open, for which Shutdown would wait
+// five seconds.
+func (c *connections) closeUnused() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closing = true
+	for _, place := range c.open {
+		if place != nil && place.Value.(waiter).unused {
+			c.drop(place)
+		}
+	}
+}

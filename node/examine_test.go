@@ -1,9 +1,11 @@
 package node_test
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -74,5 +76,21 @@ func TestExamineGivesTheChmodForLooseFiles(t *testing.T) {
 	got := advice(map[string]os.FileMode{".": 0o775, "master.key": 0o640, "vault.json": 0o604, "tls key.pem": 0o644})
 	if want := "run: chmod go-rwx HOME/master.key HOME/vault.json && chmod go-w HOME && chmod o-rwx 'HOME/tls key.pem'"; got != want {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestExamineLooksAtTheFilesThatSettingsName(t *testing.T) {
+	t.Parallel()
+	n := nodetest.New(t).Init("n1", "")
+	config := n.Options.Config
+	config.Chains.Algorand.TokenFile, config.Onboarding.Stripe.ClientSecretFile = "algod.token", n.Path("stripe.secret")
+	want := []string{n.Path("contract_addresses.json"), n.Path("algod.token"), n.Path("stripe.secret")}
+	for _, path := range want {
+		if err := errors.Join(os.WriteFile(path, nil, 0o600), os.Chmod(path, 0o666)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got := node.Examine(n.Options.Home, config)[0]; got.OK || !slices.Equal(got.Subjects, want) {
+		t.Errorf("got %+v, want %q", got, want)
 	}
 }

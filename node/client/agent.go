@@ -1,11 +1,13 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -105,7 +107,7 @@ func (a *Agent) Register(ctx context.Context) (wire.Identity, error) {
 				err = fmt.Errorf("the key in %s is revoked, and only an admin can register another: %w", user.Dir(), err)
 			}
 		}
-		return registered, err
+		return registered, explainUnpublished(user, err)
 	})
 }
 
@@ -123,43 +125,77 @@ func (a *Agent) Rotate(ctx context.Context) (wire.Identity, error) {
 		defer next.Wipe()
 		rotated, err := a.home.Rotate(ctx, a.id, old, next, time.Time{})
 		if err != nil {
-			return wire.Identity{}, err
+			return wire.Identity{}, explainUnpublished(user, err)
 		}
 		return rotated, user.Advance(time.Now(), false)
 	})
 }
 
-// Revoke ends the key everywhere and for good, and with it the key of any
-// unfinished rotation. Only an admin of the home can give the agent another.
-// If the home is down, open the agent with a client of any other member.
+// explainUnpublished names the likely cause of a refusal if the idmesh command
+// has rotated the key while no node was in reach.
+func explainUnpublished(user *keyring.User, err error) error {
+	if _, refused := errors.AsType[*Error](err); !refused {
+		return err
+	}
+	if kept, _ := user.Unpublished(); len(kept) > 0 {
+		return fmt.Errorf("%s holds a rotation that is not published, which `idmesh vault key-status --user %s` sends: %w", user.Dir(), user.ID(), err)
+	}
+	return err
+}
+
+// Revoke ends the key everywhere and for good, and with it the keys of any
+// rotation that is unfinished or unpublished. Only an admin of the home can give
+// the agent another. If the home is down, open the agent with a client of any
+// other member.
 func (a *Agent) Revoke(ctx context.Context) error {
-	revoked, err := withKey(a, func(user *keyring.User, key *identity.PrivateKey) (wire.RevokedKey, error) {
-		revoked, err := a.home.RevokeKey(ctx, key)
-		if _, pending := user.Pending(); err != nil || !pending {
-			return revoked, err
-		}
-		next, err := user.Next()
-		if err != nil {
-			return revoked, err
-		}
-		defer next.Wipe()
-		if _, err := a.home.RevokeKey(ctx, next); !isNotFound(err) {
-			return revoked, err
-		}
-		return revoked, nil
-	})
+	revoked, err := withKey(a, func(user *keyring.User, _ *identity.PrivateKey) ([]string, error) { return a.revokeAll(ctx, user) })
 	if err != nil {
 		return err
 	}
 	// A thief may have rotated first, and that must not look like success. A node
 	// that refuses reads has still taken the revocation.
-	found, _ := a.home.Resolve(ctx, revoked.DID, 0)
+	found, _ := a.home.Resolve(ctx, revoked[len(revoked)-1], 0)
 	for _, agent := range found.Agents {
-		if agent.AgentID == a.id.String() && agent.DID != revoked.DID && agent.Status != identity.Revoked {
+		if agent.AgentID == a.id.String() && !slices.Contains(revoked, agent.DID) && agent.Status != identity.Revoked {
 			return fmt.Errorf("the key on disk is revoked, but %s has moved on to %s; an admin of its home must revoke that", agent.Handle, agent.DID)
 		}
 	}
 	return nil
+}
+
+// revokeAll revokes each key by which the mesh may know the agent, and returns the
+// DIDs of those that it did know. Without an error there is at least one. A key
+// that fails does not spare the others.
+func (a *Agent) revokeAll(ctx context.Context, user *keyring.User) (revoked []string, failure error) {
+	var keys []identity.PublicKey // oldest first, so that no rotation can slip past
+	kept, failure := user.Unpublished()
+	for _, rotation := range kept {
+		keys = append(keys, rotation.Old)
+	}
+	keys = append(keys, user.Public())
+	if next, pending := user.Pending(); pending {
+		keys = append(keys, next)
+	}
+	var unknown error
+	for _, public := range keys {
+		key, err := user.KeyOf(public)
+		if err == nil {
+			_, err = a.home.RevokeKey(ctx, key)
+			key.Wipe()
+		}
+		switch {
+		case err == nil:
+			revoked = append(revoked, public.DID())
+		case isNotFound(err):
+			unknown = err
+		default:
+			failure = cmp.Or(failure, err)
+		}
+	}
+	if failure != nil || revoked == nil {
+		return nil, cmp.Or(failure, unknown)
+	}
+	return revoked, user.SetUnpublished(nil) // or publishing them could bring the agent back
 }
 
 // Login returns a token with which the agent can call one service. node is the

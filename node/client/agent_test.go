@@ -130,6 +130,28 @@ func TestRevokingAfterAThiefHasRotatedIsNoSuccess(t *testing.T) {
 	wantFailure(t, a.Revoke(t.Context()), "has moved on to "+key1.Public().DID())
 }
 
+func TestARotationMadeWithNoNodeInReach(t *testing.T) {
+	t.Parallel()
+	c, dir := admin(t, nodetest.Founder(t)), t.TempDir()
+	a := registered(t, c, dir)
+	user := ok(keyring.New(dir, nil).Open(bot))(t)
+	check(errors.Join(user.Rotate(time.Now(), false), user.Rotate(time.Now(), true), user.Close()))
+
+	for _, err := range []error{errorOf(a.Register(t.Context())), errorOf(a.Rotate(t.Context()))} {
+		if err == nil || !strings.Contains(err.Error(), "a rotation that is not published") {
+			t.Errorf("got %v", err)
+		}
+	}
+	if err := a.Revoke(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	wantRefusal(t, errorOf(c.Identity(t.Context(), "bot")), 404, "key_revoked")
+	if left := ok(keyring.New(dir, nil).ListUnpublished())(t); len(left) > 0 {
+		t.Errorf("%v could still be published", left)
+	}
+	wantRefusal(t, ok(c.OpenAgent(t.TempDir(), "bot", nil))(t).Revoke(t.Context()), 404, "not_found")
+}
+
 func TestAnOldKeySignsOnlyItsRotation(t *testing.T) {
 	t.Parallel()
 	c, dir := admin(t, nodetest.Founder(t)), t.TempDir()

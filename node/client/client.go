@@ -147,6 +147,13 @@ func (c *Client) readAll(answer io.ReadCloser) ([]byte, error) {
 	return data, nil
 }
 
+// withoutTimeout is for streams, whose callers bound the silences instead.
+func (c *Client) withoutTimeout() *http.Client {
+	unlimited := *c.HTTP
+	unlimited.Timeout = 0
+	return &unlimited
+}
+
 // open returns the body of a successful answer, for the caller to close.
 func (c *Client) open(ctx context.Context, via *http.Client, method, path string, body any) (io.ReadCloser, error) {
 	var payload bytes.Buffer

@@ -24,4 +24,8 @@ const (
 	watchRetry = time.Second
 	// maxEvent bounds one line of a watch.
 	maxEvent = 16 << 20
+
+	// backupSilence ends a backup of a node that has frozen. One that works never
+	// pauses for nearly as long.
+	backupSilence = 2 * time.Minute
 )

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"io"
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/wire"
@@ -78,14 +77,6 @@ func (c *Client) RevokeAPIKey(ctx context.Context, id string) (wire.APIKey, erro
 // ConfirmAPIKey lets a key that a restore has held work again.
 func (c *Client) ConfirmAPIKey(ctx context.Context, id string) (wire.APIKey, error) {
 	return call[wire.APIKey](ctx, c, http.MethodPost, "/v1/apikeys/"+segment(id)+"/confirm", nil)
-}
-
-// Journal returns a stream of the node's journal, for a backup. It is of no use
-// without the vault's files; see [github.com/idmesh/idmesh/node.Backup].
-func (c *Client) Journal(ctx context.Context) (io.ReadCloser, error) {
-	unlimited := *c.HTTP
-	unlimited.Timeout = 0
-	return c.open(ctx, &unlimited, http.MethodGet, "/v1/backup", nil)
 }
 
 // Checks has the node examine itself. It reads its whole store to do so.

@@ -37,8 +37,8 @@ func (c *Client) DeleteSecret(ctx context.Context, agent identity.AgentID, name 
 	return call[wire.Stored](ctx, c, http.MethodPost, vaultPath(agent)+"/delete", wire.SecretName{Name: name})
 }
 
-// ImportWallet makes an agent of an existing wallet. Unlike every other call, it
-// sends the private key, for the node's vault to keep.
+// ImportWallet makes an agent of an existing wallet. It sends the private key,
+// for the node's vault to keep, so use TLS beyond loopback.
 func (c *Client) ImportWallet(ctx context.Context, agent identity.AgentID, wallet *identity.PrivateKey, operator identity.Address) (wire.Stored, error) {
 	if wallet.Public().Algorithm() != identity.Secp256k1 {
 		return wire.Stored{}, errors.New("a wallet is a secp256k1 key")

@@ -45,9 +45,7 @@ func (c *Client) watchOnce(ctx context.Context, lastID *string, yield func(wire.
 	defer cancel()
 	silence := time.AfterFunc(watchSilence, cancel)
 	defer silence.Stop()
-	unlimited := *c.HTTP
-	unlimited.Timeout = 0
-	body, err := c.open(ctx, &unlimited, http.MethodGet, "/v1/watch?since="+url.QueryEscape(*lastID), nil)
+	body, err := c.open(ctx, c.withoutTimeout(), http.MethodGet, "/v1/watch?since="+url.QueryEscape(*lastID), nil)
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,9 @@ func (b *bench) catchUp(ctx context.Context) ([]result, error) {
 	// A catch-up cannot be sliced, so the baseline is taken on both sides of it.
 	baseline := verifications(b.duration / 4)
 	_, joined, err := r.join(ctx)
+	if err == nil {
+		err = r.Down(ctx) // or its compactions would slow the baseline
+	}
 	if err != nil {
 		return nil, err
 	}

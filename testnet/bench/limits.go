@@ -33,7 +33,7 @@ const (
 	trialSupply = 300
 	// registrationsAhead is how many keys are made for each second of registering.
 	// A node that is faster ends the row early.
-	registrationsAhead = 8000
+	registrationsAhead = 12_000
 )
 
 // concurrencies are tried on the PLC server, whose writes fail more as they overlap.

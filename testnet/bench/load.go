@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -21,6 +22,8 @@ type load struct {
 	do func(c *conn, i int) error
 	// supply is how many pieces there are, or 0 if they never run out.
 	supply int
+	// pid is that of the server if it is one of our nodes, and otherwise 0.
+	pid int
 
 	next  atomic.Int64
 	conns []*conn
@@ -135,8 +138,8 @@ func alternate(ctx context.Context, d time.Duration, a, b *load) (ofA, ofB tally
 	runtime.GC() // or the making of the requests is paid for during a turn
 	turns := max(1, int(d/slice))
 	for turn := -max(1, turns/5); turn < turns && !a.exhausted() && !b.exhausted(); turn++ {
-		ta, errA := a.run(ctx, slice)
-		tb, errB := b.run(ctx, slice)
+		ta, errA := a.turn(ctx, b)
+		tb, errB := b.turn(ctx, a)
 		if err := cmp.Or(errA, errB); err != nil {
 			return ofA, ofB, err
 		}
@@ -151,6 +154,18 @@ func alternate(ctx context.Context, d time.Duration, a, b *load) (ofA, ofB tally
 		}
 	}
 	return ofA, ofB, nil
+}
+
+// turn suspends the other side if that is a node, whose compactions would
+// otherwise run on this side's time.
+func (l *load) turn(ctx context.Context, other *load) (t tally, err error) {
+	if other.pid != 0 {
+		if err := syscall.Kill(other.pid, syscall.SIGSTOP); err != nil {
+			return t, err
+		}
+		defer func() { err = errors.Join(err, syscall.Kill(other.pid, syscall.SIGCONT)) }()
+	}
+	return l.run(ctx, slice)
 }
 
 var errExhausted = errors.New("the prepared work ran out during the warm-up")

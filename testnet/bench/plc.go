@@ -68,7 +68,7 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 	}
 	creations.connections = best
 	applicants := prepare(int(ample*registrationsAhead), func(i int) applicant { return newApplicant(r.n1, len(r.keys)+i) })
-	registrations := &load{address: addressOf(r.n1), connections: connections, supply: len(applicants), do: func(c *conn, i int) error {
+	registrations := &load{address: addressOf(r.n1), pid: r.n1.PID, connections: connections, supply: len(applicants), do: func(c *conn, i int) error {
 		return applicants[i].register(c, r.n1.APIKey)
 	}}
 	ours, theirs, err := alternate(ctx, b.duration, registrations, creations)
@@ -86,7 +86,7 @@ func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (resul
 		return result{}, err
 	}
 	lookups.connections = best
-	ours, theirs, err := alternate(ctx, b.duration, asking(addressOf(r.n1), r.queries(resolveQuery)), lookups)
+	ours, theirs, err := alternate(ctx, b.duration, r.asking(r.queries(resolveQuery)), lookups)
 	if err != nil {
 		return result{}, err
 	}

@@ -44,7 +44,7 @@ func (b *bench) againstBare(ctx context.Context, work string, build func(testnet
 	}
 	defer bare.stop()
 	same := prepare(len(queries), func(i int) query { return query{queries[i].request, model.want} })
-	ours, theirs, err := alternate(ctx, b.duration, asking(addressOf(r.n1), queries), asking(bare.address, same))
+	ours, theirs, err := alternate(ctx, b.duration, r.asking(queries), asking(bare.address, same))
 	if err != nil {
 		return nil, err
 	}

@@ -51,8 +51,7 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 }
 
 func (b *bench) resolveCost(ctx context.Context, work string, large, small *rig) (result, error) {
-	ofLarge, ofSmall, err := alternate(ctx, b.duration,
-		asking(addressOf(large.n1), large.queries(resolveQuery)), asking(addressOf(small.n1), small.queries(resolveQuery)))
+	ofLarge, ofSmall, err := alternate(ctx, b.duration, large.asking(large.queries(resolveQuery)), small.asking(small.queries(resolveQuery)))
 	if err = cmp.Or(err, ofLarge.fault, ofSmall.fault); err != nil {
 		return result{}, err
 	}

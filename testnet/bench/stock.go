@@ -119,6 +119,13 @@ func (r *rig) queries(build func(testnet.Node, identity.PublicKey) query) []quer
 	return prepare(len(r.keys), func(i int) query { return build(r.n1, r.keys[i]) })
 }
 
+// asking is the load of such queries on n1.
+func (r *rig) asking(queries []query) *load {
+	l := asking(addressOf(r.n1), queries)
+	l.pid = r.n1.PID
+	return l
+}
+
 func statusOf(ctx context.Context, n testnet.Node) (wire.Status, error) {
 	api, err := n.Client()
 	if err != nil {

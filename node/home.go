@@ -54,6 +54,10 @@ func Initialised(home string) bool {
 	return err == nil
 }
 
+// CheckUser fails if this process is root's and the node in home is another
+// user's, who could not open the files that root would leave there.
+func CheckUser(home string) error { return runfile.CheckUser(home) }
+
 func readMembership(home string) (membership, error) {
 	var m membership
 	path := filepath.Join(home, meshFile)

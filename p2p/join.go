@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -53,7 +54,11 @@ func Join(ctx context.Context, key *identity.PrivateKey, invite Invite, name, ur
 		if time.Now().After(invite.ExpiresAt) {
 			return Welcome{}, fmt.Errorf("the invite expired at %s; ask for another", invite.ExpiresAt.Format(time.RFC3339))
 		}
-		return Welcome{}, fmt.Errorf("cannot reach the node that made the invite; check that it is running and that its port is open: %w", err)
+		var tried []string
+		for _, f := range failuresOf(invite.Inviter.Addrs, err) {
+			tried = append(tried, fmt.Sprintf("%s: %v", f.Address, f.Err))
+		}
+		return Welcome{}, fmt.Errorf("cannot reach the node that made the invite; check that it is running and that its port is open (%s)", strings.Join(tried, "; "))
 	}
 	s, err := request(ctx, h, invite.Inviter.ID, joinProtocol, joinRequest{invite.secret, name, url})
 	if err != nil {

@@ -32,6 +32,9 @@ func homeDir(c *cli.Context) (string, error) {
 		}
 		home = filepath.Join(user, rest)
 	}
+	if err := node.CheckUser(home); err != nil {
+		return "", err
+	}
 	return filepath.Abs(home)
 }
 

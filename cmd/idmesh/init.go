@@ -11,6 +11,7 @@ import (
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 func initCommand() *cli.Command {
@@ -72,6 +73,8 @@ func initialise(c *cli.Context, home string, config node.Config, keys node.PactK
 		Config: &config, Passphrase: newPassphrase(c), Pact: keys,
 	})
 	switch {
+	case errors.Is(err, journal.ErrLabel):
+		err = cmdline.Usagef("%w", err)
 	case errors.Is(err, node.ErrInitialised) && c.String("join") != "":
 		err = cmdline.WithHint(err, "a node never changes its mesh; to join, move that home aside or choose another --home")
 	case errors.Is(err, node.ErrInitialised):

@@ -185,6 +185,9 @@ func (c *Client) open(ctx context.Context, via *http.Client, method, path string
 	}
 	var refusal wire.Error
 	if json.Unmarshal(data, &refusal) != nil || refusal.Code == "" || refusal.Error == "" {
+		if resp.StatusCode == http.StatusBadRequest && bytes.Contains(data, []byte("HTTPS")) && req.URL.Scheme == "http" {
+			return nil, fmt.Errorf("%s speaks TLS, so its URL must begin with https://", req.URL.Host)
+		}
 		// A proxy's or another program's answer says nothing about the request's fate.
 		return nil, fmt.Errorf("%s answered %d %s, and not as an idmesh node", c.base, resp.StatusCode, http.StatusText(resp.StatusCode))
 	}

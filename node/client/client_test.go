@@ -106,6 +106,7 @@ func TestAnotherProgramsAnswerIsNoRefusal(t *testing.T) {
 		status     int
 		body, want string
 	}{
+		{400, "Client sent an HTTP request to an HTTPS server.", "must begin with https://"},
 		{502, "<html>", "502 Bad Gateway, and not as an idmesh node"},
 		{404, `{"detail":"Not Found"}`, "404 Not Found, and not as an idmesh node"},
 		{504, `{"error":"upstream timed out"}`, "504 Gateway Timeout, and not as an idmesh node"},

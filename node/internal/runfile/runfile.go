@@ -57,7 +57,7 @@ type Held struct {
 // Lock claims a home for this process, or returns [ErrBusy].
 func Lock(ctx context.Context, home string) (*Held, error) {
 	path := filepath.Join(home, lockName)
-	if err := checkUser(path, os.Geteuid()); err != nil {
+	if err := CheckUser(home); err != nil {
 		return nil, err
 	}
 	wait, cancel := context.WithTimeout(ctx, lockWait)
@@ -76,9 +76,12 @@ func Lock(ctx context.Context, home string) (*Held, error) {
 	return held, nil
 }
 
-// checkUser keeps root out of another user's home, where it would leave files
-// that the node cannot open. The lock's owner tells whose it is: a container's
-// root may rightly use a folder that belongs to someone outside.
+// CheckUser keeps root out of another user's home, where it would leave files
+// that the node cannot open.
+func CheckUser(home string) error { return checkUser(filepath.Join(home, lockName), os.Geteuid()) }
+
+// checkUser goes by the owner of the lock: a container's root may rightly use a
+// folder that belongs to someone outside.
 func checkUser(lock string, user int) error {
 	var file syscall.Stat_t
 	if used := syscall.Stat(lock, &file) == nil; !used || user != 0 || file.Uid == 0 {

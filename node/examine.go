@@ -1,6 +1,7 @@
 package node
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	manet "github.com/multiformats/go-multiaddr/net"
 
@@ -19,10 +21,15 @@ import (
 )
 
 // Examine makes the checks that a node cannot make of itself: who may use its
-// files and, if it is stopped, whether its ports are free.
+// files, whether its certificate is good and, if it is stopped, whether its
+// ports are free.
 func Examine(home string, config Config) []wire.Check {
 	checks := []wire.Check{checkPermissions(home, config)}
-	if _, err := runfile.Read(home); errors.Is(err, runfile.ErrNotRunning) && !errors.Is(err, runfile.ErrStarting) {
+	running, err := runfile.Read(home)
+	if config.API.TLSCert != "" {
+		checks = append(checks, checkCertificate(home, config.API, running.Certificate))
+	}
+	if errors.Is(err, runfile.ErrNotRunning) && !errors.Is(err, runfile.ErrStarting) {
 		checks = append(checks, checkPorts(config)...)
 	}
 	return checks
@@ -57,6 +64,25 @@ func checkPermissions(home string, config Config) wire.Check {
 		check.OK, check.Detail = true, "the node's files are closed to other users"
 	} else {
 		check.Detail, check.Advice = "files are open to other users", "run: "+strings.Join(commands, " && ")
+	}
+	return check
+}
+
+// checkCertificate takes the one being served, in DER, or nil if the node is stopped.
+func checkCertificate(home string, config APIConfig, served []byte) wire.Check {
+	check := wire.Check{Name: "certificate"}
+	pair, err := loadCertificate(home, config)
+	if err != nil {
+		check.Detail, check.Advice = err.Error(), "mend those files, or the node will not start"
+		return check
+	}
+	switch expiry := pair.Leaf.NotAfter.UTC().Format(time.DateOnly); {
+	case time.Now().After(pair.Leaf.NotAfter):
+		check.Detail, check.Advice = "api.tls_cert expired on "+expiry, "renew it, and restart the node"
+	case served != nil && !bytes.Equal(served, pair.Leaf.Raw):
+		check.Detail, check.Advice = "api.tls_cert has changed since the node started", "restart the node to serve it"
+	default:
+		check.OK, check.Detail = true, "api.tls_cert is good until "+expiry
 	}
 	return check
 }

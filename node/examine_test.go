@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
@@ -93,4 +94,26 @@ func TestExamineLooksAtTheFilesThatSettingsName(t *testing.T) {
 	if got := node.Examine(n.Options.Home, config)[0]; got.OK || !slices.Equal(got.Subjects, want) {
 		t.Errorf("got %+v, want %q", got, want)
 	}
+}
+
+func TestExamineJudgesTheCertificate(t *testing.T) {
+	t.Parallel()
+	n := nodetest.New(t).Init("n1", "")
+	want := func(ok bool, detail string) {
+		t.Helper()
+		got := node.Examine(n.Options.Home, n.Options.Config)[1]
+		if got.Name != "certificate" || got.OK != ok || !strings.Contains(got.Detail, detail) {
+			t.Errorf("got %+v, want %q", got, detail)
+		}
+	}
+	until := func(year int) { withTLSUntil(t, n, time.Date(year, 1, 31, 0, 0, 0, 0, time.UTC)) }
+	until(2020)
+	want(false, "expired on 2020-01-31")
+	until(9000)
+	n.Start()
+	want(true, "good until 9000-01-31")
+	until(9001)
+	want(false, "has changed")
+	write(t, n.Path("cert.pem"), "")
+	want(false, "loading api.tls_cert")
 }

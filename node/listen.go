@@ -52,11 +52,9 @@ func (n *Node) listen() (apiSocket, error) {
 	}
 	socket := apiSocket{Listener: listener, url: "http://" + addr.String()}
 	if config.TLSCert != "" {
-		chain, badChain := readPEM(n.options.Home, config.TLSCert)
-		key, badKey := readPEM(n.options.Home, config.TLSKey)
-		pair, err := tls.X509KeyPair(chain, key)
-		if err := cmp.Or(badChain, badKey, err); err != nil {
-			return apiSocket{}, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
+		pair, err := loadCertificate(n.options.Home, config)
+		if err != nil {
+			return apiSocket{}, err
 		}
 		if time.Now().After(pair.Leaf.NotAfter) {
 			n.options.Logger.Warn("api.tls_cert has expired, so clients will refuse the API", "expired", pair.Leaf.NotAfter)
@@ -68,6 +66,16 @@ func (n *Node) listen() (apiSocket, error) {
 	}
 	n.url = socket.url
 	return socket, nil
+}
+
+func loadCertificate(home string, config APIConfig) (tls.Certificate, error) {
+	chain, badChain := readPEM(home, config.TLSCert)
+	key, badKey := readPEM(home, config.TLSKey)
+	pair, err := tls.X509KeyPair(chain, key)
+	if err := cmp.Or(badChain, badKey, err); err != nil {
+		return pair, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
+	}
+	return pair, nil
 }
 
 func newServer(handler http.Handler, limits clientLimits, log *slog.Logger) *http.Server {

@@ -124,8 +124,8 @@ func nextBatch(list []wire.ImportAnchor) []wire.ImportAnchor {
 	return list
 }
 
-// ErrPlainHTTP is wrapped by the error of [Client.AdoptIssuer] if it would send
-// secrets over a network in the clear.
+// ErrPlainHTTP is wrapped by the error of [Client.AdoptIssuer] or
+// [Client.ImportWallet] if it would send secrets over a network in the clear.
 var ErrPlainHTTP = errors.New("secrets are not sent over plain HTTP beyond loopback")
 
 // AdoptIssuer hands the node the secrets of a Pact registry; key may be nil, or

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/identitytest"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
@@ -81,6 +82,10 @@ func TestSecretsCrossNoNetworkInTheClear(t *testing.T) {
 		api.HTTP.Transport = unplugged{}
 		if _, err := api.AdoptIssuer(t.Context(), identitytest.Key("pact"), ""); !errors.Is(err, want) {
 			t.Errorf("%s: got %v, want %v", url, err, want)
+		}
+		id, _ := identity.ParseAgentID("bot")
+		if _, err := api.ImportWallet(t.Context(), id, identity.GenerateKey(identity.Secp256k1), identity.Address{}); !errors.Is(err, want) {
+			t.Errorf("%s: importing a wallet got %v, want %v", url, err, want)
 		}
 	}
 }

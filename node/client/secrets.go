@@ -38,10 +38,14 @@ func (c *Client) DeleteSecret(ctx context.Context, agent identity.AgentID, name 
 }
 
 // ImportWallet makes an agent of an existing wallet. It sends the private key,
-// for the node's vault to keep, so use TLS beyond loopback.
+// for the node's vault to keep, so beyond loopback it gives [ErrPlainHTTP] unless
+// the node has TLS.
 func (c *Client) ImportWallet(ctx context.Context, agent identity.AgentID, wallet *identity.PrivateKey, operator identity.Address) (wire.Stored, error) {
 	if wallet.Public().Algorithm() != identity.Secp256k1 {
 		return wire.Stored{}, errors.New("a wallet is a secp256k1 key")
+	}
+	if !isConfidential(c.base) {
+		return wire.Stored{}, fmt.Errorf("%s: %w", c.base, ErrPlainHTTP)
 	}
 	secret := wallet.Secret()
 	defer clear(secret)

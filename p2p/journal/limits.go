@@ -38,6 +38,9 @@ const (
 	// queueLength is how many writes, and how many foreign blocks, may wait
 	// for the writer. It is several commits' worth.
 	queueLength = 4096
+	// crowd is the size up to which the writer lets a commit grow by giving way
+	// to requests. By then the commit's own cost is small beside theirs.
+	crowd = 32
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 )
 
 // Errors of [Journal.Append] after which nothing was written.
@@ -155,17 +156,30 @@ func (j *Journal) write() error {
 		}
 		var g group
 		for next != nil && g.add(next) {
-			select {
-			case next = <-j.own:
-			case next = <-j.foreign:
-			default:
-				next = nil
+			if next = j.waiting(); next == nil && len(g.requests) < crowd {
+				// A sync can take less time than a request, so few would share it
+				// unless those that are ready to run go first. If none is, this
+				// returns at once.
+				runtime.Gosched()
+				next = j.waiting()
 			}
 		}
 		if err := j.commitGroup(g.requests); err != nil {
 			// The disk may hold this commit or not, so no later one can build on it.
 			return fmt.Errorf("writing the journal: %w", err)
 		}
+	}
+}
+
+// waiting returns a queued request, or nil.
+func (j *Journal) waiting() *request {
+	select {
+	case r := <-j.own:
+		return r
+	case r := <-j.foreign:
+		return r
+	default:
+		return nil
 	}
 }
 

@@ -34,7 +34,7 @@ func (b *bench) againstPLC(ctx context.Context) ([]result, error) {
 		return nil, err
 	}
 	defer server.stop()
-	r, err := b.copyOf(ctx, b.agents)
+	r, err := b.warmCopyOf(ctx, b.agents)
 	if err != nil {
 		return nil, err
 	}

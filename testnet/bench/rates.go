@@ -23,7 +23,7 @@ func (b *bench) issue(ctx context.Context) ([]result, error) {
 // againstBare sends the same requests to a node, and to a bare handler that
 // repeats one of the node's answers.
 func (b *bench) againstBare(ctx context.Context, work string, build func(testnet.Node, identity.PublicKey) query, goal target) ([]result, error) {
-	r, err := b.copyOf(ctx, b.agents)
+	r, err := b.warmCopyOf(ctx, b.agents)
 	if err != nil {
 		return nil, err
 	}

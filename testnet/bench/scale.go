@@ -51,6 +51,9 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 }
 
 func (b *bench) resolveCost(ctx context.Context, work string, large, small *rig) (result, error) {
+	if err := errors.Join(large.warmUp(ctx), small.warmUp(ctx)); err != nil {
+		return result{}, err
+	}
 	ofLarge, ofSmall, err := alternate(ctx, b.duration, large.asking(large.queries(resolveQuery)), small.asking(small.queries(resolveQuery)))
 	if err = cmp.Or(err, ofLarge.fault, ofSmall.fault); err != nil {
 		return result{}, err

@@ -126,6 +126,25 @@ func (r *rig) asking(queries []query) *load {
 	return l
 }
 
+// warmUp resolves each agent once. A node that has just started has yet to map
+// its tables into memory, and a short run would measure little else.
+func (r *rig) warmUp(ctx context.Context) error {
+	queries := r.queries(resolveQuery)
+	l := &load{address: addressOf(r.n1), connections: connections, supply: len(queries), do: func(c *conn, i int) error {
+		return queries[i].ask(c, i)
+	}}
+	return l.complete(ctx)
+}
+
+// warmCopyOf is [bench.copyOf] for the rows that take a rate.
+func (b *bench) warmCopyOf(ctx context.Context, agents int) (*rig, error) {
+	r, err := b.copyOf(ctx, agents)
+	if err != nil {
+		return nil, err
+	}
+	return r, r.warmUp(ctx)
+}
+
 func statusOf(ctx context.Context, n testnet.Node) (wire.Status, error) {
 	api, err := n.Client()
 	if err != nil {

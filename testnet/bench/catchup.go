@@ -12,7 +12,7 @@ import (
 )
 
 func (b *bench) catchUp(ctx context.Context) ([]result, error) {
-	r, err := b.copyOf(ctx, b.agents)
+	r, err := b.warmCopyOf(ctx, b.agents)
 	if err != nil {
 		return nil, err
 	}

@@ -84,24 +84,32 @@ func (s sightings) report(ctx context.Context, seen sighting) {
 }
 
 // everywhere calls send, and returns how long it was until all members saw of.
-func (s sightings) everywhere(ctx context.Context, members int, of string, limit time.Duration, send func() error) (took time.Duration, err error) {
+// It returns only once each has seen it so many times, and the mesh is quiet again.
+func (s sightings) everywhere(ctx context.Context, members, times int, of string, limit time.Duration, send func() error) (took time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	began := time.Now()
 	if err := send(); err != nil {
 		return 0, err
 	}
-	for told := map[int]bool{}; len(told) < members; {
+	told := map[int]int{}
+	for done := 0; done < members; {
 		select {
 		case seen := <-s:
 			if seen.err != nil {
 				return 0, seen.err
 			}
-			if seen.of == of && !told[seen.member] {
-				told[seen.member], took = true, max(took, seen.at.Sub(began))
+			if seen.of != of {
+				continue
+			}
+			if told[seen.member]++; told[seen.member] == 1 {
+				took = max(took, seen.at.Sub(began))
+			}
+			if told[seen.member] == times {
+				done++
 			}
 		case <-ctx.Done():
-			return 0, fmt.Errorf("%d of %d members saw %s: %w", len(told), members, of, ctx.Err())
+			return 0, fmt.Errorf("%d of %d members saw %s: %w", done, members, of, ctx.Err())
 		}
 	}
 	return took, nil
@@ -123,12 +131,15 @@ func (b *bench) watchedMesh(ctx context.Context, agents int) (trial, error) {
 		}
 		go watch(ctx, apis[i], i, seen)
 	}
-	if _, err := seen.everywhere(ctx, len(nodes), wire.KindReset, patience, func() error { return nil }); err != nil {
+	if _, err := seen.everywhere(ctx, len(nodes), 1, wire.KindReset, patience, func() error { return nil }); err != nil {
 		return nil, err
 	}
 	return func(i int) (time.Duration, error) {
-		key := agentKey(i)
-		return seen.everywhere(ctx, len(nodes), key.Public().DID(), patience, func() error {
+		key, records := agentKey(i), 1
+		if i%len(apis) != 0 {
+			records++ // the home's copy, which must not run into the baseline's turn
+		}
+		return seen.everywhere(ctx, len(nodes), records, key.Public().DID(), patience, func() error {
 			_, err := apis[i%len(apis)].RevokeKey(ctx, key)
 			return err
 		})
@@ -185,7 +196,7 @@ func (b *bench) bareMesh(ctx context.Context) (trial, error) {
 		}()
 	}
 	publish := func(i int, name string, limit time.Duration) (time.Duration, error) {
-		return seen.everywhere(ctx, len(hosts), name, limit, func() error {
+		return seen.everywhere(ctx, len(hosts), 1, name, limit, func() error {
 			_, err := fmt.Fprintln(hosts[i%len(hosts)].in, name, strings.Repeat("x", revocationSize))
 			return err
 		})

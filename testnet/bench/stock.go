@@ -127,7 +127,8 @@ func (r *rig) asking(queries []query) *load {
 }
 
 // warmUp resolves each agent once. A node that has just started has yet to map
-// its tables into memory, and a short run would measure little else.
+// its tables into memory and to finish compacting, and a short run would measure
+// little else.
 func (r *rig) warmUp(ctx context.Context) error {
 	queries := r.queries(resolveQuery)
 	l := &load{address: addressOf(r.n1), connections: connections, supply: len(queries), do: func(c *conn, i int) error {
@@ -136,7 +137,7 @@ func (r *rig) warmUp(ctx context.Context) error {
 	return l.complete(ctx)
 }
 
-// warmCopyOf is [bench.copyOf] for the rows that take a rate.
+// warmCopyOf is [bench.copyOf] for the rows that take a speed.
 func (b *bench) warmCopyOf(ctx context.Context, agents int) (*rig, error) {
 	r, err := b.copyOf(ctx, agents)
 	if err != nil {

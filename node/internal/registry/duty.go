@@ -39,6 +39,11 @@ func (r *Registry) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		select {
+		case <-time.After(dutyPause):
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 

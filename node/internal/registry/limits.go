@@ -52,4 +52,7 @@ const (
 	dutyBatch = 64
 	// dutyRetry is the pause after a duty could not be done.
 	dutyRetry = 250 * time.Millisecond
+	// dutyPause lets a revocation spread before the home's copy of it competes
+	// for the same links and disks, and gathers copies into one block.
+	dutyPause = 100 * time.Millisecond
 )

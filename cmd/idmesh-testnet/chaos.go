@@ -1,9 +1,7 @@
 package main
 
 import (
-	"cmp"
-	"os/signal"
-	"syscall"
+	"context"
 
 	"github.com/urfave/cli/v2"
 
@@ -28,13 +26,11 @@ func chaos(c *cli.Context) error {
 	if c.IsSet("dir") || c.Int("rounds") < 1 {
 		return cmdline.Usagef("chaos needs at least one round, and takes no --dir")
 	}
-	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGHUP, syscall.SIGPIPE) // as in demo
-	defer stop()
-	var printErr error
-	err := testnet.Chaos(ctx, c.String("idmesh"), c.Int("rounds"), c.Uint64("seed"), func(r testnet.ChaosRound) {
-		printErr = cmp.Or(printErr, cmdline.PrintLine(c, r, func(p *cmdline.Page) {
-			p.Linef("ok %4d  %7d writes  %7d checks  %s", r.Number, r.Acknowledged, r.Checked, r.Fault)
-		}))
+	return attend(c.Context, func(ctx context.Context, printed func(error)) error {
+		return testnet.Chaos(ctx, c.String("idmesh"), c.Int("rounds"), c.Uint64("seed"), func(r testnet.ChaosRound) {
+			printed(cmdline.PrintLine(c, r, func(p *cmdline.Page) {
+				p.Linef("ok %4d  %7d writes  %7d checks  %s", r.Number, r.Acknowledged, r.Checked, r.Fault)
+			}))
+		})
 	})
-	return cmp.Or(err, printErr)
 }

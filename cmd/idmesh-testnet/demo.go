@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
+	"context"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/urfave/cli/v2"
 
@@ -25,31 +23,29 @@ func demo(c *cli.Context) error {
 	if c.IsSet("dir") {
 		return cmdline.Usagef("demo takes no --dir; it makes a temporary folder and removes it")
 	}
-	// The nodes are detached, so a closed terminal or pipe must not end this
-	// process before it has stopped them.
-	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGHUP, syscall.SIGPIPE)
-	defer stop()
-
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	var printErr error
-	err = testnet.Demo(ctx, c.String("idmesh"), self, func(step testnet.Step) {
-		result := struct {
-			Step   string  `json:"step"`
-			Detail string  `json:"detail,omitempty"`
-			Millis float64 `json:"ms"`
-		}{step.Did, step.Detail, float64(step.Took.Microseconds()) / 1000}
-		printErr = cmp.Or(printErr, cmdline.PrintLine(c, result, func(p *cmdline.Page) {
-			p.Linef("ok %7.1f ms  %s", result.Millis, step.Did)
-			if step.Detail != "" {
-				p.Linef("%15s  %s", "", step.Detail)
-			}
-		}))
+	err = attend(c.Context, func(ctx context.Context, printed func(error)) error {
+		return testnet.Demo(ctx, c.String("idmesh"), self, func(step testnet.Step) { printed(printStep(c, step)) })
 	})
-	if err = cmp.Or(err, printErr); err == nil {
+	if err == nil {
 		cmdline.Notef(c, "Every step passed. The nodes and the chain are stopped and their files removed.")
 	}
 	return err
+}
+
+func printStep(c *cli.Context, step testnet.Step) error {
+	result := struct {
+		Step   string  `json:"step"`
+		Detail string  `json:"detail,omitempty"`
+		Millis float64 `json:"ms"`
+	}{step.Did, step.Detail, float64(step.Took.Microseconds()) / 1000}
+	return cmdline.PrintLine(c, result, func(p *cmdline.Page) {
+		p.Linef("ok %7.1f ms  %s", result.Millis, step.Did)
+		if step.Detail != "" {
+			p.Linef("%15s  %s", "", step.Detail)
+		}
+	})
 }

@@ -24,7 +24,7 @@ sudo = $(if $(filter 0,$(shell id -u)),,sudo)
 apt_install = command -v apt-get >/dev/null && $(sudo) apt-get update && \
 	$(sudo) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends $(1)
 
-.PHONY: help demo test build lint interop chaos bench dist distcheck
+.PHONY: help demo test build lint interop chaos fuzz bench dist distcheck
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -66,6 +66,12 @@ SEED ?= 1
 chaos: build ## ROUNDS of kills and partitions under load, then the slow fault tests
 	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
 	$(GO) test -count=1 -tags chaos -run Chaos -timeout 30m ./node ./p2p ./testnet
+
+FUZZTIME ?= 15s
+fuzz: ## run each fuzz target for FUZZTIME; make test runs only their seeds
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
+		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x || exit 1; \
+	done
 
 bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -27,10 +28,14 @@ func (b *bench) repair(ctx context.Context) ([]result, error) {
 	if err := r.reroute(ctx, r.n1, &traffic); err != nil {
 		return nil, err
 	}
-	if err := r.Start(ctx, r.n1.Name); err != nil {
+	if err := r.startFounder(ctx); err != nil {
 		return nil, err
 	}
-	n2, held, err := r.join(ctx)
+	n2, _, err := r.join(ctx)
+	if err != nil {
+		return nil, err
+	}
+	held, err := r.settled(ctx, n2)
 	if err != nil {
 		return nil, err
 	}
@@ -57,13 +62,24 @@ func (b *bench) repair(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	if records != held.good+missedRecords || spent < blocks {
-		return nil, fmt.Errorf("the count is not to be trusted: %d records were repaired with %.0f bytes of blocks, and %.0f bytes passed the proxies", records-held.good, blocks, spent)
+	if records != held+missedRecords || spent < blocks {
+		return nil, fmt.Errorf("the count is not to be trusted: %d records were repaired with %.0f bytes of blocks, and %.0f bytes passed the proxies", records-held, blocks, spent)
 	}
 	goal := target{"at most 3, plus 16 KiB", func(figure, baseline float64) bool { return figure <= 3*baseline+16<<10 }}
 	return []result{compare(fmt.Sprintf("Repair of %d records", missedRecords), "B", spent, float64(own), goal, fmt.Sprintf(
 		"all TCP payload, both ways, at counting proxies, from a restart to equal digests over %d records, handshake included; "+
 			"against the JSON of the missed anchors, whose blocks came to %.0f bytes", records, blocks))}, nil
+}
+
+// settled is [rig.caughtUp] after a new member's first record, its issuer proof.
+func (r *rig) settled(ctx context.Context, member testnet.Node) (records int, _ error) {
+	if err := await(ctx, member.Name+" to write its first block", patience, func() (bool, error) {
+		status, err := statusOf(ctx, member)
+		return slices.ContainsFunc(status.Origins, func(o wire.Origin) bool { return o.PeerID == member.PeerID && o.Height > 0 }), err
+	}); err != nil {
+		return 0, err
+	}
+	return r.caughtUp(ctx, member)
 }
 
 var p2pSettings = regexp.MustCompile(`(?ms)^listen = \["/ip4/.*?^announce = [^\n]*`)

@@ -70,7 +70,7 @@ func startUps(ctx context.Context, a, b *rig) (ofA, ofB float64, err error) {
 				return 0, 0, err
 			}
 			began := time.Now()
-			if err := r.Start(ctx, r.n1.Name); err != nil {
+			if err := r.startFounder(ctx); err != nil {
 				return 0, 0, err
 			}
 			times[r] = append(times[r], time.Since(began))

@@ -104,14 +104,20 @@ func (b *bench) copyOf(ctx context.Context, agents int) (*rig, error) {
 		return nil, err
 	}
 	b.atEnd(net.Down)
-	if err := net.Start(ctx, "n1"); err != nil {
-		return nil, err
+	r := &rig{Net: net, keys: s.keys}
+	return r, r.startFounder(ctx)
+}
+
+// startFounder starts n1, and notes its new process.
+func (r *rig) startFounder(ctx context.Context) error {
+	if err := r.Start(ctx, "n1"); err != nil {
+		return err
 	}
-	nodes, err := net.Status(ctx)
-	if err != nil {
-		return nil, err
+	nodes, err := r.Status(ctx)
+	if err == nil {
+		r.n1 = nodes[0].Node
 	}
-	return &rig{net, nodes[0].Node, s.keys}, nil
+	return err
 }
 
 // queries returns one query for each agent.

@@ -3,6 +3,10 @@ package main
 import "time"
 
 const (
+	// softMemoryLimit makes Go collect the large buffers of Badger's merges
+	// before the heap has doubled over them.
+	softMemoryLimit = 480 << 20
+
 	// maxPassphraseFile is far above any passphrase, so a larger file is the
 	// wrong file.
 	maxPassphraseFile = 16 << 10

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"syscall"
@@ -42,6 +43,9 @@ func run(c *cli.Context) error {
 	}
 	if config, err = withFlags(c, config); err != nil {
 		return err
+	}
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(softMemoryLimit)
 	}
 	log := newLogger(c.App.ErrWriter, config)
 	keys, err := pactKeys(c)

@@ -61,9 +61,9 @@ const (
 	// 576 MiB.
 	memTableSize = 16 << 20
 	// baseLevelSize is far above Badger's 10 MiB, which is less than one merge
-	// brings in, so that all was at once written again to the next level.
+	// brings in, so that all was at once written again to the next level. Tables
+	// keep their default size: a merge holds a dozen in memory, each twice over.
 	baseLevelSize = 256 << 20
-	tableSize     = 8 << 20
 	// txnBudget is the estimated size at which a batch is closed. Badger
 	// refuses a transaction beyond 15% of memTableSize.
 	txnBudget = 2 << 20

@@ -83,7 +83,6 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		WithNumMemtables(3).
 		WithNumCompactors(2).
 		WithBaseLevelSize(baseLevelSize).
-		WithBaseTableSize(tableSize).
 		// Pages are read where the kernel maps them. For keys asked at random, a
 		// cache of decompressed pages mostly misses, and costs more than it saves.
 		WithCompression(options.None).

@@ -7,10 +7,12 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/table"
+	"github.com/dgraph-io/ristretto/v2/z"
 )
 
 // Badger tells nobody that a page failed its checksum, nor which tables it is
-// compacting. This file reads both from its unexported fields, and changes none.
+// compacting, and has no setting for the buffers that it keeps. This file reads
+// all three from its unexported fields, and changes none.
 // With a version that lacks one of them, every test of the package panics.
 
 var (
@@ -22,6 +24,7 @@ var (
 	tableID        = fieldOf[table.Iterator]("t", "id")
 	compactionLock = fieldOf[badger.DB]("lc", "cstatus", "RWMutex")
 	compactionIDs  = fieldOf[badger.DB]("lc", "cstatus", "tables")
+	spareBuffers   = fieldOf[badger.DB]("allocPool", "allocCh")
 )
 
 // fieldOf returns the argument of [reflect.Value.FieldByIndex] for a path of names.
@@ -79,4 +82,15 @@ func compacting(db *badger.DB) (ids []uint64) {
 		ids = append(ids, id.Uint())
 	}
 	return ids
+}
+
+// freeSpareBuffers runs until db is closed. Badger would keep the buffers of eight
+// table builders for the next ones. Each grows to 60 MiB or more once it has
+// flushed a memtable, and a merge then holds a dozen of that size.
+func freeSpareBuffers(db *badger.DB) {
+	field := reflect.ValueOf(db).Elem().FieldByIndex(spareBuffers)
+	spare := reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Elem().Interface().(chan *z.Allocator)
+	for buffers := range spare {
+		buffers.Release()
+	}
 }

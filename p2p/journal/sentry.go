@@ -31,7 +31,9 @@ func openGuarded(o badger.Options, a *alarm) (*sentry, error) {
 	db, err := openStore(o.WithLogger(s))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.db = db
+	if s.db = db; err == nil {
+		go freeSpareBuffers(db)
+	}
 	return s, err
 }
 

@@ -74,9 +74,9 @@ func (n Node) checkSecrets() (wire.Check, error) {
 			if after = a.ID.String(); a.Wallet == nil || a.Ended {
 				continue
 			}
-			if entries, err := n.Secrets.List(a.ID); err != nil {
+			if held, err := n.Secrets.Holds(a.ID); err != nil {
 				return wire.Check{}, err
-			} else if len(entries) == 0 {
+			} else if !held {
 				lacking = append(lacking, after)
 			}
 		}

@@ -57,8 +57,8 @@ const (
 	// takes a twentieth of one core and of the disk.
 	scrubRest = 19
 
-	// memTableSize keeps Badger under 100 MiB under load; its defaults take
-	// 576 MiB.
+	// memTableSize keeps Badger's memtables under 100 MiB; its defaults for
+	// them and its cache take 576 MiB. Merges need more; see [freeSpareBuffers].
 	memTableSize = 16 << 20
 	// baseLevelSize is far above Badger's 10 MiB, which is less than one merge
 	// brings in, so that all was at once written again to the next level. Tables

@@ -65,7 +65,7 @@ func TestAHomeThatCannotBeReadIsLeftAsItIs(t *testing.T) {
 		{"mesh.json", `{"version": 1`, "mesh.json is damaged", nil},
 		{"mesh.json", `{}`, "mesh.json is damaged", nil},
 		{"mesh.json", read(t, other.Path("mesh.json")), "belongs to another node or mesh", nil},
-		{"journal/FORMAT", "2\n", "upgrade idmesh", journal.ErrTooNew},
+		{"journal/FORMAT", "3\n", "upgrade idmesh", journal.ErrTooNew},
 		{"vault.json", "", "vault.json", nil},
 		{"master.key", read(t, other.Path("master.key")), "master.key", nil},
 	} {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"log/slog"
 	"os"
 	"strings"
@@ -18,8 +19,6 @@ import (
 // It has no index, so it is read by every later version, which rebuilds one and
 // in doing so verifies every block.
 const backupHeading = "idmesh-journal-backup:1"
-
-var backedUp = []string{spaceBlocks, spaceLocal, spaceOwner, spaceFirst}
 
 type backupEntry struct {
 	_          struct{} `cbor:",toarray"`
@@ -37,11 +36,9 @@ func (j *Journal) Backup(w io.Writer) error {
 	both := io.MultiWriter(out, sum)
 	if err := j.Read(func(s *Snapshot) error {
 		_, err := both.Write(Encode(backupHeading))
-		for _, space := range backedUp {
-			for key, value := range s.scan("", []byte(space), nil) {
-				if _, err = both.Write(Encode(backupEntry{Key: key, Value: value})); err != nil {
-					return err
-				}
+		for e := range s.backupEntries() {
+			if _, err = both.Write(Encode(e)); err != nil {
+				break
 			}
 		}
 		return err
@@ -52,6 +49,24 @@ func (j *Journal) Backup(w io.Writer) error {
 		return err
 	}
 	return out.Flush()
+}
+
+func (s *Snapshot) backupEntries() iter.Seq[backupEntry] {
+	return func(yield func(backupEntry) bool) {
+		for sequence, value := range s.scan(spaceBlocks, nil, nil) {
+			stored := Stored[storedBlock](s, value)
+			if !yield(backupEntry{Key: append([]byte(spaceInline), sequence...), Value: inlineBlock(stored.Arrived, s.read(stored.At))}) {
+				return
+			}
+		}
+		for _, space := range []string{spaceLocal, spaceOwner, spaceFirst} {
+			for key, value := range s.scan("", []byte(space), nil) {
+				if !yield(backupEntry{Key: key, Value: value}) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // Restore makes a journal in a new directory from a backup, and applies changes
@@ -72,24 +87,19 @@ func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
 			err = errors.Join(err, db.Close())
 		}
 	}()
-	writes := db.NewWriteBatch()
-	defer writes.Cancel()
-	if err := readBackup(backup, func(e backupEntry) error {
-		return errors.Join(checkSpace(dir, freeSpace), writes.Set(e.Key, e.Value))
-	}); err != nil {
+	blocks, err := openBlockFile(dir, 0)
+	if err != nil {
 		return err
 	}
-	for _, c := range changes {
-		if c.value == nil {
-			err = writes.Delete(c.key)
-		} else {
-			err = writes.Set(c.key, c.value)
-		}
-		if err != nil {
-			return err
-		}
+	defer func() { err = errors.Join(err, blocks.file.Close()) }()
+	m := &importer{db: db, blocks: blocks, checkSpace: func() error { return checkSpace(dir, freeSpace) }}
+	if err := readBackup(backup, func(e backupEntry) error { return m.add(Change{e.Key, e.Value}) }); err != nil {
+		return err
 	}
-	return writes.Flush()
+	if err := m.add(changes...); err != nil {
+		return err
+	}
+	return m.flush()
 }
 
 func readBackup(backup io.Reader, use func(backupEntry) error) error {

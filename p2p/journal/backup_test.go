@@ -91,13 +91,10 @@ func TestDamageAnywhereInATableIsReported(t *testing.T) {
 	}
 }
 
-// spoil closes a journal with many blocks, and changes a byte in the middle of them.
+// spoil closes a journal with many entries, and changes a byte in the middle of them.
 func spoil(t *testing.T, j *Journal) (table string, damaged []byte) {
-	random := rand.NewChaCha8([32]byte{})
-	for range 40 {
-		body := make([]byte, 8<<10)
-		_, _ = random.Read(body)
-		must(t, j.Append([]Record{{Kind: "later", Body: body}}))
+	for i := range 40 {
+		must(t, j.Append([]Record{note(fmt.Sprint(i))}, Table("bulk").Put(fmt.Sprint(i), make([]byte, 8<<10))))
 	}
 	must(t, j.Close())
 	tables, _ := filepath.Glob(filepath.Join(j.dir, "*.sst"))
@@ -135,13 +132,13 @@ func TestSalvageKeepsWhatCanBeRead(t *testing.T) {
 
 	fresh := optionsFor(t.TempDir(), "F")
 	saved, err := Salvage(t.Context(), o.Dir, fresh)
-	if must(t, err); saved.Entries != 1 || saved.Blocks == 0 || saved.Blocks > 40 {
+	if must(t, err); saved.Entries < 30 || saved.Entries > 40 || saved.Blocks != 41 {
 		t.Errorf("saved %+v", saved)
 	}
 	fresh.Indexer = notes{0} // the numbering outlasts a rebuild
 	must(t, openWith(t, fresh).Read(func(s *Snapshot) error {
-		if _, kept := Get[int](s, "vault", "secret"); !kept || len(slices.Collect(s.FactsAfter(notesTopic, last))) != 1 {
-			t.Error("the secret is lost, or an old cursor passes over the note")
+		if _, kept := Get[int](s, "vault", "secret"); !kept || len(slices.Collect(s.FactsAfter(notesTopic, last))) != 41 {
+			t.Error("the secret is lost, or an old cursor passes over a note")
 		}
 		return nil
 	}))

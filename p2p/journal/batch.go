@@ -35,23 +35,17 @@ func (j *Journal) newBatch() *batch {
 		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
-		Snapshot: Snapshot{View: next, txn: e.txn, pending: map[string][]byte{}},
+		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}},
 		base:     base, writes: j.db.NewTransaction(true),
 		places: map[string]uint64{}, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }
 
-func (b *batch) set(key, value []byte) {
-	if b.err == nil {
-		b.err = b.writes.Set(key, value)
-	}
-}
+func (b *batch) set(key, value []byte) { b.change(Change{key, value}) }
 
 func (b *batch) change(c Change) {
-	if c.value != nil {
-		b.set(c.key, c.value)
-	} else if b.err == nil {
-		b.err = b.writes.Delete(c.key)
+	if b.err == nil {
+		b.err = c.apply(b.writes)
 	}
 }
 
@@ -95,16 +89,17 @@ func (b *batch) parents(block *Block) ([]position, error) {
 
 // put stores a block and its index entries.
 func (b *batch) put(block *Block, arrived int64) error {
-	if err := b.link(block, arrived); err != nil {
+	if err := b.link(block, arrived, b.blocks.next()); err != nil {
 		return err
 	}
-	b.set(blockKey(b.sequence), storedBlock(arrived, block.raw))
+	b.set(blockKey(b.sequence), Encode(storedBlock{Arrived: arrived, At: b.blocks.stage(block.raw)}))
 	return nil
 }
 
 // link gives a block the next sequence number and writes all that is derived
-// from it. If it returns an error, the batch is as it was.
-func (b *batch) link(block *Block, arrived int64) error {
+// from it. offset is the block's in the block file. If it returns an error, the
+// batch is as it was.
+func (b *batch) link(block *Block, arrived, offset int64) error {
 	parents, err := b.parents(block)
 	if err != nil {
 		return err
@@ -128,9 +123,11 @@ func (b *batch) link(block *Block, arrived int64) error {
 	b.pending[string(key)] = value
 	b.set(key, value)
 	b.set(infoKey(l.number, at), Encode(blockInfo{ID: block.id, Sequence: b.sequence, Arrived: arrived, Tally: br.Tally}))
-	for i, r := range block.records {
+	for i, start := range block.recordStarts() {
+		r := block.records[i]
+		r.at.Offset = offset + int64(start)
 		for k, e := range r.entries {
-			b.setFact(r.space, e, where, cursorOf(b.sequence, i, k))
+			b.setFact(r.space, e, where, cursorOf(b.sequence, i, k), r.at)
 		}
 	}
 	return nil
@@ -144,6 +141,9 @@ func (j *Journal) commit(b *batch) error {
 	}
 	if b.err != nil {
 		return j.alarm.raiseIf(b.err)
+	}
+	if err := j.blocks.sync(b.writes.Set); err != nil {
+		return err
 	}
 	if err := b.writes.Commit(); err != nil {
 		return err

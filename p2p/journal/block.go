@@ -100,6 +100,17 @@ func (b *Block) Head() Head { return Head{Height: b.header.Height, ID: b.id} }
 // Bytes returns the block as it is stored and sent.
 func (b *Block) Bytes() []byte { return b.raw }
 
+// recordStarts returns where each record begins in the block's bytes. The records
+// end a block, each after the shortest head that CBOR has for its size.
+func (b *Block) recordStarts() []int {
+	starts, end := make([]int, len(b.records)), len(b.raw)
+	for i, r := range slices.Backward(b.records) {
+		starts[i] = end - int(r.at.Size)
+		end = starts[i] - headSize(int(r.at.Size))
+	}
+	return starts
+}
+
 // seal makes the block that follows heads.
 func seal(key *identity.PrivateKey, mesh MeshID, heads []Head, now int64, records [][]byte) *Block {
 	h := header{Version: blockVersion, Mesh: mesh, Origin: PeerID(key.Public()), Height: 1, Time: now, Root: merkleRoot(records)}

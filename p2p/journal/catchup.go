@@ -1,8 +1,6 @@
 package journal
 
 import (
-	"encoding/binary"
-	"errors"
 	"iter"
 	"maps"
 	"math/rand/v2"
@@ -107,22 +105,9 @@ func (s *Snapshot) reachOf(l *originLog, ids []BlockID) reach {
 
 func (j *Journal) block(l *originLog, at position) (raw []byte, err error) {
 	err = j.Read(func(s *Snapshot) error {
-		stored, _ := s.get(blockKey(s.info(l, at).Sequence))
-		if _, raw, err = splitStoredBlock(stored); err != nil {
-			s.Fail(err)
-		}
+		value, _ := s.get(blockKey(s.info(l, at).Sequence))
+		raw = s.read(Stored[storedBlock](s, value).At)
 		return nil
 	})
 	return raw, err
-}
-
-func storedBlock(arrived int64, raw []byte) []byte {
-	return append(binary.BigEndian.AppendUint64(make([]byte, 0, 8+len(raw)), uint64(arrived)), raw...)
-}
-
-func splitStoredBlock(stored []byte) (arrived int64, raw []byte, err error) {
-	if len(stored) < 8 {
-		return 0, nil, errors.New("a block is missing")
-	}
-	return int64(binary.BigEndian.Uint64(stored)), stored[8:], nil
 }

@@ -27,6 +27,19 @@ func Encode(v any) []byte {
 	return data
 }
 
+// headSize returns that of the head of a byte string under 4 GiB.
+func headSize(size int) int {
+	switch {
+	case size < 24:
+		return 1
+	case size < 1<<8:
+		return 2
+	case size < 1<<16:
+		return 3
+	}
+	return 5
+}
+
 // Decode accepts exactly the bytes that [Encode] would write for a T. Peers
 // must agree on what is valid, and that must not hang on how lenient a decoder
 // is about unknown fields, short arrays or long integers.

@@ -19,7 +19,7 @@ import (
 //
 // Whichever finds damage raises the alarm, and the journal stops.
 
-// errChecksum is damage to a table's file, as against a value that makes no sense.
+// errChecksum is damage to a file, as against a value that makes no sense.
 var errChecksum = errors.New("fails its checksum")
 
 func damagedTable(id uint64) error {
@@ -45,7 +45,7 @@ type alarm struct {
 
 func newAlarm() *alarm { return &alarm{raised: make(chan struct{})} }
 
-// raiseIf returns err, after raising the alarm if it tells of a damaged table.
+// raiseIf returns err, after raising the alarm if it tells of a damaged file.
 func (a *alarm) raiseIf(err error) error {
 	if errors.Is(err, errChecksum) {
 		a.once.Do(func() {

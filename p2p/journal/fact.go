@@ -23,7 +23,8 @@ type Fact struct {
 	Counts bool
 	Cursor Cursor
 
-	at position
+	at     position
+	record span
 }
 
 // Cursor orders facts by their arrival at this node. It survives restarts and
@@ -37,8 +38,6 @@ const (
 	sequenceShift = recordShift + 10
 
 	placeSize = 8
-	// factHeadSize is that of the log, branch, height and cursor before a value.
-	factHeadSize = 4 + 4 + 8 + 8
 )
 
 func cursorOf(sequence uint64, record, entry int) Cursor {
@@ -58,8 +57,10 @@ func factKey(space string, topic []byte, place uint64) []byte {
 	return binary.BigEndian.AppendUint64(key, place)
 }
 
-// setFact stores an entry after the earlier facts of its topic.
-func (b *batch) setFact(space string, e Entry, where location, c Cursor) {
+// setFact stores an entry after the earlier facts of its topic. Before its value
+// come varints: the log, branch, height and cursor, and the size of the record, or 0.
+// A record's offset and checksum follow its size.
+func (b *batch) setFact(space string, e Entry, where location, c Cursor, record span) {
 	key := factKey(space, e.Topic, 0)
 	topic := string(key)
 	place, known := b.places[topic]
@@ -73,33 +74,52 @@ func (b *batch) setFact(space string, e Entry, where location, c Cursor) {
 	}
 	binary.BigEndian.PutUint64(key[len(key)-placeSize:], place)
 
-	value := make([]byte, factHeadSize, factHeadSize+len(e.Value))
-	binary.BigEndian.PutUint32(value, uint32(where.Log))
-	binary.BigEndian.PutUint32(value[4:], uint32(where.At.Branch))
-	binary.BigEndian.PutUint64(value[8:], where.At.Height)
-	binary.BigEndian.PutUint64(value[16:], uint64(c))
+	head := append(make([]uint64, 0, 7), uint64(where.Log), uint64(where.At.Branch), where.At.Height, uint64(c), 0)
+	if e.WithRecord {
+		head = append(head[:4], uint64(record.Size), uint64(record.Offset), uint64(record.Sum))
+	}
+	value := make([]byte, 0, 4*len(head)+len(e.Value))
+	for _, n := range head {
+		value = binary.AppendUvarint(value, n)
+	}
 	b.set(key, append(value, e.Value...))
 }
 
 // fact reads what setFact stored. It reports false for one that is damaged, or
 // was committed after the view.
 func (s *Snapshot) fact(topic, stored []byte) (Fact, bool) {
-	if len(stored) < factHeadSize {
-		s.Fail(errors.New("an index entry is too short"))
+	next := func() uint64 {
+		n, size := binary.Uvarint(stored)
+		if size <= 0 {
+			s.Fail(errors.New("an index entry is too short"))
+			return 0
+		}
+		stored = stored[size:]
+		return n
+	}
+	log, at, cursor := next(), position{Branch: int(next()), Height: next()}, Cursor(next())
+	record := span{Size: uint32(next())}
+	if record.Size > 0 {
+		record.Offset, record.Sum = int64(next()), uint32(next())
+	}
+	if s.err != nil || cursor.sequence() > s.sequence {
 		return Fact{}, false
 	}
-	log := int(binary.BigEndian.Uint32(stored))
-	at := position{Branch: int(binary.BigEndian.Uint32(stored[4:])), Height: binary.BigEndian.Uint64(stored[8:])}
-	cursor := Cursor(binary.BigEndian.Uint64(stored[16:]))
-	if cursor.sequence() > s.sequence {
-		return Fact{}, false
-	}
-	if log >= len(s.logs) {
+	if log >= uint64(len(s.logs)) {
 		s.Fail(errors.New("an index entry names no log"))
 		return Fact{}, false
 	}
 	origin := s.logs[log].origin
-	return Fact{Entry{topic, stored[factHeadSize:]}, origin, s.roster.counts(origin, at), cursor, at}, true
+	return Fact{Entry{topic, stored, record.Size > 0}, origin, s.roster.counts(origin, at), cursor, at, record}, true
+}
+
+// Record returns the record that a fact came from. It panics unless the fact's
+// entry was made WithRecord.
+func (s *Snapshot) Record(f Fact) Record {
+	if !f.WithRecord {
+		panic("journal: the fact does not lead to its record")
+	}
+	return Stored[Record](s, s.read(f.record))
 }
 
 // Facts yields the facts of a topic in order of arrival.

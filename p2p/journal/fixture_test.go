@@ -39,7 +39,7 @@ func (n notes) Index(_ peer.ID, r Record) ([]Entry, error) {
 	case string(r.Body) == "bad":
 		return nil, errors.New("a bad note")
 	}
-	return []Entry{{Topic: notesTopic, Value: r.Body}}, nil
+	return []Entry{{Topic: notesTopic, Value: r.Body, WithRecord: true}}, nil
 }
 
 func note(text string) Record { return Record{Kind: "note", Body: []byte(text)} }

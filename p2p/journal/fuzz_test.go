@@ -20,7 +20,7 @@ func FuzzReadBackup(f *testing.F) {
 		var keys []string
 		var blocks [][]byte
 		err := readBackup(bytes.NewReader(data), func(e backupEntry) error {
-			if keys = append(keys, string(e.Key)); string(e.Key[:1]) == spaceBlocks {
+			if keys = append(keys, string(e.Key)); string(e.Key[:1]) == spaceInline {
 				blocks = append(blocks, e.Value)
 			}
 			return nil

@@ -11,6 +11,7 @@ type indexed struct {
 	space   string
 	entries []Entry
 	bad     error
+	at      span // its offset is not known until the block is stored
 }
 
 // judge is pure, so it runs outside the writer.
@@ -32,6 +33,9 @@ func judge(x Indexer, origin peer.ID, raws ...[]byte) []indexed {
 	}
 	for i, verdict := range verdictsOf(x, origin, others) {
 		judged[places[i]] = indexedBy(others[i], verdict.Entries, verdict.Err)
+	}
+	for i, raw := range raws {
+		judged[i].at = spanOf(0, raw)
 	}
 	return judged
 }

@@ -53,6 +53,7 @@ type Journal struct {
 	freeSpace func(dir string) (uint64, error)
 	lock      *flock.Flock
 	db        *badger.DB
+	blocks    *blockFile
 	sentry    *sentry
 	latest    atomic.Pointer[edition]
 
@@ -100,7 +101,7 @@ func Open(o Options) (*Journal, error) {
 		if err := j.checkSpace(); err != nil {
 			return err
 		}
-		return errors.Join(j.sentry.close(), j.lock.Unlock())
+		return errors.Join(j.sentry.close(), j.blocks.file.Close(), j.lock.Unlock())
 	})
 	scrubbing.Go(func() { j.scrub(nextScrub) })
 	go func() {
@@ -123,7 +124,10 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 		return 0, errors.Join(err, j.lock.Unlock())
 	}
 	j.db = j.sentry.db
-	if nextScrub, err = verifyIfSmall(j.db); err == nil {
+	if err := j.readAt(nil, j.openBlocks); err != nil {
+		return 0, errors.Join(err, j.sentry.close(), j.lock.Unlock())
+	}
+	if nextScrub, err = j.verifyIfSmall(); err == nil {
 		err = j.claim()
 	}
 	if err == nil && firstSequence > 0 {
@@ -133,9 +137,16 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 		err = j.sentry.unlessHalted(j.load)
 	}
 	if err != nil {
-		return 0, errors.Join(err, j.sentry.close(), j.lock.Unlock())
+		return 0, errors.Join(err, j.sentry.close(), j.blocks.file.Close(), j.lock.Unlock())
 	}
 	return nextScrub, nil
+}
+
+func (j *Journal) openBlocks(s *Snapshot) (err error) {
+	if end := s.blocksEnd(); !s.Failed() { // or blocks would be cut off
+		j.blocks, err = openBlockFile(j.dir, end)
+	}
+	return err
 }
 
 // claim refuses a store that belongs to another mesh or node.

@@ -84,7 +84,7 @@ func TestStoreSyncsAndStaysSmall(t *testing.T) {
 		t.Errorf("Badger may take %d MiB", memory>>20)
 	}
 	if o.ValueThreshold <= 2*MaxBlockSize {
-		t.Error("blocks can reach the value log, which is never collected")
+		t.Error("entries can reach the value log, which is never collected")
 	}
 	if txnBudget > o.MemTableSize*15/100 {
 		t.Error("a full batch does not fit a transaction")
@@ -106,8 +106,8 @@ func TestOpenRefusesWhatIsNotItsOwn(t *testing.T) {
 	wantErr(t, j.Read(nil), ErrClosed)
 
 	refused(optionsFor(o.Dir, "A"), "another node")
-	must(t, os.WriteFile(filepath.Join(o.Dir, formatFile), []byte("2\n"), 0o600))
-	refused(o, "it has format 2 and this program reads up to 1; upgrade")
+	must(t, os.WriteFile(filepath.Join(o.Dir, formatFile), []byte("3\n"), 0o600))
+	refused(o, "it has format 3 and this program reads up to 2; upgrade")
 }
 
 func TestOpenSurvivesAKillWhileALogFileWasMade(t *testing.T) {
@@ -127,7 +127,7 @@ func TestRebuildReportsADamagedBlock(t *testing.T) {
 	o := optionsFor(t.TempDir(), "F")
 	j := openWith(t, o)
 	must(t, j.Append([]Record{note("a")}))
-	must(t, j.setRaw(string(blockKey(1)), storedBlock(0, []byte("rot"))))
+	must(t, j.setRaw(string(blockKey(1)), Encode(storedBlock{At: spanOf(0, nil)})))
 	must(t, j.Close())
 	o.Indexer = notes{2}
 	_, err := Open(o)

@@ -5,7 +5,7 @@ import "time"
 // These bounds decide which blocks and records are valid, so they are part of
 // the protocol.
 const (
-	// MaxBlockSize keeps a block within one gossip message, and with its
+	// MaxBlockSize keeps a block within one gossip message, and its
 	// index entries within one Badger transaction.
 	MaxBlockSize = 256 << 10
 	// MaxRecords is the most records in a block. Group commit gains nothing
@@ -48,14 +48,16 @@ const (
 	// write-ahead log, the table that it becomes and a compaction under way.
 	diskReserve = 64 << 20
 	// verifyAtStart is the largest store that is read through before it is used,
-	// which takes under a second. A larger one is read in the background, once
+	// which takes a moment. A larger one is read in the background, once
 	// the node has had scrubDelay to catch up and warm up.
-	verifyAtStart = 256 << 20
+	verifyAtStart = 64 << 20
 	scrubDelay    = time.Minute
 	scrubInterval = 6 * time.Hour
 	// scrubRest is how many times as long as it works the scrub rests. It so
 	// takes a twentieth of one core and of the disk.
 	scrubRest = 19
+	// scrubStride is how much of the block file it reads between rests.
+	scrubStride = 8 << 20
 
 	// memTableSize keeps Badger's memtables under 100 MiB; its defaults for
 	// them and its cache take 576 MiB. Merges need more; see [freeSpareBuffers].

@@ -61,6 +61,9 @@ func (j *Journal) rebuild() error {
 	if err := j.setRaw(spaceVersion, nil); err != nil {
 		return err
 	}
+	if err := j.moveInlineBlocks(); err != nil {
+		return err
+	}
 	if err := j.dropIndex(); err != nil {
 		return err
 	}
@@ -70,11 +73,12 @@ func (j *Journal) rebuild() error {
 	return j.readAt(nil, func(s *Snapshot) error {
 		b, cost := j.newBatch(), 0
 		defer func() { b.writes.Discard() }()
-		for key, stored := range s.scan(spaceBlocks, nil, nil) {
+		for key, value := range s.scan(spaceBlocks, nil, nil) {
 			if len(b.logs) == 0 {
 				j.log.Info("rebuilding the index from the stored blocks")
 			}
-			block, arrived, err := j.reread(b.sequence+1, key, stored)
+			stored := Stored[storedBlock](s, value)
+			block, err := j.reread(b.sequence+1, key, s.read(stored.At))
 			if err != nil {
 				return fmt.Errorf("%w: block %d: %w", ErrDamaged, b.sequence+1, err)
 			}
@@ -84,7 +88,7 @@ func (j *Journal) rebuild() error {
 				}
 				b, cost = j.newBatch(), block.cost()
 			}
-			if err := b.link(block, arrived); err != nil {
+			if err := b.link(block, stored.Arrived, stored.At.Offset); err != nil {
 				return fmt.Errorf("%w: block %d: %w", ErrDamaged, b.sequence+1, err)
 			}
 		}
@@ -101,16 +105,11 @@ func (j *Journal) commitIfRoom(b *batch) error {
 	return j.commit(b)
 }
 
-func (j *Journal) reread(sequence uint64, key, stored []byte) (*Block, int64, error) {
+func (j *Journal) reread(sequence uint64, key, raw []byte) (*Block, error) {
 	if !bytes.Equal(key, binary.BigEndian.AppendUint64(nil, sequence)) {
-		return nil, 0, errors.New("it is missing")
+		return nil, errors.New("it is missing")
 	}
-	arrived, raw, err := splitStoredBlock(stored)
-	if err != nil {
-		return nil, 0, err
-	}
-	block, err := j.Check(raw)
-	return block, arrived, err
+	return j.Check(raw)
 }
 
 // dropIndex deletes entry by entry, in ordinary transactions, so that a crash

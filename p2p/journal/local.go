@@ -1,6 +1,10 @@
 package journal
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/dgraph-io/badger/v4"
+)
 
 // Table names a set of entries that stay on this node. They share the blocks'
 // store so that both can change in one transaction.
@@ -10,6 +14,21 @@ type Table string
 type Change struct {
 	key   []byte
 	value []byte // nil deletes
+}
+
+func (c Change) apply(txn *badger.Txn) error {
+	if c.value == nil {
+		return txn.Delete(c.key)
+	}
+	return txn.Set(c.key, c.value)
+}
+
+// costOf estimates the changes' share of a transaction.
+func costOf(changes []Change) (cost int) {
+	for _, c := range changes {
+		cost += len(c.key) + len(c.value) + entryOverhead
+	}
+	return cost
 }
 
 func (t Table) prefix() string { return spaceLocal + string(t) + "\x00" }

@@ -51,6 +51,9 @@ var ErrUnknownKind = errors.New("unknown kind of record")
 type Entry struct {
 	Topic []byte
 	Value []byte
+	// WithRecord lets [Snapshot.Record] read the record, which spares the index a
+	// copy of it.
+	WithRecord bool
 }
 
 // Verdict is what [Indexer.Index] returns for one record.

@@ -1,12 +1,16 @@
 package journal
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
 	"log/slog"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -22,19 +26,13 @@ type Salvaged struct{ Blocks, Entries int }
 // Salvage makes a new journal from all that can be read of a damaged one, and
 // applies changes to it. Blocks are verified again. A local entry may be missing,
 // or be an older version of itself, so treat the result as a restored backup.
+//
+// If the tables cannot be opened at all, the error wraps [ErrDamaged], and the
+// new journal has the blocks alone.
 func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (saved Salvaged, err error) {
-	// A compaction would drop what follows a damaged page.
-	frozen := storeOptions(damagedDir, slog.New(slog.DiscardHandler)).WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt)
-	old, err := openStore(frozen)
-	if err != nil {
+	if err := checkFormat(damagedDir); err != nil {
 		return saved, err
 	}
-	defer func() { err = errors.Join(err, survive(old.Close)) }()
-	restarts, err := pagesOfDamagedTables(old)
-	if err != nil {
-		return saved, err
-	}
-
 	// Blocks are numbered on from above any old number, so that cursors kept in
 	// local tables pass over none of them. No disk syncs 2^14 blocks a second.
 	o.firstSequence = uint64(time.Now().Unix()-salvageEpoch) << 14
@@ -43,13 +41,56 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 		return saved, err
 	}
 	defer func() { err = errors.Join(err, j.Close()) }()
-	if saved.Blocks, err = j.salvageBlocks(ctx, readable(old, spaceBlocks, restarts)); err != nil {
+	if err := j.salvageBlockFile(ctx, damagedDir, &saved); err != nil {
 		return saved, err
 	}
-	if saved.Entries, err = j.salvageEntries(readable(old, spaceLocal, restarts)); err != nil {
+	if err := j.salvageTables(ctx, damagedDir, &saved); err != nil {
 		return saved, err
 	}
 	return saved, j.Append(nil, changes...)
+}
+
+func (j *Journal) salvageBlockFile(ctx context.Context, dir string, saved *Salvaged) error {
+	file, err := os.Open(filepath.Join(dir, blockFileName))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	err = j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
+		for raw, err := range frames(file, 0, math.MaxInt64) {
+			if err == nil && !yield(bytes.Clone(raw)) {
+				return
+			}
+		}
+	})
+	return errors.Join(err, file.Close())
+}
+
+func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged) (err error) {
+	// A compaction would drop what follows a damaged page.
+	frozen := storeOptions(dir, slog.New(slog.DiscardHandler)).WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt)
+	old, err := openStore(frozen)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, survive(old.Close)) }()
+	restarts, err := pagesOfDamagedTables(old)
+	if err != nil {
+		return err
+	}
+	if err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
+		for _, value := range readable(old, spaceInline, restarts) {
+			if _, raw, err := splitInlineBlock(value); err == nil && !yield(raw) {
+				return
+			}
+		}
+	}); err != nil {
+		return err
+	}
+	saved.Entries, err = j.salvageEntries(readable(old, spaceLocal, restarts))
+	return err
 }
 
 // pagesOfDamagedTables returns the first key of each, in order.
@@ -100,28 +141,26 @@ func readable(db *badger.DB, space string, restarts []string) iter.Seq2[[]byte, 
 // salvageEpoch is the start of 2020, in Unix seconds.
 const salvageEpoch = 1577836800
 
-func (j *Journal) salvageBlocks(ctx context.Context, old iter.Seq2[[]byte, []byte]) (count int, _ error) {
+func (j *Journal) salvageBlocks(ctx context.Context, saved *Salvaged, old iter.Seq[[]byte]) error {
 	var blocks []*Block
 	flush := func() error {
 		added, err := j.Add(ctx, blocks...)
-		if count, blocks = count+added, nil; errors.Is(err, ErrGap) {
+		if saved.Blocks, blocks = saved.Blocks+added, nil; errors.Is(err, ErrGap) {
 			return nil // peers have what it followed
 		}
 		return err
 	}
-	for _, stored := range old {
-		_, raw, _ := splitStoredBlock(stored)
+	for raw := range old {
 		if block, err := j.Check(raw); err == nil {
 			blocks = append(blocks, block)
 		}
 		if len(blocks) == appendedLength {
 			if err := flush(); err != nil {
-				return count, err
+				return err
 			}
 		}
 	}
-	err := flush()
-	return count, err
+	return flush()
 }
 
 func (j *Journal) salvageEntries(old iter.Seq2[[]byte, []byte]) (count int, _ error) {

@@ -10,28 +10,37 @@ import (
 	"github.com/dgraph-io/badger/v4/table"
 )
 
-// Verify reads every table of the store against its checksums. Damage stops the
-// journal, for reads too.
-func (j *Journal) Verify() error { return j.verify(func(time.Duration) {}) }
+// Verify reads the whole store against its checksums. Damage stops the journal,
+// for reads too.
+func (j *Journal) Verify() error { return j.verify(j.Read, func(time.Duration) {}) }
 
-// verify calls rest with the time that each table took. It holds the journal
-// open only for one table at a time.
-func (j *Journal) verify(rest func(worked time.Duration)) error {
-	var tables []badger.TableInfo
-	if err := j.Read(func(*Snapshot) error {
-		tables = j.db.Tables()
-		return nil
-	}); err != nil {
+// verify calls rest with the time that each part took. It holds the journal open,
+// through read, only for one part at a time.
+func (j *Journal) verify(read func(func(*Snapshot) error) error, rest func(worked time.Duration)) error {
+	part := func(check func() error) error {
+		began := time.Now()
+		err := read(func(*Snapshot) error { return check() })
+		if err == nil {
+			rest(time.Since(began))
+		}
 		return err
 	}
-	for _, info := range tables {
-		began := time.Now()
-		if err := j.Read(func(*Snapshot) error { return verifyTable(j.db, info.ID) }); err != nil {
-			return err
-		}
-		rest(time.Since(began))
+	var tables []badger.TableInfo
+	var from, end int64
+	err := read(func(s *Snapshot) error {
+		tables, end = j.db.Tables(), s.blocksEnd()
+		return nil
+	})
+	for i := 0; err == nil && i < len(tables); i++ {
+		err = part(func() error { return verifyTable(j.db, tables[i].ID) })
 	}
-	return nil
+	for err == nil && from < end {
+		err = part(func() (err error) {
+			from, err = j.blocks.verify(from, end)
+			return err
+		})
+	}
+	return err
 }
 
 func verifyTable(db *badger.DB, id uint64) error {
@@ -48,27 +57,22 @@ func verifyTable(db *badger.DB, id uint64) error {
 
 // verifyIfSmall verifies the store now if that will not delay the start, and
 // returns how soon it should next be verified.
-func verifyIfSmall(db *badger.DB) (time.Duration, error) {
-	var size uint64
-	tables := db.Tables()
-	for _, info := range tables {
-		size += uint64(info.OnDiskSize)
+func (j *Journal) verifyIfSmall() (time.Duration, error) {
+	size := j.blocks.end
+	for _, info := range j.db.Tables() {
+		size += int64(info.OnDiskSize)
 	}
 	if size > verifyAtStart {
 		return scrubDelay, nil
 	}
-	for _, info := range tables {
-		if err := verifyTable(db, info.ID); err != nil {
-			return 0, err
-		}
-	}
-	return scrubInterval, nil
+	unpublished := func(read func(*Snapshot) error) error { return j.readAt(nil, read) }
+	return scrubInterval, j.verify(unpublished, func(time.Duration) {})
 }
 
 // scrub verifies the store after a wait, and then regularly.
 func (j *Journal) scrub(wait time.Duration) {
 	for ; j.pause(wait); wait = scrubInterval {
-		err := j.verify(func(worked time.Duration) { j.pause(scrubRest * worked) })
+		err := j.verify(j.Read, func(worked time.Duration) { j.pause(scrubRest * worked) })
 		if err != nil && !errors.Is(err, ErrClosed) {
 			j.log.Error("verifying the journal", "error", err)
 		}

@@ -21,7 +21,8 @@ var ErrDamaged = errors.New("the journal is damaged")
 // Read returns the failure in place of whatever was concluded from that.
 type Snapshot struct {
 	*View
-	txn *badger.Txn // read-only, and perhaps shared
+	txn    *badger.Txn // read-only, and perhaps shared
+	blocks *blockFile
 	// pending has the entries that a batch must read back before it is committed.
 	pending map[string][]byte
 	err     error
@@ -41,12 +42,12 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 	}
 	e := j.hold()
 	defer e.release()
-	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn}).run(read))
+	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn, blocks: j.blocks}).run(read))
 }
 
 // readAt reads all that has been committed, whether published or not.
 func (j *Journal) readAt(v *View, read func(*Snapshot) error) error {
-	s := &Snapshot{View: v, txn: j.db.NewTransaction(false)}
+	s := &Snapshot{View: v, txn: j.db.NewTransaction(false), blocks: j.blocks}
 	defer s.txn.Discard()
 	return s.run(read)
 }
@@ -75,12 +76,27 @@ func (s *Snapshot) Latest() Cursor { return cursorOf(s.sequence+1, 0, 0) - 1 }
 // is none. A restored node gives the same cursors to other blocks, which this
 // tells apart.
 func (s *Snapshot) Arrival(c Cursor) time.Time {
-	stored, _ := s.get(blockKey(c.sequence()))
-	arrived, _, err := splitStoredBlock(stored)
-	if err != nil || c.sequence() > s.sequence {
+	value, ok := s.get(blockKey(c.sequence()))
+	if !ok || c.sequence() > s.sequence {
 		return time.Time{}
 	}
-	return time.UnixMilli(arrived).UTC()
+	return time.UnixMilli(Stored[storedBlock](s, value).Arrived).UTC()
+}
+
+// read returns a part of the block file.
+func (s *Snapshot) read(at span) (data []byte) {
+	if s.err == nil {
+		data, s.err = s.blocks.read(at)
+	}
+	return data
+}
+
+// blocksEnd returns how much of the block file has been committed.
+func (s *Snapshot) blocksEnd() int64 {
+	if value, ok := s.get([]byte(spaceEnd)); ok {
+		return Stored[int64](s, value)
+	}
+	return 0
 }
 
 // scan yields copies of the keys, less their space, and values under a prefix.

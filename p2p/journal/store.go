@@ -20,14 +20,16 @@ import (
 // formatVersion is that of the directory. It is kept in a plain file, so that
 // a program too old for the rest can still say so.
 const (
-	formatVersion = 1
+	formatVersion = 2
 	formatFile    = "FORMAT"
 )
 
 // The first byte of a key. Blocks and local entries are the data; all that
 // begins with spaceIndex is derived from the blocks and can be rebuilt.
 const (
-	spaceBlocks = "b" // sequence → arrival time, block
+	spaceInline = "b" // sequence → arrival time, block; only in backups and format 1
+	spaceBlocks = "c" // sequence → storedBlock
+	spaceEnd    = "e" // → the committed size of the block file
 	spaceLocal  = "l" // table, 0, key → value
 	spaceOwner  = "o" // → mesh id, peer id
 	spaceFirst  = "s" // → the sequence before that of the first block, if not 0
@@ -43,13 +45,20 @@ const (
 )
 
 // layoutVersion changes with the layout of spaceIndex or the membership kinds.
-const layoutVersion = 2
+const layoutVersion = 3
 
 // location is a position in a numbered log.
 type location struct {
 	_   struct{} `cbor:",toarray"`
 	Log int
 	At  position
+}
+
+// storedBlock leads to a block in the block file.
+type storedBlock struct {
+	_       struct{} `cbor:",toarray"`
+	Arrived int64
+	At      span
 }
 
 // blockInfo is what is known of a block without reading it.
@@ -87,8 +96,8 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		// cache of decompressed pages mostly misses, and costs more than it saves.
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
-		// Every value is under the threshold, so the value log stays empty:
-		// a commit syncs one file, and there is no garbage to collect.
+		// Every value is under the threshold, so the value log stays empty, and
+		// there is no garbage to collect.
 		WithValueThreshold(1 << 20).
 		WithValueLogFileSize(1 << 20).
 		WithChecksumVerificationMode(options.OnBlockRead).
@@ -117,11 +126,14 @@ func openStore(o badger.Options) (*badger.DB, error) {
 
 var damageWords = regexp.MustCompile(`(?i)checksum|corrupt|manifest|opening table|does not exist for table`)
 
+// checkFormat marks an earlier format as the present one before anything is
+// changed, so that no older program opens a store that is half migrated.
 func checkFormat(dir string) error {
 	path := filepath.Join(dir, formatFile)
 	text, err := os.ReadFile(path)
+	mark := func() error { return renameio.WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600) }
 	if errors.Is(err, fs.ErrNotExist) {
-		return renameio.WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600)
+		return mark()
 	}
 	if err != nil {
 		return err
@@ -132,6 +144,8 @@ func checkFormat(dir string) error {
 		return fmt.Errorf("%s does not hold a format version", path)
 	case version > formatVersion:
 		return fmt.Errorf("%w: it has format %d and this program reads up to %d; upgrade idmesh", ErrTooNew, version, formatVersion)
+	case version < formatVersion:
+		return mark()
 	}
 	return nil
 }

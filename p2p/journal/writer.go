@@ -43,7 +43,7 @@ func (j *Journal) Append(records []Record, changes ...Change) error {
 // verdicts as the journal's, but may be quicker for what the caller already
 // knows, such as a signature that it has just made.
 func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) error {
-	r := &request{changes: changes, done: make(chan struct{})}
+	r := &request{changes: changes, cost: costOf(changes), done: make(chan struct{})}
 	for _, record := range records {
 		raw := Encode(record)
 		judged := judge(x, j.self, raw)[0]
@@ -51,11 +51,8 @@ func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) err
 			return fmt.Errorf("peers would skip this %s record: %w", record.Kind, judged.bad)
 		}
 		r.records, r.indexed = append(r.records, raw), append(r.indexed, judged)
-		r.size += len(raw) + 5 // a byte string's longest head
-		r.cost += len(raw) + 5 + judged.cost()
-	}
-	for _, c := range changes {
-		r.cost += len(c.key) + len(c.value) + entryOverhead
+		size := headSize(len(raw)) + len(raw)
+		r.size, r.cost = r.size+size, r.cost+size+judged.cost()
 	}
 	switch {
 	case r.cost == 0:

@@ -12,19 +12,20 @@ import (
 func (r *Registry) Anchor(ctx context.Context, id anchors.ID) (Anchor, error) {
 	return find(ctx, r, func(rd *reading) (Anchor, error) {
 		issued, _ := rd.issued(id) // if unknown, its subject is zero and has no facts
-		f, ok := rd.anchorFacts(issued.Subject)[id]
-		if !ok {
-			return Anchor{}, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+		for _, f := range rd.anchorFacts(issued.Subject) {
+			if f.ID == id {
+				return rd.judgeAnchor(f)
+			}
 		}
-		return rd.judgeAnchor(f)
+		return Anchor{}, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
 	})
 }
 
 // judgeAnchor fails closed if the issuer may have revoked the anchor in a record
 // that this version cannot read.
-func (r *reading) judgeAnchor(f anchorFact) (Anchor, error) {
+func (r *reading) judgeAnchor(f *anchorFact) (Anchor, error) {
 	a := Anchor{
-		JSON: f.JSON, Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.issuerAsOf(f.Issuer),
+		JSON: r.anchorJSON(f), Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.issuerAsOf(f.Issuer),
 		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
 	}
 	if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
@@ -33,6 +34,6 @@ func (r *reading) judgeAnchor(f anchorFact) (Anchor, error) {
 	return a, nil
 }
 
-func (f anchorFact) expired(now time.Time) bool {
+func (f *anchorFact) expired(now time.Time) bool {
 	return f.Expires != nil && *f.Expires <= now.UnixMilli()
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"time"
 
@@ -47,42 +46,53 @@ func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filt
 	return list, err
 }
 
-// anchorFacts returns each anchor about subject once.
-func (r *reading) anchorFacts(subject identity.PublicKey) map[[32]byte]anchorFact {
+// anchorFacts returns each anchor about subject once, the newest first.
+func (r *reading) anchorFacts(subject identity.PublicKey) (facts []*anchorFact) {
 	if subject.Algorithm() != identity.Ed25519 {
 		return nil
 	}
-	facts := map[[32]byte]anchorFact{}
-	add := func(f anchorFact) {
-		// An issuer can sign one anchor twice; every node must show the same.
-		if other, ok := facts[f.ID]; !ok || bytes.Compare(f.JSON, other.JSON) < 0 {
-			facts[f.ID] = f
-		}
-	}
 	for f := range r.Facts(aboutTopic(subject)) {
 		if f.Counts {
-			add(journal.Stored[anchorFact](r.Snapshot, f.Value))
+			facts = append(facts, r.publishedAnchor(f))
 		}
 	}
 	if r.registry.hasUnpublished.Load() {
-		for _, f := range journal.Each[anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
-			add(f)
+		for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
+			facts = append(facts, f)
 		}
 	}
-	return facts
+	slices.SortFunc(facts, func(a, b *anchorFact) int {
+		if order := cmp.Or(cmp.Compare(b.IssuedAt, a.IssuedAt), bytes.Compare(a.ID[:], b.ID[:])); order != 0 {
+			return order
+		}
+		// An issuer can sign one anchor twice; every node must show the same.
+		return bytes.Compare(r.anchorJSON(a), r.anchorJSON(b))
+	})
+	return slices.CompactFunc(facts, func(a, b *anchorFact) bool { return a.ID == b.ID })
+}
+
+func (r *reading) publishedAnchor(source journal.Fact) *anchorFact {
+	f := journal.Stored[anchorFact](r.Snapshot, source.Value)
+	f.source = source
+	return &f
+}
+
+// anchorJSON reads a published anchor from its block, once.
+func (r *reading) anchorJSON(f *anchorFact) []byte {
+	if f.JSON == nil {
+		f.JSON = r.Record(f.source).Body
+	}
+	return f.JSON
 }
 
 func (r *reading) anchored(subject identity.PublicKey) bool { return len(r.anchorFacts(subject)) > 0 }
 
 // anchors also reports whether there is any anchor about subject, listed or not.
 func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anchor, mentioned bool, err error) {
-	facts := r.anchorFacts(subject)
-	newestFirst := slices.SortedFunc(maps.Values(facts), func(a, b anchorFact) int {
-		return cmp.Or(cmp.Compare(b.IssuedAt, a.IssuedAt), bytes.Compare(a.ID[:], b.ID[:]))
-	})
-	expired := func(f anchorFact) bool { return f.Expires != nil && *f.Expires <= r.now.UnixMilli() }
-	newestFirst = slices.DeleteFunc(newestFirst, func(f anchorFact) bool {
-		return expired(f) && !filter.Expired || !filter.Untrusted && !r.trusts(f.Issuer, f.Type)
+	newestFirst := r.anchorFacts(subject)
+	mentioned = len(newestFirst) > 0
+	newestFirst = slices.DeleteFunc(newestFirst, func(f *anchorFact) bool {
+		return f.expired(r.now) && !filter.Expired || !filter.Untrusted && !r.trusts(f.Issuer, f.Type)
 	})
 	spare, spareBytes := maxAnchors, maxUntrustedBytes // what is left for untrusted anchors
 	for _, f := range newestFirst {
@@ -91,8 +101,11 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 		}
 	}
 	for _, f := range newestFirst {
-		a := Anchor{JSON: f.JSON, Expired: expired(f), Trusted: r.trusts(f.Issuer, f.Type)}
-		if len(list) == maxAnchors || !a.Trusted && (spare <= 0 || len(a.JSON) > spareBytes) {
+		a := Anchor{Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type)}
+		if len(list) == maxAnchors || !a.Trusted && spare <= 0 {
+			continue
+		}
+		if a.JSON = r.anchorJSON(f); !a.Trusted && len(a.JSON) > spareBytes {
 			continue
 		}
 		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.issuerAsOf(f.Issuer)
@@ -106,7 +119,7 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 			spare, spareBytes = spare-1, spareBytes-len(a.JSON)
 		}
 	}
-	return list, len(facts) > 0, nil
+	return list, mentioned, nil
 }
 
 func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {

@@ -92,7 +92,7 @@ func (d *duties) republish(r *Registry) (bool, error) {
 	cursor, seen := d.cursor, 0
 	records, err := read(r, func(rd *reading) (records []journal.Record, _ error) {
 		for f := range rd.FactsAfter(revocationsTopic, d.cursor) {
-			record := journal.Stored[journal.Record](rd.Snapshot, f.Value)
+			record := rd.Record(f)
 			repeats := func(other journal.Record) bool { return bytes.Equal(other.Body, record.Body) }
 			if rd.mustRepublish(f, record) && !slices.ContainsFunc(records, repeats) {
 				records = append(records, record)

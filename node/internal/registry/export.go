@@ -62,7 +62,7 @@ func (r *Registry) Export(ctx context.Context, q ExportQuery) (ExportPage, error
 			if last = place; f == nil || f.expired(rd.now) && !q.Expired || !q.Untrusted && !rd.trusts(f.Issuer, f.Type) {
 				continue
 			}
-			a, err := rd.judgeAnchor(*f)
+			a, err := rd.judgeAnchor(f)
 			if err == nil {
 				page.Anchors, size = append(page.Anchors, a), size+len(a.JSON)
 			} else if rd.trusts(f.Issuer, f.Type) { // a stranger's anchor must not deny the answer
@@ -79,7 +79,7 @@ func (r *reading) exportable(q ExportQuery, after []byte) iter.Seq2[[]byte, *anc
 	return func(yield func([]byte, *anchorFact) bool) {
 		if len(after) != unpublishedPlace {
 			for f := range r.publishedAfter(q.Subject, after) {
-				a := new(journal.Stored[anchorFact](r.Snapshot, f.Value))
+				a := r.publishedAnchor(f)
 				if first, _ := r.firstPublished(a.ID); !f.Counts || !first.SameRecord(f.Cursor) {
 					a = nil
 				}
@@ -95,8 +95,7 @@ func (r *reading) exportable(q ExportQuery, after []byte) iter.Seq2[[]byte, *anc
 		for id, subject := range r.unpublishedAfter(string(after[1:])) {
 			var a *anchorFact
 			if _, published := r.firstPublished(id); !published && (q.Subject.IsZero() || q.Subject == subject) {
-				kept, _ := journal.Get[anchorFact](r.Snapshot, unpublishedTable, unpublishedKey(subject, id))
-				a = &kept
+				a, _ = journal.Get[*anchorFact](r.Snapshot, unpublishedTable, unpublishedKey(subject, id))
 			}
 			if !yield(append([]byte{amongUnpublished}, id[:]...), a) {
 				return

@@ -12,7 +12,7 @@ import (
 )
 
 // indexVersion changes with anything in this file, or with a new kind of record.
-const indexVersion = 3
+const indexVersion = 4
 
 // The topics, and what each holds. Within a first byte, all topics have one
 // length or end in a zero byte, so none is the beginning of another.
@@ -53,9 +53,9 @@ func skillTopic(capability string, h handle) []byte {
 }
 
 var (
-	// revocationsTopic holds every record that revokes something.
+	// revocationsTopic leads to every record that revokes something.
 	revocationsTopic = []byte("r")
-	// changesTopic holds a changeFact for every record.
+	// changesTopic leads to every record, and holds its kind.
 	changesTopic = []byte("z")
 )
 
@@ -93,13 +93,6 @@ func (f agentFact) about(home peer.ID, agent string) journal.Entry {
 	return journal.Entry{Topic: agentTopic(home, agent), Value: journal.Encode(f)}
 }
 
-// changeFact is a record's envelope.
-type changeFact struct {
-	_        struct{} `cbor:",toarray"`
-	Kind     string
-	Subjects []journal.Subject
-}
-
 type stepFact struct {
 	ID      identity.StepID      `cbor:"1,keyasint"`
 	After   []identity.StepID    `cbor:"2,keyasint,omitempty"`
@@ -131,11 +124,14 @@ type anchorFact struct {
 	Type     anchors.Type       `cbor:"3,keyasint"`
 	IssuedAt int64              `cbor:"4,keyasint"`
 	Expires  *int64             `cbor:"5,keyasint,omitempty"`
-	JSON     []byte             `cbor:"6,keyasint"`
+	// JSON is stored only for an unpublished anchor; see [reading.anchorJSON].
+	JSON []byte `cbor:"6,keyasint,omitempty"`
+
+	source journal.Fact // of a published one
 }
 
 func factOf(a *anchors.Attestation) anchorFact {
-	f := anchorFact{ID: a.ID, Issuer: a.Issuer, Type: a.Type, IssuedAt: a.IssuedAt.UnixMilli(), JSON: a.JSON()}
+	f := anchorFact{ID: a.ID, Issuer: a.Issuer, Type: a.Type, IssuedAt: a.IssuedAt.UnixMilli()}
 	if !a.ExpiresAt.IsZero() {
 		f.Expires = new(a.ExpiresAt.UnixMilli())
 	}

@@ -155,7 +155,7 @@ func (r *Registry) Follow(after journal.Cursor, limit int, kinds ...string) (cha
 	changes, err = read(r, func(rd *reading) (changes []Change, _ error) {
 		next, more = rd.Latest(), rd.Superseded()
 		for f := range rd.FactsAfter(changesTopic, after) {
-			kind := journal.Stored[changeFact](rd.Snapshot, f.Value).Kind
+			kind := string(f.Value)
 			ours := f.Origin == r.journal.Self() && slices.Contains(kinds, kind)
 			if ours || kind != kindAnchorRevoke && slices.Contains(revokingKinds, kind) {
 				change, _ := rd.change(f)
@@ -175,14 +175,13 @@ func (r *Registry) Follow(after journal.Cursor, limit int, kinds ...string) (cha
 
 // change describes the present state of all that a record concerns.
 func (r *reading) change(f journal.Fact) (Change, bool) {
-	fact := journal.Stored[changeFact](r.Snapshot, f.Value)
-	c := Change{Kind: fact.Kind}
-	if !f.Counts && !isSignedRevocation(fact.Kind) {
+	c := Change{Kind: string(f.Value)}
+	if !f.Counts && !isSignedRevocation(c.Kind) {
 		return c, false
 	}
 	var agents []*agent
 	var keys []*evidence
-	for _, s := range fact.Subjects {
+	for _, s := range r.Record(f).Subjects {
 		switch s[0] {
 		case 'a':
 			agents = append(agents, r.agent(handle{f.Origin, string(s[1:])}))
@@ -202,7 +201,7 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 		}
 	}
 	// Others that share a key are touched only by what can end it.
-	if c.Anchor == nil && (fact.Kind == kindRotate || slices.Contains(revokingKinds, fact.Kind)) {
+	if c.Anchor == nil && (c.Kind == kindRotate || slices.Contains(revokingKinds, c.Kind)) {
 		for _, e := range keys {
 			agents = append(agents, e.agents...)
 		}

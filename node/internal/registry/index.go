@@ -75,9 +75,9 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 		return nil, errors.New("the record is not in its one valid form")
 	}
 	if slices.Contains(revokingKinds, r.Kind) {
-		entries = append(entries, journal.Entry{Topic: revocationsTopic, Value: journal.Encode(r)})
+		entries = append(entries, journal.Entry{Topic: revocationsTopic, WithRecord: true})
 	}
-	return append(entries, journal.Entry{Topic: changesTopic, Value: journal.Encode(changeFact{Kind: r.Kind, Subjects: r.Subjects})}), nil
+	return append(entries, journal.Entry{Topic: changesTopic, Value: []byte(r.Kind), WithRecord: true}), nil
 }
 
 // IndexAll implements [journal.BatchIndexer]. It first assumes that signatures
@@ -187,7 +187,7 @@ func (x Indexer) anchor(r journal.Record) (want journal.Record, entries []journa
 		return want, nil, errors.New("the anchor's subject is not a key")
 	}
 	return anchorRecord(a), []journal.Entry{
-		{Topic: aboutTopic(a.Subject), Value: journal.Encode(factOf(a))},
+		{Topic: aboutTopic(a.Subject), Value: journal.Encode(factOf(a)), WithRecord: true},
 		{Topic: issuedTopic(a.ID), Value: journal.Encode(issuedFact{Issuer: a.Issuer, Subject: a.Subject})},
 	}, nil
 }

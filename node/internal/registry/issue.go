@@ -30,8 +30,10 @@ func unpublishedKey(subject identity.PublicKey, id anchors.ID) string {
 
 func (r *Registry) keepUnpublished(a *anchors.Attestation) []journal.Change {
 	r.hasUnpublished.Store(true)
+	kept := factOf(a)
+	kept.JSON = a.JSON()
 	return []journal.Change{
-		unpublishedTable.Put(unpublishedKey(a.Subject, a.ID), factOf(a)),
+		unpublishedTable.Put(unpublishedKey(a.Subject, a.ID), kept),
 		unpublishedIDs.Put(string(a.ID[:]), issuedFact{a.Issuer, a.Subject}),
 	}
 }

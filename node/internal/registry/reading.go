@@ -2,7 +2,6 @@ package registry
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -76,7 +75,7 @@ func (r *reading) key(key identity.PublicKey) *evidence {
 // evidence takes the key if the caller knows more of it than its subject.
 func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evidence {
 	e := r.marks(subject, key)
-	if e.proofs != nil {
+	if e.proofs != nil || e.claims != nil {
 		// Anyone can claim a key, so the claims are not even read once it is proven.
 		e.agents = r.claimants(e.proofs, e.key, true)
 		if e.proven = len(e.agents) > 0; !e.proven {
@@ -119,7 +118,7 @@ func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *eviden
 		e.key = cmp.Or(e.key, key)
 		return e
 	}
-	e := &evidence{key: key, proofs: map[handle]bool{}, claims: map[handle]bool{}}
+	e := &evidence{key: key}
 	for f := range r.Facts(keyTopic(subject)) {
 		switch fact := journal.Stored[keyFact](r.Snapshot, f.Value); {
 		case fact.Type == factRevocation:
@@ -129,9 +128,9 @@ func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *eviden
 		case !f.Counts:
 		case fact.Type == factProof:
 			e.key = cmp.Or(e.key, fact.Key)
-			e.proofs[handle{f.Origin, fact.Agent}] = true
+			e.proofs = append(e.proofs, handle{f.Origin, fact.Agent})
 		case fact.Type == factClaim:
-			e.claims[handle{f.Origin, fact.Agent}] = true
+			e.claims = append(e.claims, handle{f.Origin, fact.Agent})
 		case fact.Type == factSuccessor && !slices.Contains(e.successors, fact.Key):
 			e.successors = append(e.successors, fact.Key)
 		case fact.Type == factIssuer:
@@ -148,9 +147,10 @@ func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *eviden
 }
 
 // claimants returns the agents whose histories bear out their claims on key.
-func (r *reading) claimants(handles map[handle]bool, key identity.PublicKey, proven bool) []*agent {
+func (r *reading) claimants(handles []handle, key identity.PublicKey, proven bool) []*agent {
 	var agents []*agent
-	for _, h := range slices.SortedFunc(maps.Keys(handles), compareHandles) {
+	slices.SortFunc(handles, compareHandles)
+	for _, h := range slices.Compact(handles) {
 		if a := r.agent(h); a != nil {
 			if claim, ok := a.claimOn(key); ok && claim.Proven == proven {
 				agents = append(agents, a)

@@ -51,7 +51,7 @@ func (r *Registry) Revocations(after Place, limit int) (RevocationList, error) {
 // revokedBy returns what a record really revokes, unless it is a copy of an
 // earlier one.
 func (r *reading) revokedBy(f journal.Fact) []Revoked {
-	record := journal.Stored[journal.Record](r.Snapshot, f.Value)
+	record := r.Record(f)
 	switch record.Kind {
 	case kindAnchorRevoke:
 		return r.revokedAnchor(f, record)
@@ -63,7 +63,7 @@ func (r *reading) revokedBy(f journal.Fact) []Revoked {
 		if a := r.agent(handle{f.Origin, journal.Stored[endBody](r.Snapshot, record.Body).Agent}); f.Counts && a != nil {
 			return r.revokedByHome(a, r.unlistedKeys(a))
 		}
-	default:
+	case kindKeyRevoke, kindWalletRevoke:
 		for first := range r.Facts(keyTopic(record.Subjects[0])) {
 			fact := journal.Stored[keyFact](r.Snapshot, first.Value)
 			by, signed := map[keyFactType]string{factRevocation: "key", factOperator: "operator"}[fact.Type]

@@ -23,7 +23,7 @@ type evidence struct {
 	holders []journal.Member // members that issue anchors with the key
 
 	judged         identity.Status
-	proofs, claims map[handle]bool // until they have been read into agents
+	proofs, claims []handle // until they have been read into agents
 }
 
 // status judges a key, mesh-wide. The first rule that applies decides.

@@ -1,0 +1,183 @@
+package journal
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"iter"
+	"os"
+	"path/filepath"
+)
+
+const blockFileName = "blocks"
+
+// blockFile holds every block, in order of arrival. Blocks are most of a journal
+// and never change, so in Badger's tables each merge would copy them for nothing.
+// Its value log is no better a place: that only logs a failed read or sync, is
+// cut off at the first damage, and cannot be read by the record.
+//
+//  1. A block is synced here before the transaction that names it is committed.
+//  2. That transaction also sets spaceEnd. What lies beyond was never committed.
+//  3. So a crash leaves at most one commit's blocks beyond it, which are dropped.
+//
+// A frame is a block's size and CRC-32C, 4 bytes each, and then the block.
+type blockFile struct {
+	file *os.File
+
+	// Only the writer uses these.
+	end    int64  // of what has been synced
+	staged []byte // frames that are to follow
+}
+
+const frameHeadSize = 8
+
+// span is a run of bytes in the block file, with their checksum.
+type span struct {
+	_      struct{} `cbor:",toarray"`
+	Offset int64
+	Size   uint32
+	Sum    uint32
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func spanOf(offset int64, data []byte) span {
+	return span{Offset: offset, Size: uint32(len(data)), Sum: crc32.Checksum(data, castagnoli)}
+}
+
+func damagedBlocks(offset int64) error {
+	return fmt.Errorf("%w: the file %s %w at byte %d", ErrDamaged, blockFileName, errChecksum, offset)
+}
+
+// openBlockFile opens or creates the file, whose committed part ends at end.
+func openBlockFile(dir string, end int64) (*blockFile, error) {
+	file, err := os.OpenFile(filepath.Join(dir, blockFileName), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	info, err := file.Stat()
+	switch {
+	case err != nil:
+	case info.Size() < end:
+		err = fmt.Errorf("%w: the file %s has %d bytes of %d", ErrDamaged, blockFileName, info.Size(), end)
+	case info.Size() > end+txnBudget:
+		err = fmt.Errorf("%w: its tables have lost commits, whose blocks are in the file %s", ErrDamaged, blockFileName)
+	case info.Size() > end:
+		err = file.Truncate(end)
+	case end == 0:
+		err = syncDir(dir)
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return &blockFile{file: file, end: end}, nil
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// next returns where the next block to be staged will begin.
+func (f *blockFile) next() int64 { return f.end + int64(len(f.staged)) + frameHeadSize }
+
+// stage returns where a block will be after the next sync.
+func (f *blockFile) stage(raw []byte) span {
+	at := spanOf(f.next(), raw)
+	f.staged = binary.BigEndian.AppendUint32(f.staged, at.Size)
+	f.staged = binary.BigEndian.AppendUint32(f.staged, at.Sum)
+	f.staged = append(f.staged, raw...)
+	return at
+}
+
+// sync puts the staged blocks on disk, and calls set with the entry that must be
+// committed along with their spans. After an error the file takes no more.
+func (f *blockFile) sync(set func(key, value []byte) error) error {
+	if len(f.staged) == 0 {
+		return nil
+	}
+	if _, err := f.file.WriteAt(f.staged, f.end); err != nil {
+		return err
+	}
+	if err := f.file.Sync(); err != nil {
+		return err
+	}
+	f.end, f.staged = f.end+int64(len(f.staged)), f.staged[:0]
+	return set([]byte(spaceEnd), Encode(f.end))
+}
+
+func (f *blockFile) read(at span) ([]byte, error) {
+	data := make([]byte, min(at.Size, MaxBlockSize))
+	if _, err := f.file.ReadAt(data, at.Offset); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if spanOf(at.Offset, data) != at {
+		return nil, damagedBlocks(at.Offset)
+	}
+	return data, nil
+}
+
+// verify checks about scrubStride bytes of frames, and returns where they end.
+func (f *blockFile) verify(from, to int64) (int64, error) {
+	reached := from
+	for raw, err := range frames(f.file, from, to) {
+		if reached += int64(frameHeadSize + len(raw)); err != nil || reached-from >= scrubStride {
+			return reached, err
+		}
+	}
+	return reached, nil
+}
+
+// frames yields the block of each frame between two offsets, which is good until
+// the next. For damage it yields an error, and then looks for a later frame.
+func frames(file io.ReaderAt, from, to int64) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		in := bufio.NewReaderSize(io.NewSectionReader(file, from, to-from), int(min(to-from, 2*MaxBlockSize)))
+		for lost := false; from < to; {
+			raw, err := peekFrame(in)
+			step := frameHeadSize + len(raw)
+			switch {
+			case errors.Is(err, io.EOF):
+				yield(nil, damagedBlocks(from))
+				return
+			case err != nil:
+				yield(nil, err)
+				return
+			case raw == nil:
+				if step = 1; !lost && !yield(nil, damagedBlocks(from)) {
+					return
+				}
+			case !yield(raw, nil):
+				return
+			}
+			_, _ = in.Discard(step) // it has been peeked
+			from, lost = from+int64(step), raw == nil
+		}
+	}
+}
+
+// peekFrame returns nil if no whole and sound frame comes next.
+func peekFrame(in *bufio.Reader) ([]byte, error) {
+	head, err := in.Peek(frameHeadSize)
+	if err != nil {
+		return nil, err
+	}
+	size, sum := binary.BigEndian.Uint32(head), binary.BigEndian.Uint32(head[4:])
+	if size == 0 || size > MaxBlockSize {
+		return nil, nil
+	}
+	frame, err := in.Peek(frameHeadSize + int(size))
+	if errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
+		return nil, nil
+	}
+	if err != nil || crc32.Checksum(frame[frameHeadSize:], castagnoli) != sum {
+		return nil, err
+	}
+	return frame[frameHeadSize:], nil
+}

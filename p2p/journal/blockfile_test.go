@@ -1,0 +1,173 @@
+package journal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// readRecords checks that each note leads to its own record.
+func readRecords(j *Journal) error {
+	return j.Read(func(s *Snapshot) error {
+		for f := range s.Facts(notesTopic) {
+			if r := s.Record(f); !bytes.Equal(r.Body, f.Value) {
+				return fmt.Errorf("the note %.20q leads to %.20q", f.Value, r.Body)
+			}
+		}
+		return nil
+	})
+}
+
+// withNotes returns a journal with a block for each text, and the path of its block file.
+func withNotes(t *testing.T, texts ...string) (*Journal, Options, string) {
+	o := optionsFor(t.TempDir(), "F")
+	j := openWith(t, o)
+	for _, text := range texts {
+		must(t, j.Append([]Record{note(text)}))
+	}
+	return j, o, filepath.Join(o.Dir, blockFileName)
+}
+
+func contents(t *testing.T, path string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	must(t, err)
+	return data
+}
+
+// The sizes lie on both sides of each at which CBOR takes a longer head.
+func TestFactsLeadToTheirRecords(t *testing.T) {
+	var records []Record
+	for _, around := range []int{24, 1 << 8, 1 << 16} {
+		for size := around - 20; size < around; size++ {
+			if r := note(strings.Repeat("x", size)); len(Encode(r)) == around-1 || len(Encode(r)) == around {
+				records = append(records, r)
+			}
+		}
+	}
+	if len(records) != 6 {
+		t.Fatalf("there are %d records", len(records))
+	}
+	o := optionsFor(t.TempDir(), "F")
+	j := openWith(t, o)
+	must(t, j.Append(records))
+	deliver(t, j, block("A", nil, slices.Insert(records, 3, note("bad"), admit("B", 0), Record{})...))
+	must(t, readRecords(j))
+	must(t, j.Close())
+	o.Indexer = notes{0}
+	must(t, readRecords(openWith(t, o)))
+}
+
+func TestDamagedBlockIsNeverServed(t *testing.T) {
+	for name, use := range map[string]func(*Journal) error{
+		"as a record": readRecords,
+		"by a scrub":  (*Journal).Verify,
+		"to a backup": func(j *Journal) error { return j.Backup(new(bytes.Buffer)) },
+		"to a peer": func(j *Journal) (first error) {
+			for _, err := range j.Missing(j.Self(), []BlockID{j.View().Log(j.Self()).Heads[0].ID}, nil) {
+				first = errors.Join(first, err)
+			}
+			return first
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			j, o, path := withNotes(t, "first", "second", "third")
+			must(t, use(j))
+			overwrite(t, path, bytes.Index(contents(t, path), []byte("second")), flip)
+			wantErr(t, use(j), ErrDamaged)
+			if <-j.Stopped(); !strings.Contains(j.Err().Error(), "the file blocks") {
+				t.Errorf("the journal stopped with %q", j.Err())
+			}
+			must(t, j.Close())
+			_, err := Open(o)
+			wantErr(t, err, ErrDamaged)
+		})
+	}
+}
+
+func TestEveryByteOfTheBlockFileIsVerified(t *testing.T) {
+	j, _, path := withNotes(t, "a", "b")
+	for at := range int(j.blocks.end) {
+		undo := overwrite(t, path, at, flip)
+		_, err := j.blocks.verify(0, j.blocks.end)
+		wantErr(t, err, errChecksum)
+		undo()
+	}
+	must(t, j.Verify())
+	must(t, os.Truncate(path, j.blocks.end-1))
+	wantErr(t, j.Verify(), ErrDamaged)
+}
+
+func TestScrubReadsBeyondItsFirstStride(t *testing.T) {
+	j, _, path := withNotes(t, slices.Repeat([]string{strings.Repeat("x", 200<<10)}, scrubStride/(200<<10)+2)...)
+	must(t, j.Verify())
+	overwrite(t, path, int(j.blocks.end)-1, flip)
+	wantErr(t, j.Verify(), ErrDamaged)
+}
+
+// This is what a crash between the two syncs of a commit leaves.
+func TestBlocksThatWereNeverCommittedAreDropped(t *testing.T) {
+	j, o, path := withNotes(t, "kept")
+	must(t, j.Close())
+	committed := contents(t, path)
+	var uncommitted blockFile
+	uncommitted.stage(block("F", after(<-j.Appended()), note("dropped")).raw)
+	for _, tail := range [][]byte{uncommitted.staged, uncommitted.staged[:20], make([]byte, txnBudget)} {
+		must(t, os.WriteFile(path, slices.Concat(committed, tail), 0o600))
+		j = openWith(t, o)
+		if got := counting(t, j); got != "kept" || !bytes.Equal(contents(t, path), committed) {
+			t.Errorf("got %q", got)
+		}
+		must(t, j.Close())
+	}
+	j = openWith(t, o)
+	must(t, errors.Join(j.Append([]Record{note("next")}), readRecords(j), j.Verify()))
+}
+
+func TestOpenRefusesABlockFileThatTheTablesDoNotMatch(t *testing.T) {
+	j, o, path := withNotes(t, "a")
+	must(t, j.Close())
+	whole := contents(t, path)
+	for _, other := range [][]byte{nil, whole[:len(whole)-1], slices.Concat(whole, make([]byte, txnBudget+1))} {
+		must(t, os.WriteFile(path, other, 0o600))
+		_, err := Open(o)
+		if wantErr(t, err, ErrDamaged); !bytes.Equal(contents(t, path), other) {
+			t.Error("the file was changed")
+		}
+	}
+}
+
+func TestSalvageReadsOnAfterADamagedBlock(t *testing.T) {
+	j, o, path := withNotes(t, "own")
+	a := chain("A", note("a1"), note("a2"), note("a3"))
+	deliver(t, j, slices.Concat(a, chain("B", note("b1")))...)
+	must(t, errors.Join(j.Append([]Record{admit("A", 0), admit("B", 0)}), j.Close()))
+	start := bytes.Index(contents(t, path), a[1].raw)
+	for _, at := range []int{start - frameHeadSize, start - frameHeadSize + 2, start - 1, start + 50} {
+		undo := overwrite(t, path, at, flip)
+		fresh := optionsFor(t.TempDir(), "F")
+		_, err := Salvage(t.Context(), o.Dir, fresh)
+		must(t, err)
+		if got := counting(t, openWith(t, fresh)); got != "a1 b1 own" {
+			t.Errorf("damage at %d left %q", at-start, got)
+		}
+		undo()
+	}
+}
+
+func TestSalvageKeepsTheBlocksOfAStoreThatCannotBeOpened(t *testing.T) {
+	j, o, _ := withNotes(t, "a", "b")
+	must(t, errors.Join(j.Close(), os.WriteFile(filepath.Join(o.Dir, badger.ManifestFilename), []byte("junk"), 0o600)))
+	fresh := optionsFor(t.TempDir(), "F")
+	saved, err := Salvage(t.Context(), o.Dir, fresh)
+	if wantErr(t, err, ErrDamaged); saved.Blocks != 2 || counting(t, openWith(t, fresh)) != "a b" {
+		t.Errorf("saved %+v", saved)
+	}
+}

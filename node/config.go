@@ -46,6 +46,7 @@ type APIConfig struct {
 	TLSKey       string `toml:"tls_key"`
 	PrivateReads bool   `toml:"private_reads"`
 	RateLimit    int    `toml:"rate_limit"`
+	CacheMiB     int    `toml:"cache_mib"`
 }
 
 // P2PConfig is the [p2p] table.
@@ -64,7 +65,7 @@ type LogConfig struct {
 // node can be reached from its own machine only.
 func DefaultConfig() Config {
 	return Config{
-		API:    APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000},
+		API:    APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000, CacheMiB: 192},
 		Log:    LogConfig{Level: slog.LevelInfo, Format: "text"},
 		Chains: defaultChains(),
 	}
@@ -144,6 +145,7 @@ var forms = map[string]string{
 	"api.tls_key":       "a path in quotes, set together with api.tls_cert",
 	"api.private_reads": "true or false",
 	"api.rate_limit":    "a whole number from 0, for no limit, to a billion",
+	"api.cache_mib":     "0, for no cache, or a whole number from 32 to 1048576",
 	"p2p.listen":        `a list like ["/ip4/0.0.0.0/tcp/7421", "/ip4/0.0.0.0/udp/7421/quic-v1"]`,
 	"p2p.announce":      `a list like ["/dns4/mesh.example.org/tcp/7421"]`,
 	"log.level":         `"debug", "info", "warn" or "error"`,
@@ -168,6 +170,8 @@ func (c Config) check() error {
 		return &settingError{"api.tls_key", c.API.TLSKey}
 	case c.API.RateLimit < 0 || c.API.RateLimit > maxRateLimit:
 		return &settingError{"api.rate_limit", strconv.Itoa(c.API.RateLimit)}
+	case c.API.CacheMiB != 0 && (c.API.CacheMiB < minCacheMiB || c.API.CacheMiB > maxCacheMiB):
+		return &settingError{"api.cache_mib", strconv.Itoa(c.API.CacheMiB)}
 	case c.Log.Format != "text" && c.Log.Format != "json":
 		return &settingError{"log.format", c.Log.Format}
 	}

@@ -20,7 +20,7 @@ func loadConfig(t *testing.T, text string) (node.Config, error) {
 
 func TestDefaultsAreForThisMachineOnly(t *testing.T) {
 	got, err := node.LoadConfig(filepath.Join(t.TempDir(), "absent"))
-	want := node.Config{API: node.APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000}, Log: node.LogConfig{Format: "text"}}
+	want := node.Config{API: node.APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000, CacheMiB: 192}, Log: node.LogConfig{Format: "text"}}
 	want.Chains.PollMS, want.Chains.Base.MaxFeeGwei, want.Chains.Algorand.MaxFeeMicroALGO = 1000, 5, 50_000
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
@@ -80,6 +80,7 @@ func TestConfigErrorsNameTheLine(t *testing.T) {
 		"[api]\ntls_cert = 'c'":                         ":2: api.tls_cert must be",
 		"[api]\nprivate_reads = 'yes'":                  ":2: api.private_reads must be true or false",
 		"[api]\nrate_limit = 1.5":                       ":2: api.rate_limit must be a whole number",
+		"[api]\ncache_mib = 1":                          ":2: api.cache_mib must be 0, for no cache, or",
 		"\napi = { rate_limit = -1 }":                   ":2: api.rate_limit must be a whole number",
 		"[p2p]\nlisten = '/ip4/0.0.0.0/tcp/1'":          ":2: p2p.listen must be a list",
 		"[api]\nlisten = ':1'\n[p2p]\nlisten = ['a:1']": `:4: p2p.listen must be a list`,

@@ -19,6 +19,10 @@ const (
 	// maxRateLimit keeps a burst, which is twice the rate, within 32 bits.
 	maxRateLimit = 1_000_000_000
 
+	// The cache of answers comes in steps of minCacheMiB.
+	minCacheMiB = 32
+	maxCacheMiB = 1 << 20
+
 	// maxBackupFiles bounds all of a backup but its journal, since a restore holds
 	// that in memory. It is the key files of some hundred thousand agents.
 	maxBackupFiles = 1 << 30

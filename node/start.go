@@ -143,7 +143,8 @@ func (n *Node) start(ctx context.Context) error {
 	routes := api.Options{
 		NodeKey: n.key, Closing: closing, Restored: restored,
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
-		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, Logger: o.Logger, Metrics: n.metrics,
+		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, CacheSize: o.Config.API.CacheMiB << 20,
+		Logger: o.Logger, Metrics: n.metrics,
 	}
 	// Each part adds itself to the routes' options, where later parts find it.
 	for _, start := range []func(*api.Options) error{

@@ -21,6 +21,7 @@ type batch struct {
 
 	base        *View
 	writes      *badger.Txn
+	stamps      *stamps
 	places      map[string]uint64 // the next of each topic that has been written to
 	dirty       map[[2]int]bool   // branches, by log and number
 	cloned      map[int]bool      // logs
@@ -35,16 +36,20 @@ func (j *Journal) newBatch() *batch {
 		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
-		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}},
-		base:     base, writes: j.db.NewTransaction(true),
+		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}, edition: e.number + 1},
+		base:     base, writes: j.db.NewTransaction(true), stamps: j.stamps,
 		places: map[string]uint64{}, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }
 
-func (b *batch) set(key, value []byte) { b.change(Change{key, value}) }
+func (b *batch) set(key, value []byte) {
+	if b.err == nil {
+		b.err = b.writes.Set(key, value)
+	}
+}
 
 func (b *batch) change(c Change) {
-	if b.err == nil {
+	if b.stamp(tableSlot(c.key)); b.err == nil {
 		b.err = c.apply(b.writes)
 	}
 }
@@ -117,6 +122,9 @@ func (b *batch) link(block *Block, arrived, offset int64) error {
 	b.dirty[[2]int{l.number, at.Branch}] = true
 	b.hasUnknown = b.hasUnknown || br.Tally.Unknown > 0
 	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)
+	if b.needsCensus || block.tally().Unknown > 0 {
+		b.stamp(slotMembers)
+	}
 
 	where := location{Log: l.number, At: at}
 	key, value := whereKey(block.id), Encode(where)
@@ -136,6 +144,7 @@ func (b *batch) link(block *Block, arrived, offset int64) error {
 // commit syncs the batch, and only then lets readers see it.
 func (j *Journal) commit(b *batch) error {
 	defer b.writes.Discard()
+	b.stamp(slotAnything)
 	for id := range b.dirty {
 		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
 	}

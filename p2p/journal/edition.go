@@ -10,8 +10,9 @@ import (
 // transaction that all its readers share. A transaction of a reader's own could
 // not begin while a commit was being synced, so reads would wait for the disk.
 type edition struct {
-	view *View
-	txn  *badger.Txn
+	number uint64
+	view   *View
+	txn    *badger.Txn
 	// holds counts the readers, and one more until there is a later edition.
 	holds atomic.Int64
 }
@@ -21,9 +22,11 @@ type edition struct {
 func (j *Journal) publish(v *View) {
 	e := &edition{view: v, txn: j.db.NewTransaction(false)}
 	e.holds.Store(1)
-	if earlier := j.latest.Swap(e); earlier != nil {
-		earlier.release()
+	if earlier := j.latest.Load(); earlier != nil {
+		e.number = earlier.number + 1
+		defer earlier.release()
 	}
+	j.latest.Store(e)
 }
 
 // hold returns the latest edition, which the caller releases. The journal must

@@ -61,6 +61,7 @@ func factKey(space string, topic []byte, place uint64) []byte {
 // come varints: the log, branch, height and cursor, and the size of the record, or 0.
 // A record's offset and checksum follow its size.
 func (b *batch) setFact(space string, e Entry, where location, c Cursor, record span) {
+	b.stamp(slotOf(e.Topic))
 	key := factKey(space, e.Topic, 0)
 	topic := string(key)
 	place, known := b.places[topic]
@@ -128,6 +129,7 @@ func (s *Snapshot) Facts(topic []byte) iter.Seq[Fact] { return s.FactsAfter(topi
 // FactsAfter yields the facts of a topic that arrived after a cursor.
 func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
 	return func(yield func(Fact) bool) {
+		s.NoteTopic(topic)
 		for place := range uint64(numberedFacts) {
 			stored, ok := s.get(factKey(spaceFacts, topic, place))
 			if !ok {
@@ -144,6 +146,7 @@ func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
 // FactsFrom yields, in order of topic, the facts of all topics that begin with
 // prefix and do not sort before from.
 func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
+	s.note(slotAnything)
 	return s.facts(spaceFacts, prefix, from)
 }
 

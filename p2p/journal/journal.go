@@ -56,6 +56,7 @@ type Journal struct {
 	blocks    *blockFile
 	sentry    *sentry
 	latest    atomic.Pointer[edition]
+	stamps    *stamps
 
 	own, foreign chan *request
 	appended     chan *Block
@@ -78,7 +79,7 @@ func Open(o Options) (*Journal, error) {
 		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
 		appended: make(chan *Block, appendedLength),
 		closing:  make(chan struct{}), stopped: make(chan struct{}), alarm: newAlarm(),
-		dir: o.Dir, freeSpace: o.freeSpace,
+		dir: o.Dir, freeSpace: o.freeSpace, stamps: new(stamps),
 	}
 	if j.now == nil {
 		j.now = time.Now

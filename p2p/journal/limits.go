@@ -44,6 +44,10 @@ const (
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 
+	// trailSlots take 4 MiB. With a hundred records a second, a chance write to one
+	// of its slots ends the trail of a look-up after some five minutes.
+	trailSlots = 1 << 19
+
 	// diskReserve is the free space below which nothing is written. It covers a
 	// write-ahead log, the table that it becomes and a compaction under way.
 	diskReserve = 64 << 20

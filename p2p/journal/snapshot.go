@@ -26,6 +26,9 @@ type Snapshot struct {
 	// pending has the entries that a batch must read back before it is committed.
 	pending map[string][]byte
 	err     error
+
+	edition uint64   // for a batch, the one that it will become
+	trail   []uint32 // nil unless one has been begun
 }
 
 // Read calls read with a consistent snapshot.
@@ -42,7 +45,7 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 	}
 	e := j.hold()
 	defer e.release()
-	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn, blocks: j.blocks}).run(read))
+	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn, blocks: j.blocks, edition: e.number}).run(read))
 }
 
 // readAt reads all that has been committed, whether published or not.

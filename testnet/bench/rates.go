@@ -3,30 +3,51 @@ package main
 import (
 	"context"
 	"fmt"
-
-	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/testnet"
 )
 
 func (b *bench) resolve(ctx context.Context) ([]result, error) {
-	return b.againstBare(ctx, "Resolve by DID", resolveQuery, atLeast(0.6))
+	return b.reading(ctx, "Resolve by DID", resolveQuery)
 }
 
 func (b *bench) anchors(ctx context.Context) ([]result, error) {
-	return b.againstBare(ctx, "Anchors by subject", anchorsQuery, atLeast(0.6))
+	return b.reading(ctx, "Anchors by subject", anchorsQuery)
+}
+
+// reading takes a rate once each question has been asked, and so is in the node's
+// cache, and then with that off.
+func (b *bench) reading(ctx context.Context, work string, build queryBuilder) ([]result, error) {
+	r, err := b.copyOf(ctx, b.agents)
+	if err == nil {
+		err = r.warmUp(ctx, build)
+	}
+	if err != nil {
+		return nil, err
+	}
+	cached, err := b.againstBare(ctx, r, work, build, atLeast(0.6))
+	if err == nil {
+		err = r.restartWithCache(ctx, 0)
+	}
+	if err == nil {
+		err = r.warmUp(ctx, build)
+	}
+	if err != nil {
+		return cached, err
+	}
+	uncached, err := b.againstBare(ctx, r, work+", cache off", build, untargeted)
+	return append(cached, uncached...), err
 }
 
 func (b *bench) issue(ctx context.Context) ([]result, error) {
-	return b.againstBare(ctx, "Issue an anchor", issueQuery, atLeast(0.25))
-}
-
-// againstBare sends the same requests to a node, and to a bare handler that
-// repeats one of the node's answers.
-func (b *bench) againstBare(ctx context.Context, work string, build func(testnet.Node, identity.PublicKey) query, goal target) ([]result, error) {
 	r, err := b.warmCopyOf(ctx, b.agents)
 	if err != nil {
 		return nil, err
 	}
+	return b.againstBare(ctx, r, "Issue an anchor", issueQuery, atLeast(0.25))
+}
+
+// againstBare sends the same requests to a node, and to a bare handler that
+// repeats one of the node's answers.
+func (b *bench) againstBare(ctx context.Context, r *rig, work string, build queryBuilder, goal target) ([]result, error) {
 	queries := r.queries(build)
 	c, err := dial(ctx, addressOf(r.n1))
 	if err != nil {

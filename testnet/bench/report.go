@@ -39,6 +39,9 @@ func atMost(ratio float64) target {
 	return target{fmt.Sprintf("at most %g", ratio), func(figure, baseline float64) bool { return figure <= ratio*baseline }}
 }
 
+// untargeted is for a figure that only explains another.
+var untargeted = target{"-", func(float64, float64) bool { return true }}
+
 func compare(work, unit string, figure, baseline float64, goal target, note string) result {
 	return result{work, unit, figure, baseline, figure / baseline, goal.text, goal.met(figure, baseline), note}
 }
@@ -63,7 +66,9 @@ func (r report) writeTable(w io.Writer) error {
 		if line.Baseline != 0 {
 			baseline, ratio = amount(line.Baseline, line.Unit), strconv.FormatFloat(line.Ratio, 'f', 2, 64)
 		}
-		if line.Met {
+		if line.Met && line.Target == untargeted.text {
+			verdict = "-"
+		} else if line.Met {
 			verdict = "met"
 		}
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", line.Work, amount(line.Figure, line.Unit), baseline, ratio, line.Target, verdict)

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/idmesh/idmesh/node"
 )
 
 // atScale compares a node that holds --scale times the data with the usual one.
@@ -22,6 +24,7 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
+	usualCache := node.DefaultConfig().API.CacheMiB
 	at := fmt.Sprintf(" at %d times the data", b.scale)
 
 	largeStart, smallStart, err := startUps(ctx, large, small)
@@ -31,8 +34,25 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 	results := []result{compare("Start-up"+at, "ms", largeStart, smallStart, atMost(2), fmt.Sprintf(
 		"the median of %d starts until the API answers, against the usual node; a full scan would tend toward %d", restarts, b.scale))}
 
+	for _, c := range []struct {
+		cache        string
+		large, small int
+	}{{"cache off", 0, 0}, {"cache scaled too", b.scale * usualCache, usualCache}} {
+		if err := errors.Join(large.restartWithCache(ctx, c.large), small.restartWithCache(ctx, c.small)); err != nil {
+			return results, err
+		}
+		resolving, err := b.resolveCost(ctx, "Resolve cost"+at+", "+c.cache, large, small, untargeted)
+		if err != nil {
+			return results, err
+		}
+		results = append(results, resolving)
+	}
+	if err := large.restartWithCache(ctx, usualCache); err != nil {
+		return results, err
+	}
+
 	homeHeap := watchHeap(ctx, large.n1)
-	resolving, errResolve := b.resolveCost(ctx, "Resolve cost"+at, large, small)
+	resolving, errResolve := b.resolveCost(ctx, "Resolve cost"+at, large, small, atMost(1.5))
 	if errResolve == nil {
 		results = append(results, resolving)
 	}
@@ -50,15 +70,15 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 			heapInterval, homePeak/(1<<20), joinerPeak/(1<<20)))), nil
 }
 
-func (b *bench) resolveCost(ctx context.Context, work string, large, small *rig) (result, error) {
-	if err := errors.Join(large.warmUp(ctx), small.warmUp(ctx)); err != nil {
+func (b *bench) resolveCost(ctx context.Context, work string, large, small *rig, goal target) (result, error) {
+	if err := errors.Join(large.warmUp(ctx, resolveQuery), small.warmUp(ctx, resolveQuery)); err != nil {
 		return result{}, err
 	}
 	ofLarge, ofSmall, err := alternate(ctx, b.duration, large.asking(large.queries(resolveQuery)), small.asking(small.queries(resolveQuery)))
 	if err = cmp.Or(err, ofLarge.fault, ofSmall.fault); err != nil {
 		return result{}, err
 	}
-	return compare(work, "µs", 1e6/ofLarge.rate(), 1e6/ofSmall.rate(), atMost(1.5), "the inverse of the rate, against the usual node"), nil
+	return compare(work, "µs", 1e6/ofLarge.rate(), 1e6/ofSmall.rate(), goal, "the inverse of the rate, against the usual node"), nil
 }
 
 // startUps restarts two nodes in turn, and returns their medians in milliseconds.

@@ -10,7 +10,10 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/pelletier/go-toml/v2"
+
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/testnet"
 )
@@ -121,7 +124,7 @@ func (r *rig) startFounder(ctx context.Context) error {
 }
 
 // queries returns one query for each agent.
-func (r *rig) queries(build func(testnet.Node, identity.PublicKey) query) []query {
+func (r *rig) queries(build queryBuilder) []query {
 	return prepare(len(r.keys), func(i int) query { return build(r.n1, r.keys[i]) })
 }
 
@@ -132,11 +135,28 @@ func (r *rig) asking(queries []query) *load {
 	return l
 }
 
-// warmUp resolves each agent once. A node that has just started has yet to map
-// its tables into memory and to finish compacting, and a short run would measure
-// little else.
-func (r *rig) warmUp(ctx context.Context) error {
-	queries := r.queries(resolveQuery)
+// restartWithCache changes n1's api.cache_mib.
+func (r *rig) restartWithCache(ctx context.Context, mib int) error {
+	config, err := node.LoadConfig(r.n1.Home)
+	if err != nil {
+		return err
+	}
+	config.API.CacheMiB = mib
+	text, err := toml.Marshal(config)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(r.Stop(ctx, r.n1.Name), os.WriteFile(filepath.Join(r.n1.Home, "config.toml"), text, 0o600)); err != nil {
+		return err
+	}
+	return r.startFounder(ctx)
+}
+
+// warmUp asks about each agent once. A node that has just started has yet to map
+// its tables into memory, finish compacting and fill its cache, and a short run
+// would measure little else.
+func (r *rig) warmUp(ctx context.Context, build queryBuilder) error {
+	queries := r.queries(build)
 	l := &load{address: addressOf(r.n1), connections: connections, supply: len(queries), do: func(c *conn, i int) error {
 		return queries[i].ask(c, i)
 	}}
@@ -149,7 +169,7 @@ func (b *bench) warmCopyOf(ctx context.Context, agents int) (*rig, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r, r.warmUp(ctx)
+	return r, r.warmUp(ctx, resolveQuery)
 }
 
 func statusOf(ctx context.Context, n testnet.Node) (wire.Status, error) {

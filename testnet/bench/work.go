@@ -34,6 +34,8 @@ type query struct {
 	want    []string
 }
 
+type queryBuilder func(testnet.Node, identity.PublicKey) query
+
 func resolveQuery(_ testnet.Node, key identity.PublicKey) query {
 	did := key.DID()
 	return query{request(http.MethodGet, "/v1/resolve/"+did, "", nil), []string{did, `"status":"active"`}}

@@ -44,6 +44,8 @@ type Options struct {
 	PrivateReads bool
 	// RateLimit is the requests that one client may make a second, or 0 for any.
 	RateLimit int
+	// CacheSize is the bytes of answers that are kept, or 0 for none.
+	CacheSize int
 
 	// Restored is true at the first start after a restore: the local tables may
 	// have forgotten things that happened.
@@ -60,6 +62,7 @@ type server struct {
 	Options
 	throttle *throttle
 	metrics  *metrics
+	cache    *cache
 	watchers watchers
 }
 
@@ -84,36 +87,43 @@ func (s *server) routes() []route {
 
 // New returns the handler of every route.
 func New(o Options) http.Handler {
-	s := &server{Options: o, throttle: newThrottle(o.RateLimit), metrics: newMetrics(o.Metrics)}
-	nowhere := &endpoint{server: s, path: "/"}
-	byPath := map[string]*endpoint{nowhere.path: nowhere}
+	s := &server{Options: o, throttle: newThrottle(o.RateLimit), metrics: newMetrics(o.Metrics), cache: newCache(o.CacheSize)}
+	nowhere := s.newEndpoint("/")
+	byPath := map[string]*endpoint{"/": nowhere}
 	for _, r := range s.routes() {
 		if byPath[r.path] == nil {
-			byPath[r.path] = &endpoint{s, r.path, map[string]route{}}
+			byPath[r.path] = s.newEndpoint(r.path)
 		}
 		byPath[r.path].methods[r.method] = r
 	}
 	mux := http.NewServeMux()
 	for path, e := range byPath {
-		mux.Handle(path, e)
+		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) { w.(*routing).found = e })
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		req = s.belowPublicURL(req)
-		// ServeMux would redirect a path with "//" or "..", in HTML.
-		found, _ := mux.Handler(req)
-		if _, ours := found.(*endpoint); ours {
-			mux.ServeHTTP(w, req)
-		} else {
-			nowhere.ServeHTTP(w, req)
-		}
+		req, r := s.belowPublicURL(req), &routing{found: nowhere}
+		mux.ServeHTTP(r, req)
+		r.found.ServeHTTP(w, req)
 	})
 }
+
+// routing takes the place of the client while ServeMux picks an endpoint, and
+// drops what it says itself. It would redirect a path with "//" or "..", in HTML.
+type routing struct{ found *endpoint }
+
+func (*routing) Header() http.Header         { return http.Header{} }
+func (*routing) WriteHeader(int)             {}
+func (*routing) Write(b []byte) (int, error) { return len(b), nil }
 
 // endpoint is the routes of one path.
 type endpoint struct {
 	*server
-	path    string
 	methods map[string]route
+	observe func(status int, took time.Duration)
+}
+
+func (s *server) newEndpoint(path string) *endpoint {
+	return &endpoint{s, map[string]route{}, s.metrics.observer(path)}
 }
 
 func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -124,7 +134,7 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		status, body = e.refuse(c, err)
 	}
 	e.reply(c, status, body)
-	e.metrics.observe(e.path, status, time.Since(start))
+	e.observe(status, time.Since(start))
 }
 
 // dispatch picks a route itself, since ServeMux would refuse in plain text.

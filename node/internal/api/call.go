@@ -7,13 +7,10 @@ import (
 	"net/http"
 	"net/url"
 	"reflect"
-	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
@@ -116,39 +113,6 @@ func parseKey(field, text string) (identity.PublicKey, error) {
 		return key, invalid("%s: %v", field, err)
 	}
 	return key, nil
-}
-
-// These values of headers are shared by all answers, and never changed.
-var (
-	noStore  = []string{"no-store"} // a cached answer could outlive a revocation
-	noSniff  = []string{"nosniff"}
-	jsonType = []string{"application/json; charset=utf-8"}
-)
-
-var replyBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-
-// reply writes body as JSON, unless it is a handler that writes for itself.
-func (s *server) reply(c *call, status int, body any) {
-	header := c.w.Header()
-	header["Cache-Control"], header["X-Content-Type-Options"] = noStore, noSniff
-	if handler, ok := body.(http.Handler); ok {
-		handler.ServeHTTP(c.w, c.Request)
-		return
-	}
-	data := replyBuffers.Get().(*bytes.Buffer)
-	// An error may quote bytes of a URL that are not UTF-8.
-	if err := json.MarshalWrite(data, body, jsontext.AllowInvalidUTF8(true)); err != nil {
-		status, body = s.refuse(c, err)
-		data.Reset()
-		_ = json.MarshalWrite(data, body) // a wire.Error of our own words
-	}
-	data.WriteByte('\n')
-	header["Content-Type"], header["Content-Length"] = jsonType, []string{strconv.Itoa(data.Len())}
-	c.w.WriteHeader(status)
-	_, _ = c.w.Write(data.Bytes()) // if the client has gone, there is nobody to tell
-	if data.Reset(); data.Cap() <= maxKeptReply {
-		replyBuffers.Put(data)
-	}
 }
 
 // optionalTime writes the zero time as null.

@@ -3,8 +3,10 @@ package api
 import "time"
 
 const (
-	// maxKeptReply is the largest buffer that is kept for another answer.
-	maxKeptReply = 64 << 10
+	// usualAnswer has room for an agent and a few anchors.
+	usualAnswer = 8 << 10
+	// maxKeptAnswer is the largest answer that is cached, or whose buffer is reused.
+	maxKeptAnswer = 64 << 10
 	// maxBody is Pact's limit, and ample for every other route.
 	maxBody = 64 << 10
 	// maxInFlight bounds the memory of requests being served, to about 400 MiB

@@ -1,7 +1,9 @@
 package api
 
 import (
+	"net/http"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,10 +13,15 @@ import (
 type metrics struct {
 	requests *prometheus.CounterVec
 	seconds  *prometheus.HistogramVec
+
+	hits, misses prometheus.Counter
 }
 
 func newMetrics(registry prometheus.Registerer) *metrics {
 	with := promauto.With(registry)
+	cached := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "idmesh_cache_lookups_total", Help: "Looks into the cache of answers.",
+	}, []string{"result"})
 	return &metrics{
 		with.NewCounterVec(prometheus.CounterOpts{
 			Name: "idmesh_http_requests_total", Help: "HTTP requests answered.",
@@ -23,10 +30,20 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 			Name: "idmesh_http_request_duration_seconds", Help: "Time taken to answer.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
 		}, []string{"route"}),
+		cached.WithLabelValues("hit"), cached.WithLabelValues("miss"),
 	}
 }
 
-func (m *metrics) observe(route string, status int, took time.Duration) {
-	m.requests.WithLabelValues(route, strconv.Itoa(status)).Inc()
-	m.seconds.WithLabelValues(route).Observe(took.Seconds())
+// observer looks up the usual series of a route only once, when it is first used.
+func (m *metrics) observer(route string) func(status int, took time.Duration) {
+	answered := func(status int) prometheus.Counter { return m.requests.WithLabelValues(route, strconv.Itoa(status)) }
+	ok := sync.OnceValue(func() prometheus.Counter { return answered(http.StatusOK) })
+	seconds := sync.OnceValue(func() prometheus.Observer { return m.seconds.WithLabelValues(route) })
+	return func(status int, took time.Duration) {
+		if seconds().Observe(took.Seconds()); status == http.StatusOK {
+			ok().Inc()
+		} else {
+			answered(status).Inc()
+		}
+	}
 }

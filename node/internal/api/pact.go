@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -113,12 +114,20 @@ func anchorFilter(words []string) (registry.Filter, error) {
 }
 
 func (s *server) bySubject(c *call) (int, any, error) {
-	subject, badSubject := parseKey("the subject", c.PathValue("key"))
-	filter, badFilter := anchorFilter(c.included())
-	if err := cmp.Or(badSubject, badFilter); err != nil {
+	asked := c.PathValue("key")
+	filter, err := anchorFilter(c.included())
+	if err != nil {
 		return 0, nil, err
 	}
-	list, err := s.Registry.Anchors(c.Context(), subject, filter)
+	key := "anchors " + strconv.FormatBool(filter.Expired) + " " + strconv.FormatBool(filter.Untrusted) + " " + asked
+	if kept := s.recall(key, registry.AnyAge); kept != nil {
+		return http.StatusOK, kept, nil
+	}
+	subject, err := parseKey("the subject", asked)
+	if err != nil {
+		return 0, nil, err
+	}
+	list, basis, err := s.Registry.Anchors(c.Context(), subject, filter)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -131,7 +140,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 		// Two objects become one. A stored attestation has none of the flags' names.
 		answer.Anchors = append(answer.Anchors, slices.Concat(a.JSON[:len(a.JSON)-1], []byte(","), flags[1:]))
 	}
-	return http.StatusOK, answer, nil
+	return http.StatusOK, s.remember(key, basis, answer), nil
 }
 
 func (s *server) anchorStatus(c *call) (int, any, error) {

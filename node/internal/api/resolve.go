@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -42,13 +43,18 @@ func (c *call) identifier(name string) string {
 }
 
 func (s *server) resolve(c *call) (int, any, error) {
-	query, err := identity.ParseQuery(c.identifier("query"))
-	if err != nil {
-		return 0, nil, invalid("%v", err)
-	}
+	asked := c.identifier("query")
 	maxAge, err := c.maxAge()
 	if err != nil {
 		return 0, nil, err
+	}
+	key := "resolve " + asked
+	if kept := s.recall(key, maxAge); kept != nil {
+		return http.StatusOK, kept, nil
+	}
+	query, err := identity.ParseQuery(asked)
+	if err != nil {
+		return 0, nil, invalid("%v", err)
 	}
 	found, err := s.Registry.Resolve(c.Context(), query, maxAge)
 	if err != nil {
@@ -58,7 +64,17 @@ func (s *server) resolve(c *call) (int, any, error) {
 	for _, a := range found.Agents {
 		answer.Agents = append(answer.Agents, s.entryOf(a))
 	}
-	return http.StatusOK, answer, nil
+	if slices.ContainsFunc(found.Agents, s.Chains.Minting.Queued) {
+		return http.StatusOK, answer, nil
+	}
+	var asOf []**time.Time
+	for i := range answer.Agents {
+		asOf = append(asOf, &answer.Agents[i].AsOf)
+	}
+	for i := range answer.Anchors {
+		asOf = append(asOf, &answer.Anchors[i].AsOf)
+	}
+	return http.StatusOK, s.remember(key, found.Basis, answer, asOf...), nil
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {

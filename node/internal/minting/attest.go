@@ -39,7 +39,7 @@ func (m *Minting) Attest(ctx context.Context, agent identity.AgentID, name strin
 }
 
 func (m *Minting) issuerOfGood(ctx context.Context, subject identity.PublicKey, id anchors.ID) (identity.PublicKey, error) {
-	list, err := m.registry.Anchors(ctx, subject, registry.Filter{Expired: true, Untrusted: true})
+	list, _, err := m.registry.Anchors(ctx, subject, registry.Filter{Expired: true, Untrusted: true})
 	if err != nil {
 		return identity.PublicKey{}, err
 	}

@@ -48,7 +48,7 @@ func New(t testing.TB) *Node {
 		Home: filepath.Join(t.TempDir(), "home"), Config: node.DefaultConfig(), Version: "test",
 		Logger: slog.New(slog.NewTextHandler(&n.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	}
-	n.Options.Config.API = node.APIConfig{Listen: "127.0.0.1:0"}
+	n.Options.Config.API.Listen, n.Options.Config.API.RateLimit = "127.0.0.1:0", 0
 	n.Options.Config.P2P.Listen = []string{"/ip4/127.0.0.1/tcp/0"}
 	t.Cleanup(func() {
 		n.Stop()

@@ -25,7 +25,7 @@ func (r *Registry) Anchor(ctx context.Context, id anchors.ID) (Anchor, error) {
 // that this version cannot read.
 func (r *reading) judgeAnchor(f *anchorFact) (Anchor, error) {
 	a := Anchor{
-		JSON: r.anchorJSON(f), Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.issuerAsOf(f.Issuer),
+		JSON: r.anchorJSON(f), Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.registry.stalest(r.View, r.revokers(f.Issuer)),
 		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
 	}
 	if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {

@@ -25,25 +25,30 @@ type Anchor struct {
 	Expired    bool
 	Trusted    bool
 	AsOf       time.Time // zero if no member has proved that it holds the issuer key
+
+	holders origins // those that AsOf is about
 }
 
 // Filter widens a list of anchors beyond the unexpired ones of trusted issuers.
 type Filter struct{ Expired, Untrusted bool }
 
-// Anchors returns the anchors about a key, newest first.
-func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter) ([]Anchor, error) {
+// Anchors returns the anchors about a key, newest first. The basis leaves out their
+// AsOf, and is nil for an empty list, which the mesh is asked about each time.
+func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter) (list []Anchor, basis Basis, err error) {
 	var miss bool
-	list, err := find(ctx, r, func(rd *reading) ([]Anchor, error) {
+	list, err = find(ctx, r, func(rd *reading) ([]Anchor, error) {
+		rd.beginBasis()
 		list, _, err := rd.anchors(subject, filter)
 		if miss = err == nil && len(list) == 0; miss {
 			return nil, ErrNotFound
 		}
+		basis = rd.basis(nil, nil)
 		return list, err
 	})
 	if miss {
-		return nil, ctx.Err() // no anchors is a safe answer, however far behind the node is
+		return nil, nil, ctx.Err() // no anchors is a safe answer, however far behind the node is
 	}
-	return list, err
+	return list, basis, err
 }
 
 // anchorFacts returns each anchor about subject once, the newest first.
@@ -56,9 +61,14 @@ func (r *reading) anchorFacts(subject identity.PublicKey) (facts []*anchorFact) 
 			facts = append(facts, r.publishedAnchor(f))
 		}
 	}
-	if r.registry.hasUnpublished.Load() {
+	if r.NoteTable(unpublishedTable); r.registry.hasUnpublished.Load() {
 		for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
 			facts = append(facts, f)
+		}
+	}
+	for _, f := range facts {
+		if f.Expires != nil {
+			r.expiresAt(*f.Expires)
 		}
 	}
 	slices.SortFunc(facts, func(a, b *anchorFact) int {
@@ -108,7 +118,8 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anc
 		if a.JSON = r.anchorJSON(f); !a.Trusted && len(a.JSON) > spareBytes {
 			continue
 		}
-		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.issuerAsOf(f.Issuer)
+		a.holders = r.revokers(f.Issuer)
+		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.registry.stalest(r.View, a.holders)
 		if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
 			if a.Trusted {
 				return nil, true, needUpgrade(anchors.ID(f.ID))
@@ -126,19 +137,21 @@ func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
 	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked
 }
 
-// issuerAsOf is that of the stalest member that could have revoked an anchor.
-func (r *reading) issuerAsOf(issuer identity.PublicKey) time.Time {
-	holders := r.issuer(issuer).holders
-	if present := slices.DeleteFunc(slices.Clone(holders), func(m journal.Member) bool { return m.Role == journal.RoleEjected }); len(present) > 0 {
-		holders = present
-	}
-	var oldest time.Time
-	for i, m := range holders {
-		if asOf := r.asOf(m.ID); i == 0 || asOf.Before(oldest) {
-			oldest = asOf
+// revokers returns the members that could have revoked an issuer's anchors: the
+// present ones or, failing any, the former.
+func (r *reading) revokers(issuer identity.PublicKey) origins {
+	var present, former origins
+	for _, m := range r.issuer(issuer).holders {
+		if m.Role == journal.RoleEjected {
+			former = former.with(m.ID)
+		} else {
+			present = present.with(m.ID)
 		}
 	}
-	return oldest
+	if present == nil {
+		return former
+	}
+	return present
 }
 
 func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {

@@ -13,7 +13,7 @@ import (
 // listed returns the anchors of the key "k".
 func (n *testNode) listed(filter Filter) []Anchor {
 	n.t.Helper()
-	list, err := n.Anchors(n.t.Context(), pub("k"), filter)
+	list, _, err := n.Anchors(n.t.Context(), pub("k"), filter)
 	must(n.t, err)
 	return list
 }

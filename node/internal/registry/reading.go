@@ -18,8 +18,9 @@ type reading struct {
 	registry *Registry
 	now      time.Time
 
-	agents map[handle]*agent
-	keys   map[string]*evidence
+	agents  map[handle]*agent
+	keys    map[string]*evidence
+	grounds grounds
 }
 
 type handle struct {
@@ -47,6 +48,9 @@ func (r *reading) agent(h handle) *agent {
 		a.home, _ = r.Member(h.home)
 		a.id, _ = identity.ParseAgentID(h.agent) // it was checked when it was indexed
 		a.ended = a.ended || slices.ContainsFunc(a.wallets, r.signedAway)
+		for _, claim := range a.Claims {
+			r.expiresAt(toMillis(claim.Expires))
+		}
 	}
 	if r.agents == nil {
 		r.agents = map[handle]*agent{}
@@ -96,6 +100,7 @@ func (r *reading) issuer(key identity.PublicKey) *evidence {
 		r.registry.issuerMarks.Store(shared)
 	}
 	if e, ok := shared.byKey.Load(key); ok {
+		r.NoteTopic(keyTopic(keySubject(key)))
 		return e.(*evidence)
 	}
 	marks := r.marks(keySubject(key), key)

@@ -59,10 +59,11 @@ type Registry struct {
 	hasUnpublished atomic.Bool
 	issuerMarks    atomic.Pointer[issuerMarks]
 
-	locks      locks
-	challenges challenges
-	trust      atomic.Pointer[anchors.Trust]
-	trusting   sync.Mutex // orders changes of trust
+	locks        locks
+	challenges   challenges
+	trust        atomic.Pointer[anchors.Trust]
+	trustChanges atomic.Uint64 // counted after each has taken effect
+	trusting     sync.Mutex    // orders changes of trust
 }
 
 // Open returns the registry over a journal. The caller then runs [Registry.Run].

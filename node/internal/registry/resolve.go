@@ -20,17 +20,21 @@ type Resolution struct {
 	Successor identity.PublicKey // set only if Status is rotated
 	Agents    []Agent
 	Anchors   []Anchor
+	Basis     Basis
 }
 
 // Resolve answers a query. Unless maxAge is [AnyAge], it gives [ErrStale] if
 // any home that could know better was last heard from longer ago than that.
 func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge time.Duration) (Resolution, error) {
 	oldest := r.oldest(maxAge)
-	return find(ctx, r, func(rd *reading) (Resolution, error) {
-		if namesAgent(q) {
-			return rd.resolveAgent(q, oldest)
+	return find(ctx, r, func(rd *reading) (answer Resolution, err error) {
+		if rd.beginBasis(); namesAgent(q) {
+			answer, err = rd.resolveAgent(q, oldest)
+		} else {
+			answer, err = rd.resolveKey(rd.queried(q), oldest)
 		}
-		return rd.resolveKey(rd.queried(q), oldest)
+		answer.Basis = rd.basis(answer.Agents, answer.Anchors)
+		return answer, err
 	})
 }
 
@@ -152,13 +156,15 @@ func (r *reading) homeOf(q identity.Query) (journal.Member, error) {
 
 // checkFresh passes over former members, which can add nothing any more.
 func (r *reading) checkFresh(agents []*agent, oldest time.Time) error {
-	if oldest.IsZero() {
-		return nil
-	}
 	for _, a := range agents {
-		asOf := r.asOf(a.home.ID)
-		switch name := r.Handle(a.home.ID); {
-		case a.home.Role == journal.RoleEjected || !asOf.Before(oldest):
+		if a.home.Role == journal.RoleEjected {
+			continue
+		}
+		if r.grounds.homes = r.grounds.homes.with(a.home.ID); oldest.IsZero() {
+			continue
+		}
+		switch name, asOf := r.Handle(a.home.ID), r.asOf(a.home.ID); {
+		case !asOf.Before(oldest):
 		case asOf.IsZero():
 			return refuse(ErrStale, "this node has never heard from the home %s", name)
 		default:

@@ -57,7 +57,7 @@ func TestMissAsksTheMesh(t *testing.T) {
 	n3.onAsk = func() error { return behind }
 	_, err = n3.ask("k", AnyAge)
 	wantErr(t, err, behind)
-	if list, err := n3.Anchors(t.Context(), pub("k"), Filter{}); len(list) != 0 || err != nil {
+	if list, _, err := n3.Anchors(t.Context(), pub("k"), Filter{}); len(list) != 0 || err != nil {
 		t.Errorf("anchors gave %v, %v", list, err)
 	}
 

@@ -63,6 +63,7 @@ func (r *Registry) saveTrust(trust anchors.Trust, with ...journal.Change) error 
 		return err
 	}
 	r.trust.Store(&trust)
+	r.trustChanges.Add(1)
 	return nil
 }
 

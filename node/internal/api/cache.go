@@ -1,0 +1,115 @@
+package api
+
+import (
+	"bytes"
+	"runtime"
+	"time"
+
+	"github.com/VictoriaMetrics/fastcache"
+	"github.com/go-json-experiment/json"
+	"github.com/klauspost/compress/s2"
+	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/idmesh/idmesh/node/internal/registry"
+)
+
+// cache keeps encoded answers outside Go's heap. None is given again unless the
+// registry says that its basis holds, so a client cannot tell it from a new one.
+//
+// An entry is the basis, and then the JSON in pieces, with a gap for each as_of.
+// Each of those follows its length, and the whole is compressed.
+type cache struct {
+	entries *fastcache.Cache // nil if the cache is off
+}
+
+func newCache(size int) *cache {
+	c := &cache{}
+	if size > 0 {
+		c.entries = fastcache.New(size)
+		runtime.AddCleanup(c, (*fastcache.Cache).Reset, c.entries)
+	}
+	return c
+}
+
+const (
+	asOfField = `"as_of":`
+	asOfNull  = asOfField + "null"
+)
+
+// recall returns the answer that is kept under a key, or nil.
+func (s *server) recall(key string, maxAge time.Duration) *encoded {
+	if s.cache.entries == nil {
+		return nil
+	}
+	packed, unpacked := newEncoded(), newEncoded()
+	defer packed.free()
+	defer unpacked.free()
+	// With no entry there is nothing to decode, and then no basis.
+	decoded, _ := s2.Decode(unpacked.AvailableBuffer(), s.cache.entries.Get(packed.AvailableBuffer(), []byte(key)))
+	var basis, piece cryptobyte.String
+	entry := cryptobyte.String(decoded)
+	entry.ReadUint16LengthPrefixed(&basis)
+	asOf, holds := s.Registry.Recheck(registry.Basis(basis), maxAge)
+	if !holds {
+		s.metrics.misses.Inc()
+		return nil
+	}
+	s.metrics.hits.Inc()
+	pieces := make([][]byte, 0, 8)
+	for entry.ReadUint16LengthPrefixed(&piece) {
+		pieces = append(pieces, piece)
+	}
+	return withTimes(pieces, asOf)
+}
+
+// remember keeps an answer if it can, and returns the body to reply with. asOf
+// leads to the answer's fields of that name, in the order of the basis.
+func (s *server) remember(key string, basis registry.Basis, answer any, asOf ...**time.Time) any {
+	if s.cache.entries == nil || basis == nil {
+		return answer
+	}
+	text, unpacked, packed := newEncoded(), newEncoded(), newEncoded()
+	defer text.free()
+	defer unpacked.free()
+	defer packed.free()
+	times := make([]time.Time, len(asOf))
+	for i, field := range asOf {
+		if t := *field; t != nil {
+			times[i], *field = *t, nil
+			defer func() { *field = t }()
+		}
+	}
+	if json.MarshalWrite(&text.Buffer, answer) != nil {
+		return answer
+	}
+	pieces := bytes.Split(text.Bytes(), []byte(asOfNull))
+	if len(pieces) != len(asOf)+1 { // an anchor's payload has such a field, too
+		return answer
+	}
+	if text.Len() <= maxKeptAnswer {
+		b := cryptobyte.NewBuilder(unpacked.AvailableBuffer())
+		for _, field := range append([][]byte{basis}, pieces...) {
+			b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) })
+		}
+		if entry, err := b.Bytes(); err == nil {
+			s.cache.entries.Set([]byte(key), s2.Encode(packed.AvailableBuffer(), entry))
+		}
+	}
+	return withTimes(pieces, times)
+}
+
+func withTimes(pieces [][]byte, asOf []time.Time) *encoded {
+	answer := newEncoded()
+	answer.Write(pieces[0])
+	for i, t := range asOf {
+		if t.IsZero() {
+			answer.WriteString(asOfNull)
+		} else {
+			answer.WriteString(asOfField + `"`)
+			answer.Write(t.AppendFormat(answer.AvailableBuffer(), time.RFC3339Nano))
+			answer.WriteByte('"')
+		}
+		answer.Write(pieces[i+1])
+	}
+	return answer
+}

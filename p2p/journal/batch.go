@@ -19,13 +19,16 @@ var errHeld = errors.New("the block is already held")
 type batch struct {
 	Snapshot // its View is not yet published, and changes as blocks are put
 
-	base        *View
-	writes      *badger.Txn
-	stamps      *stamps
-	places      map[string]uint64 // the next of each topic that has been written to
-	dirty       map[[2]int]bool   // branches, by log and number
-	cloned      map[int]bool      // logs
-	needsCensus bool
+	base   *View
+	writes *badger.Txn
+	stamps *stamps
+	places map[string]uint64 // the next of each topic that has been written to
+	// earlierPlaces are those of the last commit. A topic that nearly every commit
+	// adds to need not be looked up.
+	earlierPlaces map[string]uint64
+	dirty         map[[2]int]bool // branches, by log and number
+	cloned        map[int]bool    // logs
+	needsCensus   bool
 }
 
 func (j *Journal) newBatch() *batch {
@@ -38,7 +41,8 @@ func (j *Journal) newBatch() *batch {
 	return &batch{
 		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}, edition: e.number + 1},
 		base:     base, writes: j.db.NewTransaction(true), stamps: j.stamps,
-		places: map[string]uint64{}, dirty: map[[2]int]bool{}, cloned: map[int]bool{},
+		places: map[string]uint64{}, earlierPlaces: j.places,
+		dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }
 
@@ -49,7 +53,7 @@ func (b *batch) set(key, value []byte) {
 }
 
 func (b *batch) change(c Change) {
-	if b.stamp(tableSlot(c.key)); b.err == nil {
+	if b.stamp(tableMark(c.key)); b.err == nil {
 		b.err = c.apply(b.writes)
 	}
 }
@@ -123,7 +127,7 @@ func (b *batch) link(block *Block, arrived, offset int64) error {
 	b.hasUnknown = b.hasUnknown || br.Tally.Unknown > 0
 	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)
 	if b.needsCensus || block.tally().Unknown > 0 {
-		b.stamp(slotMembers)
+		b.stamp(markMembers)
 	}
 
 	where := location{Log: l.number, At: at}
@@ -144,7 +148,7 @@ func (b *batch) link(block *Block, arrived, offset int64) error {
 // commit syncs the batch, and only then lets readers see it.
 func (j *Journal) commit(b *batch) error {
 	defer b.writes.Discard()
-	b.stamp(slotAnything)
+	b.stamp(markAnything)
 	for id := range b.dirty {
 		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
 	}
@@ -161,6 +165,7 @@ func (j *Journal) commit(b *batch) error {
 		j.publish(b.base)
 		return nil
 	}
+	j.places = b.places
 	if b.needsCensus {
 		if err := j.recount(b.View); err != nil {
 			return err

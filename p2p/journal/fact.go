@@ -61,10 +61,13 @@ func factKey(space string, topic []byte, place uint64) []byte {
 // come varints: the log, branch, height and cursor, and the size of the record, or 0.
 // A record's offset and checksum follow its size.
 func (b *batch) setFact(space string, e Entry, where location, c Cursor, record span) {
-	b.stamp(slotOf(e.Topic))
+	b.stamp(markOf(e.Topic))
 	key := factKey(space, e.Topic, 0)
 	topic := string(key)
 	place, known := b.places[topic]
+	if !known {
+		place, known = b.earlierPlaces[topic]
+	}
 	for ; !known && place < numberedFacts; place++ {
 		if _, taken := b.get(factKey(space, e.Topic, place)); !taken {
 			break
@@ -146,7 +149,7 @@ func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
 // FactsFrom yields, in order of topic, the facts of all topics that begin with
 // prefix and do not sort before from.
 func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
-	s.note(slotAnything)
+	s.note(markAnything)
 	return s.facts(spaceFacts, prefix, from)
 }
 

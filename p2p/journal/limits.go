@@ -44,9 +44,9 @@ const (
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 
-	// trailSlots take 4 MiB. With a hundred records a second, a chance write to one
-	// of its slots ends the trail of a look-up after some five minutes.
-	trailSlots = 1 << 19
+	// stampBuckets take 4 MiB, and tell apart the writes to some 200,000 topics.
+	// A trail that is older than those may seem changed when it is not.
+	stampBuckets = 1 << 16
 
 	// diskReserve is the free space below which nothing is written. It covers a
 	// write-ahead log, the table that it becomes and a compaction under way.

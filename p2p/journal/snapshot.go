@@ -27,8 +27,8 @@ type Snapshot struct {
 	pending map[string][]byte
 	err     error
 
-	edition uint64   // for a batch, the one that it will become
-	trail   []uint32 // nil unless one has been begun
+	edition uint64 // for a batch, the one that it will become
+	trail   []mark // nil unless one has been begun
 }
 
 // Read calls read with a consistent snapshot.

@@ -15,6 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -101,13 +103,22 @@ type Store struct {
 
 	loopback atomic.Bool // see [Store.ServeLoopbackOnly]
 	adopting sync.Mutex
+
+	good *lru.Cache[string, goodKey] // by hash
+}
+
+// goodKey is a key that was found good, and stays so while its trail is unchanged.
+type goodKey struct {
+	scope Scope
+	trail journal.Trail
 }
 
 // Open returns the store, and an admin key for this run alone, which is never
 // written to the journal.
 func Open(j *journal.Journal) (s *Store, localKey string) {
 	localKey = prefix + rand.Text()
-	return &Store{journal: j, local: hashOf(localKey)}, localKey
+	good, _ := lru.New[string, goodKey](maxGoodKeys) // fails only on a size below 1
+	return &Store{journal: j, local: hashOf(localKey), good: good}, localKey
 }
 
 // Create returns a new key and its secret.
@@ -130,8 +141,14 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	if secret == pactDefault && !s.loopback.Load() {
 		return Scope{}, ErrUnknown
 	}
+	if key, ok := s.good.Get(hash); ok && s.journal.Unchanged(key.trail) {
+		return key.scope, nil
+	}
+	var trail journal.Trail
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
+		snap.BeginTrail()
 		entry, ok := journal.Get[saved](snap, table, hash)
+		trail = snap.Trail()
 		if scope = entry.key(hash).Scope; !ok || scope == (Scope{}) {
 			return ErrUnknown
 		}
@@ -143,6 +160,7 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	if err != nil {
 		return Scope{}, err
 	}
+	s.good.Add(hash, goodKey{scope, trail})
 	return scope, nil
 }
 

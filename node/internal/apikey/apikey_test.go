@@ -55,3 +55,19 @@ func TestAScopeOfALaterVersionGrantsNothing(t *testing.T) {
 		t.Errorf("got %+v, %v", scope, err)
 	}
 }
+
+func TestKeyThatWasFoundGoodEndsAtOnce(t *testing.T) {
+	for want, end := range map[error]func(*Store, Key) error{
+		ErrHeld:    func(s *Store, _ Key) error { return s.Hold() },
+		ErrUnknown: func(s *Store, key Key) error { _, err := s.Revoke(key.ID); return err },
+	} {
+		store := openStore(t)
+		key, secret, err := store.Create(Scope{Issuer: true}, "", time.Now())
+		if _, unknown := store.Check(secret); errors.Join(err, unknown, end(store, key)) != nil {
+			t.Fatal(err, unknown)
+		}
+		if _, err := store.Check(secret); !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
+		}
+	}
+}

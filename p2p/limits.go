@@ -76,6 +76,9 @@ const (
 	// fetchBatch is the bytes of blocks that are stored together: few enough
 	// that a lease's credit keeps flowing.
 	fetchBatch = 512 << 10
+	// sendBatch is the bytes of small blocks that share a write. At leaseRate they
+	// still arrive within leaseGrace.
+	sendBatch = 24 << 10
 	// gossipQueue bounds each of GossipSub's queues. What they drop is fetched.
 	gossipQueue = 128
 )

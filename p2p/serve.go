@@ -100,14 +100,18 @@ func (m *Mesh) serveBlocks(s *stream) error {
 }
 
 func (m *Mesh) sendBlocks(s *stream, req blocksRequest) error {
+	var frames []byte
 	for block, err := range m.journal.Missing(req.Origin, req.Want, req.Have) {
-		if err == nil {
-			err = s.writeFrame(block)
-		}
 		if err != nil {
 			return err
 		}
 		m.metrics.servedBytes.Add(float64(len(block)))
+		if frames = appendFrame(frames, block); len(frames) >= sendBatch {
+			if err := s.writeFrames(frames); err != nil {
+				return err
+			}
+			frames = frames[:0]
+		}
 	}
-	return nil
+	return s.writeFrames(frames)
 }

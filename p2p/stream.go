@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -63,11 +64,17 @@ func (s *stream) finish(err error) {
 	}
 }
 
-func (s *stream) writeFrame(frame []byte) error {
+func appendFrame(out, frame []byte) []byte {
+	return append(binary.AppendUvarint(slices.Grow(out, 4+len(frame)), uint64(len(frame))), frame...)
+}
+
+func (s *stream) writeFrame(frame []byte) error { return s.writeFrames(appendFrame(nil, frame)) }
+
+func (s *stream) writeFrames(frames []byte) error {
 	if err := s.SetWriteDeadline(time.Now().Add(stallTimeout)); err != nil {
 		return err
 	}
-	_, err := s.Write(append(binary.AppendUvarint(make([]byte, 0, 4+len(frame)), uint64(len(frame))), frame...))
+	_, err := s.Write(frames)
 	return err
 }
 

@@ -22,13 +22,13 @@ type batch struct {
 	base   *View
 	writes *badger.Txn
 	stamps *stamps
-	places map[string]uint64 // the next of each topic that has been written to
-	// earlierPlaces are those of the last commit. A topic that nearly every commit
-	// adds to need not be looked up.
-	earlierPlaces map[string]uint64
-	dirty         map[[2]int]bool // branches, by log and number
-	cloned        map[int]bool    // logs
-	needsCensus   bool
+	// topics are by space and name. With earlierTopics, those of the last commit,
+	// one that nearly every commit adds to need not be looked up.
+	topics, earlierTopics map[string]*growing
+
+	dirty       map[[2]int]bool // branches, by log and number
+	cloned      map[int]bool    // logs
+	needsCensus bool
 }
 
 func (j *Journal) newBatch() *batch {
@@ -41,7 +41,7 @@ func (j *Journal) newBatch() *batch {
 	return &batch{
 		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}, edition: e.number + 1},
 		base:     base, writes: j.db.NewTransaction(true), stamps: j.stamps,
-		places: map[string]uint64{}, earlierPlaces: j.places,
+		topics: map[string]*growing{}, earlierTopics: j.topics,
 		dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }
@@ -149,6 +149,9 @@ func (b *batch) link(block *Block, arrived, offset int64) error {
 func (j *Journal) commit(b *batch) error {
 	defer b.writes.Discard()
 	b.stamp(markAnything)
+	for name, t := range b.topics {
+		b.endRun(name, t)
+	}
 	for id := range b.dirty {
 		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
 	}
@@ -165,7 +168,7 @@ func (j *Journal) commit(b *batch) error {
 		j.publish(b.base)
 		return nil
 	}
-	j.places = b.places
+	j.topics = b.topics
 	if b.needsCensus {
 		if err := j.recount(b.View); err != nil {
 			return err

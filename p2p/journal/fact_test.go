@@ -44,6 +44,30 @@ func TestFactsKeepTheirOrderHoweverTheyArrive(t *testing.T) {
 	}
 }
 
+func TestFactsKeepTheirOrderAcrossRuns(t *testing.T) {
+	j := open(t, "F")
+	var want []string
+	var records []Record
+	for i := range 30 {
+		want = append(want, fmt.Sprintf("%0*d", runSize/5, i))
+		records = append(records, note(want[i]))
+	}
+	must(t, j.Append(records))
+	must(t, j.Read(func(s *Snapshot) error {
+		var after Cursor
+		for i := range len(want) + 1 {
+			facts := slices.Collect(s.FactsAfter(notesTopic, after))
+			if got := textsOf(slices.Values(facts)); !slices.Equal(got, want[i:]) {
+				t.Fatalf("after %d facts got %d, or another order", i, len(got))
+			}
+			if len(facts) > 0 {
+				after = facts[0].Cursor
+			}
+		}
+		return nil
+	}))
+}
+
 func TestBlocksOfOneCommitShareATopic(t *testing.T) {
 	j := open(t, "observer")
 	b := j.newBatch() // nothing else is being written

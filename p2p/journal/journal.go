@@ -60,7 +60,7 @@ type Journal struct {
 
 	own, foreign chan *request
 	appended     chan *Block
-	places       map[string]uint64 // of the last commit; only the writer uses it
+	topics       map[string]*growing // of the last commit; only the writer uses it
 	governing    sync.Mutex
 
 	open      sync.RWMutex // held by readers, and for good by Close

@@ -44,6 +44,9 @@ const (
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 
+	// runSize ends a run of facts at about one of Badger's pages.
+	runSize = 4 << 10
+
 	// stampBuckets take 4 MiB, and tell apart the writes to some 200,000 topics.
 	// A trail that is older than those may seem changed when it is not.
 	stampBuckets = 1 << 16
@@ -70,6 +73,9 @@ const (
 	// brings in, so that all was at once written again to the next level. Tables
 	// keep their default size: a merge holds a dozen in memory, each twice over.
 	baseLevelSize = 256 << 20
+	// levelZeroTables wait before they are merged, which rewrites the whole next
+	// level. Each costs every look-up one more Bloom filter. Badger's default is 5.
+	levelZeroTables = 8
 	// txnBudget is the estimated size at which a batch is closed. Badger
 	// refuses a transaction beyond 15% of memTableSize.
 	txnBudget = 2 << 20

@@ -39,13 +39,13 @@ const (
 	spaceBranches = spaceIndex + "b" // log, branch → branch
 	spaceInfo     = spaceIndex + "h" // log, branch, height → blockInfo
 	spaceWhere    = spaceIndex + "w" // block id → location
-	spaceFacts    = spaceIndex + "f" // topic, place → location, cursor, value
+	spaceFacts    = spaceIndex + "f" // topic, place → facts; see factstore.go
 	spaceDecrees  = spaceIndex + "m" // the same, for membership records, by origin
 	spaceUnknown  = spaceIndex + "u" // the same, for critical records of unknown kinds, by subject
 )
 
 // layoutVersion changes with the layout of spaceIndex or the membership kinds.
-const layoutVersion = 3
+const layoutVersion = 4
 
 // location is a position in a numbered log.
 type location struct {
@@ -91,6 +91,7 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		WithMemTableSize(memTableSize).
 		WithNumMemtables(3).
 		WithNumCompactors(2).
+		WithNumLevelZeroTables(levelZeroTables).
 		WithBaseLevelSize(baseLevelSize).
 		// Pages are read where the kernel maps them. For keys asked at random, a
 		// cache of decompressed pages mostly misses, and costs more than it saves.

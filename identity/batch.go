@@ -2,7 +2,6 @@ package identity
 
 import (
 	"crypto/rand"
-	"slices"
 
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
@@ -13,9 +12,16 @@ type Verifier func(key PublicKey, message, signature []byte) bool
 // Batch checks many Ed25519 signatures at about half the cost of checking each,
 // with the same verdicts. The zero value is ready to use.
 type Batch struct {
-	verifier *ed25519.BatchVerifier
-	size     int
+	parts []*ed25519.BatchVerifier
+	size  int
+	// signers holds nil for a key that has signed once. One that signs again, as
+	// an issuer does, is decoded for good.
+	signers map[PublicKey]*ed25519.ExpandedPublicKey
 }
+
+// partSize is where a larger batch gains little more. One bad signature has all
+// of its part checked singly.
+const partSize = 64
 
 // Assume says yes to an Ed25519 signature for now, and leaves the check to
 // [Batch.Verify]. Nothing concluded from that yes holds until then.
@@ -23,25 +29,41 @@ func (b *Batch) Assume(key PublicKey, message, signature []byte) bool {
 	if key.Algorithm() != Ed25519 {
 		return key.Verify(message, signature)
 	}
-	if b.verifier == nil {
-		b.verifier = ed25519.NewBatchVerifier().ForceNoPublicKeyExpansion()
+	if b.size%partSize == 0 {
+		b.parts = append(b.parts, ed25519.NewBatchVerifierWithCapacity(partSize).ForceNoPublicKeyExpansion())
 	}
-	b.verifier.AddWithOptions(key.Bytes(), message, signature, ed25519Rule)
+	if part, signer := b.parts[len(b.parts)-1], b.signer(key); signer != nil {
+		part.AddExpandedWithOptions(signer, message, signature, ed25519Rule)
+	} else {
+		part.AddWithOptions(key.Bytes(), message, signature, ed25519Rule)
+	}
 	b.size++
 	return true
+}
+
+func (b *Batch) signer(key PublicKey) *ed25519.ExpandedPublicKey {
+	signer, again := b.signers[key]
+	if signer != nil {
+		return signer
+	}
+	if again {
+		signer, _ = ed25519.NewExpandedPublicKey(key.Bytes()) // the key is valid
+	}
+	if b.signers == nil {
+		b.signers = map[PublicKey]*ed25519.ExpandedPublicKey{}
+	}
+	b.signers[key] = signer
+	return signer
 }
 
 // Len returns how many signatures have been assumed.
 func (b *Batch) Len() int { return b.size }
 
 // Verify returns the verdict on each, in the order in which they were assumed.
-func (b *Batch) Verify() []bool {
-	if b.size == 0 {
-		return nil
+func (b *Batch) Verify() (verdicts []bool) {
+	for _, part := range b.parts {
+		_, each := part.Verify(rand.Reader)
+		verdicts = append(verdicts, each...)
 	}
-	all, each := b.verifier.Verify(rand.Reader)
-	if all {
-		return slices.Repeat([]bool{true}, b.size)
-	}
-	return each
+	return verdicts
 }

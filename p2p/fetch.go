@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"io"
@@ -12,11 +13,11 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// checking is a block that is being verified.
+// checking is blocks that came together, and are being verified.
 type checking struct {
-	done  chan struct{}
-	block *journal.Block
-	err   error
+	done   chan struct{}
+	blocks []*journal.Block // those before the one that err is about
+	err    error
 }
 
 // fetch asks the lease's peer for all that leads to want. Reading, verifying
@@ -60,18 +61,21 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 func (m *Mesh) readBlocks(s *stream, queue chan<- *checking) error {
 	var workers errgroup.Group
 	workers.SetLimit(runtime.GOMAXPROCS(0))
+	s.in = bufio.NewReaderSize(s.in, checkBatch)
 	for {
-		raw, err := s.readFrame(journal.MaxBlockSize)
+		raws, err := s.readFrames(journal.MaxBlockSize)
 		if err != nil {
 			if errors.Is(err, io.EOF) {
 				err = nil
 			}
 			return errors.Join(err, workers.Wait())
 		}
-		m.metrics.fetchedBytes.Add(float64(len(raw)))
+		for _, raw := range raws {
+			m.metrics.fetchedBytes.Add(float64(len(raw)))
+		}
 		c := &checking{done: make(chan struct{})}
 		workers.Go(func() error {
-			c.block, c.err = m.journal.Check(raw)
+			c.blocks, c.err = m.journal.CheckAll(raws...)
 			close(c.done)
 			return nil
 		})
@@ -110,15 +114,15 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 // fetchBatch bytes.
 func (m *Mesh) gather(l *lease, first *checking, queue <-chan *checking) (blocks []*journal.Block, size int, err error) {
 	for c := first; c != nil; {
-		if <-c.done; c.err != nil {
+		<-c.done
+		for _, block := range c.blocks {
+			if block.Origin() != l.origin || !m.journal.View().Wants(l.origin, block.Head().Height) {
+				return blocks, size, errors.New("the peer sent a block that was not asked for")
+			}
+			blocks, size = append(blocks, block), size+len(block.Bytes())
+		}
+		if c.err != nil || size >= fetchBatch {
 			return blocks, size, c.err
-		}
-		if c.block.Origin() != l.origin || !m.journal.View().Wants(l.origin, c.block.Head().Height) {
-			return blocks, size, errors.New("the peer sent a block that was not asked for")
-		}
-		blocks, size = append(blocks, c.block), size+len(c.block.Bytes())
-		if size >= fetchBatch {
-			break
 		}
 		select {
 		case c = <-queue:

@@ -71,8 +71,10 @@ const (
 	// dialSlack is the least that a starting node waits for further members
 	// once one has answered.
 	dialSlack = 250 * time.Millisecond
-	// fetchWindow is how many blocks of one fetch may wait to be stored.
-	fetchWindow = 64
+	// checkBatch is the bytes of small blocks that are verified together.
+	checkBatch = 128 << 10
+	// fetchWindow is how many such batches of one fetch may wait to be stored.
+	fetchWindow = 16
 	// fetchBatch is the bytes of blocks that are stored together: few enough
 	// that a lease's credit keeps flowing.
 	fetchBatch = 512 << 10

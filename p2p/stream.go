@@ -86,6 +86,20 @@ func (s *stream) readFrame(limit int) ([]byte, error) {
 	return readFrame(s.in, limit)
 }
 
+// readFrames waits for one frame, and adds those that have arrived whole with it.
+func (s *stream) readFrames(limit int) (frames [][]byte, _ error) {
+	for frame, err := s.readFrame(limit); ; frame, err = readFrame(s.in, limit) {
+		if err != nil {
+			return nil, err // only the first can fail
+		}
+		frames = append(frames, frame)
+		arrived, _ := s.in.Peek(s.in.Buffered())
+		if size, head := binary.Uvarint(arrived); head <= 0 || size > uint64(min(limit, len(arrived)-head)) {
+			return frames, nil
+		}
+	}
+}
+
 func readFrame(in *bufio.Reader, limit int) ([]byte, error) {
 	size, err := binary.ReadUvarint(in)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"reflect"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -95,6 +96,36 @@ func FuzzReadFrame(f *testing.F) {
 				t.Fatalf("got %x at %x", frame, data)
 			}
 			data = data[head:][size:]
+		}
+	})
+}
+
+// arrive says how many bytes come at a time.
+func FuzzReadFrames(f *testing.F) {
+	f.Add([]byte("\x01a\x00\x02bc\x03def\x01g"), uint8(2), uint8(200))
+	f.Add([]byte("\x01a\x02bc\x02d"), uint8(2), uint8(3))
+	f.Add(append([]byte("\x01a"), bytes.Repeat([]byte{0x80}, 11)...), uint8(100), uint8(200))
+	f.Fuzz(func(t *testing.T, data []byte, limit, arrive uint8) {
+		var parts []io.Reader
+		for part := range slices.Chunk(data, int(arrive)+1) {
+			parts = append(parts, bytes.NewReader(part))
+		}
+		conn, _ := net.Pipe() // only takes the deadline
+		defer func() { _ = conn.Close() }()
+		together, singly := &stream{Stream: piped{conn: conn}, in: bufio.NewReader(io.MultiReader(parts...))}, bufio.NewReader(bytes.NewReader(data))
+		for {
+			frames, err := together.readFrames(int(limit))
+			for _, frame := range frames {
+				if want, err := readFrame(singly, int(limit)); err != nil || !bytes.Equal(frame, want) {
+					t.Fatalf("got %x, want %x, %v", frame, want, err)
+				}
+			}
+			if err != nil {
+				if _, want := readFrame(singly, int(limit)); want == nil || err.Error() != want.Error() {
+					t.Fatalf("got %v, want %v", err, want)
+				}
+				return
+			}
 		}
 	})
 }

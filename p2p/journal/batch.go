@@ -41,7 +41,7 @@ func (j *Journal) newBatch() *batch {
 	return &batch{
 		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}, edition: e.number + 1},
 		base:     base, writes: j.db.NewTransaction(true), stamps: j.stamps,
-		topics: map[string]*growing{}, earlierTopics: j.topics,
+		topics: make(map[string]*growing, len(j.topics)), earlierTopics: j.topics,
 		dirty: map[[2]int]bool{}, cloned: map[int]bool{},
 	}
 }

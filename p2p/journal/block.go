@@ -125,7 +125,7 @@ func seal(key *identity.PrivateKey, mesh MeshID, heads []Head, now int64, record
 }
 
 // parseBlock checks all that can be checked without the rest of the log.
-func parseBlock(mesh MeshID, raw []byte) (*Block, [][]byte, error) {
+func parseBlock(mesh MeshID, raw []byte, verify identity.Verifier) (*Block, [][]byte, error) {
 	if len(raw) > MaxBlockSize {
 		return nil, nil, fmt.Errorf("%w: it is %d bytes; the limit is %d", ErrInvalid, len(raw), MaxBlockSize)
 	}
@@ -135,7 +135,7 @@ func parseBlock(mesh MeshID, raw []byte) (*Block, [][]byte, error) {
 	}
 	h, err := parseHeader(signed.Header)
 	if err == nil {
-		err = h.check(mesh, signed)
+		err = h.check(mesh, signed, verify)
 	}
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: %w", ErrInvalid, err)
@@ -158,7 +158,7 @@ func parseHeader(raw []byte) (header, error) {
 	return h, fmt.Errorf("header: %w", err)
 }
 
-func (h header) check(mesh MeshID, signed signedBlock) error {
+func (h header) check(mesh MeshID, signed signedBlock, verify identity.Verifier) error {
 	switch {
 	case h.Mesh != mesh:
 		return fmt.Errorf("it belongs to mesh %s", h.Mesh)
@@ -177,7 +177,7 @@ func (h header) check(mesh MeshID, signed signedBlock) error {
 	if merkleRoot(signed.Records) != h.Root {
 		return errors.New("its records do not match its Merkle root")
 	}
-	return blockDomain.Verify(h.Origin, signed.Header, signed.Signature)
+	return blockDomain.verifyWith(verify, h.Origin, signed.Header, signed.Signature)
 }
 
 // merkleRoot returns the RFC 6962 root of one or more records.

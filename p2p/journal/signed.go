@@ -21,11 +21,15 @@ func (d Domain) Sign(key *identity.PrivateKey, message []byte) []byte {
 
 // Verify checks a signature by the key that signer's peer id holds.
 func (d Domain) Verify(signer peer.ID, message, signature []byte) error {
+	return d.verifyWith(identity.PublicKey.Verify, signer, message, signature)
+}
+
+func (d Domain) verifyWith(verify identity.Verifier, signer peer.ID, message, signature []byte) error {
 	key, err := nodeKey(signer)
 	if err != nil {
 		return err
 	}
-	if !key.Verify(slices.Concat([]byte(d), message), signature) {
+	if !verify(key, slices.Concat([]byte(d), message), signature) {
 		return identity.ErrSignature
 	}
 	return nil

@@ -68,18 +68,6 @@ func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) err
 	}
 }
 
-// Check verifies a block and judges its records. That is nearly all the work
-// of taking in a block, and any number of goroutines may do it at once. Its
-// errors wrap [ErrInvalid].
-func (j *Journal) Check(raw []byte) (*Block, error) {
-	block, records, err := parseBlock(j.mesh, raw)
-	if err != nil {
-		return nil, err
-	}
-	block.records = judge(j.indexer, block.Origin(), records...)
-	return block, nil
-}
-
 // Add stores checked blocks in the order given, and returns once they are on
 // disk. It returns how many were new, and the first error: [ErrGap] means that
 // the block can be added after those it follows; [ErrInvalid], never.

@@ -151,14 +151,20 @@ func (m importer) wallet(entries agent) (_ *identity.PrivateKey, operator identi
 	return wallet, operator, nil
 }
 
+// maxWaits is how many seconds one entry may wait for a rate limit.
+const maxWaits = 60
+
 // send tells the node's refusal of one entry from a failure that every entry
 // would meet, and waits out a rate limit.
 func send(write func() (wire.Stored, error)) (stored wire.Stored, refusal, err error) {
-	for {
+	for waits := 0; ; waits++ {
 		switch stored, err = write(); refused.Code(err) {
 		case "invalid", "too_large", "not_found", "conflict", "already_registered", "reserved", "revoked":
 			return stored, err, nil
 		case "rate_limited":
+			if waits == maxWaits {
+				return stored, nil, err
+			}
 			time.Sleep(time.Second) // after Ctrl-C the next write fails
 		default:
 			return stored, nil, err

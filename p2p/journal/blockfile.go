@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"iter"
 	"os"
 	"path/filepath"
@@ -22,8 +23,10 @@ const blockFileName = "blocks"
 //  1. A block is synced here before the transaction that names it is committed.
 //  2. That transaction also sets spaceEnd. What lies beyond was never committed.
 //  3. So a crash leaves at most one commit's blocks beyond it, which are dropped.
+//     Any more means that Badger has lost what it had committed.
 //
-// A frame is a block's size and CRC-32C, 4 bytes each, and then the block.
+// A frame is a block's size and CRC-32C, 4 bytes each, and then the block. The
+// first frame of each commit has the checksum's bits inverted.
 type blockFile struct {
 	file *os.File
 
@@ -52,28 +55,66 @@ func damagedBlocks(offset int64) error {
 	return fmt.Errorf("%w: the file %s %w at byte %d", ErrDamaged, blockFileName, errChecksum, offset)
 }
 
-// openBlockFile opens or creates the file, whose committed part ends at end.
+// openBlockFile opens the file, whose committed part ends at end. If that is 0, it
+// may create it.
 func openBlockFile(dir string, end int64) (*blockFile, error) {
-	file, err := os.OpenFile(filepath.Join(dir, blockFileName), os.O_RDWR|os.O_CREATE, 0o600)
+	flags := os.O_RDWR
+	if end == 0 {
+		flags |= os.O_CREATE
+	}
+	file, err := os.OpenFile(filepath.Join(dir, blockFileName), flags, 0o600)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w: the file %s is missing", ErrDamaged, blockFileName)
+	}
 	if err != nil {
 		return nil, err
 	}
-	info, err := file.Stat()
-	switch {
-	case err != nil:
-	case info.Size() < end:
-		err = fmt.Errorf("%w: the file %s has %d bytes of %d", ErrDamaged, blockFileName, info.Size(), end)
-	case info.Size() > end+txnBudget:
-		err = fmt.Errorf("%w: its tables have lost commits, whose blocks are in the file %s", ErrDamaged, blockFileName)
-	case info.Size() > end:
-		err = file.Truncate(end)
-	case end == 0:
+	if err = dropUncommitted(file, end); err == nil && end == 0 {
 		err = syncDir(dir)
 	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	return &blockFile{file: file, end: end}, nil
+}
+
+func dropUncommitted(file *os.File, end int64) error {
+	info, err := file.Stat()
+	switch {
+	case err != nil || info.Size() == end:
+		return err
+	case info.Size() < end:
+		return fmt.Errorf("%w: the file %s has %d bytes of %d", ErrDamaged, blockFileName, info.Size(), end)
+	}
+	several, err := holdsSeveralCommits(file, end, info.Size())
+	switch {
+	case err != nil:
+		return err
+	case several:
+		return fmt.Errorf("%w: its tables have lost commits, whose blocks are in the file %s", ErrDamaged, blockFileName)
+	}
+	return file.Truncate(end)
+}
+
+// holdsSeveralCommits reads no further than a torn frame, since what looks like
+// a frame after that may be part of a record.
+func holdsSeveralCommits(file io.ReaderAt, from, to int64) (bool, error) {
+	if to-from > maxCommitFrames {
+		return true, nil
+	}
+	in := frameReader(file, from, to)
+	for first := true; ; first = false {
+		raw, beginsCommit, err := peekFrame(in)
+		switch {
+		case errors.Is(err, io.EOF):
+			return false, nil
+		case raw == nil:
+			return false, err
+		case beginsCommit && !first:
+			return true, nil
+		}
+		_, _ = in.Discard(frameHeadSize + len(raw)) // it has been peeked
+	}
 }
 
 func syncDir(path string) error {
@@ -90,14 +131,19 @@ func (f *blockFile) next() int64 { return f.end + int64(len(f.staged)) + frameHe
 // stage returns where a block will be after the next sync.
 func (f *blockFile) stage(raw []byte) span {
 	at := spanOf(f.next(), raw)
+	sum := at.Sum
+	if len(f.staged) == 0 {
+		sum = ^sum
+	}
 	f.staged = binary.BigEndian.AppendUint32(f.staged, at.Size)
-	f.staged = binary.BigEndian.AppendUint32(f.staged, at.Sum)
+	f.staged = binary.BigEndian.AppendUint32(f.staged, sum)
 	f.staged = append(f.staged, raw...)
 	return at
 }
 
 // sync puts the staged blocks on disk, and calls set with the entry that must be
-// committed along with their spans. After an error the file takes no more.
+// committed along with their spans. If that fails, or sync does, the caller must
+// stage no more.
 func (f *blockFile) sync(set func(key, value []byte) error) error {
 	if len(f.staged) == 0 {
 		return nil
@@ -138,9 +184,9 @@ func (f *blockFile) verify(from, to int64) (int64, error) {
 // the next. For damage it yields an error, and then looks for a later frame.
 func frames(file io.ReaderAt, from, to int64) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		in := bufio.NewReaderSize(io.NewSectionReader(file, from, to-from), int(min(to-from, 2*MaxBlockSize)))
+		in := frameReader(file, from, to)
 		for lost := false; from < to; {
-			raw, err := peekFrame(in)
+			raw, _, err := peekFrame(in)
 			step := frameHeadSize + len(raw)
 			switch {
 			case errors.Is(err, io.EOF):
@@ -162,22 +208,30 @@ func frames(file io.ReaderAt, from, to int64) iter.Seq2[[]byte, error] {
 	}
 }
 
+func frameReader(file io.ReaderAt, from, to int64) *bufio.Reader {
+	return bufio.NewReaderSize(io.NewSectionReader(file, from, to-from), int(min(to-from, 2*MaxBlockSize)))
+}
+
 // peekFrame returns nil if no whole and sound frame comes next.
-func peekFrame(in *bufio.Reader) ([]byte, error) {
+func peekFrame(in *bufio.Reader) (raw []byte, beginsCommit bool, _ error) {
 	head, err := in.Peek(frameHeadSize)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	size, sum := binary.BigEndian.Uint32(head), binary.BigEndian.Uint32(head[4:])
+	size, stored := binary.BigEndian.Uint32(head), binary.BigEndian.Uint32(head[4:])
 	if size == 0 || size > MaxBlockSize {
-		return nil, nil
+		return nil, false, nil
 	}
 	frame, err := in.Peek(frameHeadSize + int(size))
 	if errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
-		return nil, nil
+		return nil, false, nil
 	}
-	if err != nil || crc32.Checksum(frame[frameHeadSize:], castagnoli) != sum {
-		return nil, err
+	if err != nil {
+		return nil, false, err
 	}
-	return frame[frameHeadSize:], nil
+	sum := crc32.Checksum(frame[frameHeadSize:], castagnoli)
+	if stored != sum && stored != ^sum {
+		return nil, false, nil
+	}
+	return frame[frameHeadSize:], stored != sum, nil
 }

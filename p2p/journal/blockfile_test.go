@@ -119,7 +119,9 @@ func TestBlocksThatWereNeverCommittedAreDropped(t *testing.T) {
 	committed := contents(t, path)
 	var uncommitted blockFile
 	uncommitted.stage(block("F", after(<-j.Appended()), note("dropped")).raw)
-	for _, tail := range [][]byte{uncommitted.staged, uncommitted.staged[:20], make([]byte, txnBudget)} {
+	uncommitted.stage(block("A", nil, note("of the same commit")).raw)
+	whole := uncommitted.staged
+	for _, tail := range [][]byte{whole, whole[:3], whole[:20], whole[:len(whole)-1], make([]byte, maxCommitFrames)} {
 		must(t, os.WriteFile(path, slices.Concat(committed, tail), 0o600))
 		j = openWith(t, o)
 		if got := counting(t, j); got != "kept" || !bytes.Equal(contents(t, path), committed) {
@@ -135,11 +137,45 @@ func TestOpenRefusesABlockFileThatTheTablesDoNotMatch(t *testing.T) {
 	j, o, path := withNotes(t, "a")
 	must(t, j.Close())
 	whole := contents(t, path)
-	for _, other := range [][]byte{nil, whole[:len(whole)-1], slices.Concat(whole, make([]byte, txnBudget+1))} {
+	for _, other := range [][]byte{nil, whole[:len(whole)-1], slices.Concat(whole, make([]byte, maxCommitFrames+1))} {
 		must(t, os.WriteFile(path, other, 0o600))
 		_, err := Open(o)
 		if wantErr(t, err, ErrDamaged); !bytes.Equal(contents(t, path), other) {
 			t.Error("the file was changed")
+		}
+	}
+}
+
+func TestOpenNamesAMissingBlockFile(t *testing.T) {
+	j, o, path := withNotes(t, "a")
+	must(t, errors.Join(j.Close(), os.Remove(path)))
+	for range 2 { // the first does not create it
+		_, err := Open(o)
+		if wantErr(t, err, ErrDamaged); !strings.Contains(err.Error(), "the file blocks is missing") {
+			t.Error(err)
+		}
+	}
+}
+
+// Badger takes a damaged write-ahead log for a short one, and no files for a new store.
+func TestBlocksOutliveTablesThatHaveLostCommits(t *testing.T) {
+	for want, kept := range map[string][]string{"a b": nil, "a b c": {"a"}} {
+		j, behind, path := withNotes(t, kept...)
+		must(t, j.Close())
+		ahead := optionsFor(t.TempDir(), "F")
+		must(t, os.CopyFS(ahead.Dir, os.DirFS(behind.Dir)))
+		j = openWith(t, ahead)
+		for _, text := range strings.Fields(want)[len(kept):] {
+			must(t, j.Append([]Record{note(text)}))
+		}
+		must(t, os.WriteFile(path, contents(t, filepath.Join(ahead.Dir, blockFileName)), 0o600))
+		_, err := Open(behind)
+		wantErr(t, err, ErrDamaged)
+		fresh := optionsFor(t.TempDir(), "F")
+		_, err = Salvage(t.Context(), behind.Dir, fresh)
+		must(t, err)
+		if got := counting(t, openWith(t, fresh)); got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

@@ -79,6 +79,9 @@ const (
 	// txnBudget is the estimated size at which a batch is closed. Badger
 	// refuses a transaction beyond 15% of memTableSize.
 	txnBudget = 2 << 20
+	// maxCommitFrames is the most that a commit adds to the block file. A block
+	// costs more than its frame takes, but the node's own is sealed after the count.
+	maxCommitFrames = txnBudget + MaxBlockSize
 	// entryOverhead is what Badger reserves for each entry of a transaction,
 	// plus this package's own additions to a key and value.
 	entryOverhead = 128

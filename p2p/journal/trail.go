@@ -16,7 +16,7 @@ type Trail []byte
 
 const (
 	markAnything mark = iota + 1 // stamped by every commit
-	markMembers                  // and by unknown records, which are as rare
+	markMembers                  // stamped when the members may change, and for an unknown record
 )
 
 // tableMark takes a table's prefix, or any key of the table.

@@ -103,8 +103,17 @@ func (e *Error) Error() string { return e.Message }
 
 // call sends body, unless it is nil, and decodes the answer as a T.
 func call[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
+	answer, err := c.open(ctx, c.HTTP, method, path, body)
+	if err != nil {
+		var none T
+		return none, err
+	}
+	return decode[T](c, answer)
+}
+
+func decode[T any](c *Client, body io.ReadCloser) (T, error) {
 	var answer T
-	data, err := c.send(ctx, method, path, body)
+	data, err := c.readAll(body)
 	if err != nil {
 		return answer, err
 	}

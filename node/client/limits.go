@@ -25,7 +25,8 @@ const (
 	// maxEvent bounds one line of a watch.
 	maxEvent = 16 << 20
 
-	// backupSilence ends a backup of a node that has frozen. One that works never
-	// pauses for nearly as long.
-	backupSilence = 2 * time.Minute
+	// slowSilence ends a backup or a check of a node that has frozen. Until it
+	// begins to answer, its health is asked every slowProbe.
+	slowSilence = 2 * time.Minute
+	slowProbe   = 20 * time.Second
 )

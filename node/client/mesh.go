@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"io"
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/wire"
@@ -79,8 +80,20 @@ func (c *Client) ConfirmAPIKey(ctx context.Context, id string) (wire.APIKey, err
 	return call[wire.APIKey](ctx, c, http.MethodPost, "/v1/apikeys/"+segment(id)+"/confirm", nil)
 }
 
-// Checks has the node examine itself. It reads its whole store to do so.
+// Journal returns a stream of the node's journal, for a backup. It is of no use
+// without the vault's files; see [github.com/idmesh/idmesh/node.Backup]. The stream
+// may take any time, but fails if the node falls silent.
+func (c *Client) Journal(ctx context.Context) (io.ReadCloser, error) {
+	return c.openSlow(ctx, "/v1/backup")
+}
+
+// Checks has the node examine itself. It reads its whole store to do so, which may
+// take any time, but fails if the node falls silent.
 func (c *Client) Checks(ctx context.Context) ([]wire.Check, error) {
-	answer, err := call[wire.Checks](ctx, c, http.MethodGet, "/v1/checks", nil)
+	body, err := c.openSlow(ctx, "/v1/checks")
+	if err != nil {
+		return nil, err
+	}
+	answer, err := decode[wire.Checks](c, body)
 	return answer.Checks, err
 }

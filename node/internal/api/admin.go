@@ -89,6 +89,7 @@ func (s *server) removeTrust(c *call) (int, any, error) {
 }
 
 func (s *server) checks(c *call) (int, any, error) {
+	defer liftDeadline(c.w)()
 	checks, err := doctor.Node{
 		Journal: s.Journal, Mesh: s.Mesh, Registry: s.Registry, Keys: s.Keys, Secrets: s.Secrets.Store, Minting: s.Chains.Minting,
 	}.Examine(c.Context())

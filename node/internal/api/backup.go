@@ -10,11 +10,21 @@ import (
 func (s *server) backup(*call) (int, any, error) {
 	return http.StatusOK, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/cbor-seq")
+		defer liftDeadline(w)()
 		if err := s.Journal.Backup(steadyWriter{w, s.Closing}); err != nil {
 			s.Logger.Error("a backup failed", "error", err)
 			panic(http.ErrAbortHandler) // so that the client cannot take it for whole
 		}
 	}), nil
+}
+
+// liftDeadline is for a route that reads the whole store, which may take longer than
+// a client is given to take an answer. That time starts with restart.
+func liftDeadline(w http.ResponseWriter) (restart func()) {
+	// These fail only if the client is gone, which writing will show.
+	control := http.NewResponseController(w)
+	_ = control.SetWriteDeadline(time.Time{})
+	return func() { _ = control.SetWriteDeadline(time.Now().Add(watchStall)) }
 }
 
 // steadyWriter lets an answer take any time, as long as the client keeps reading.

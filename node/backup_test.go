@@ -86,17 +86,23 @@ func TestBadBackupLeavesNoHome(t *testing.T) {
 // The founder is the hard case: with its journal gone, it knows no member.
 func TestDamagedFounderIsRefilledFromItsPeers(t *testing.T) {
 	t.Parallel()
+	for _, files := range []string{"*.sst", "blocks"} {
+		t.Run(files, func(t *testing.T) { refillFounder(t, files) })
+	}
+}
+
+func refillFounder(t *testing.T, files string) {
 	n1, n2 := nodetest.Pair(t)
 	n1.Admin.Register("bot", identitytest.Key("bot"))
 	nodetest.Agree(n1, n2)
 	n1.Options.Config.P2P.Listen = n1.Addresses()
 	n1.Stop()
-	tables, _ := filepath.Glob(n1.Path("journal/*.sst"))
-	for _, table := range tables {
-		data, err := os.ReadFile(table)
+	paths, _ := filepath.Glob(n1.Path("journal/" + files))
+	for _, path := range paths {
+		data, err := os.ReadFile(path)
 		if err == nil {
 			copy(data[20:], "sixteen bad bytes")
-			err = os.WriteFile(table, data, 0o600)
+			err = os.WriteFile(path, data, 0o600)
 		}
 		if err != nil {
 			t.Fatal(err)

@@ -67,7 +67,7 @@ type Refilled struct {
 	// has, such as agents' sealed secrets and API keys.
 	Blocks  int `json:"blocks"`
 	Entries int `json:"entries"`
-	// Unreadable is true if it could not be opened at all.
+	// Unreadable is true if whole tables were missing or could not be opened.
 	Unreadable bool `json:"unreadable"`
 }
 
@@ -103,13 +103,10 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 		return result, err
 	}
 	saved, err := journal.Salvage(ctx, old, fresh, recoveryMarks()...)
-	if result.Unreadable = errors.Is(err, journal.ErrDamaged); result.Unreadable {
-		err = markRecovering(fresh)
-	}
 	if err != nil {
 		return result, err
 	}
-	result.Blocks, result.Entries = saved.Blocks, saved.Entries
+	result = Refilled{Blocks: saved.Blocks, Entries: saved.Entries, Unreadable: saved.LostTables}
 	result.SetAside = asideName(old)
 	if err := os.Rename(old, result.SetAside); err != nil {
 		return result, err
@@ -118,11 +115,3 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 }
 
 func asideName(dir string) string { return dir + ".old-" + time.Now().UTC().Format("20060102T150405") }
-
-func markRecovering(o journal.Options) error {
-	j, err := journal.Open(o)
-	if err != nil {
-		return err
-	}
-	return errors.Join(j.Append(nil, recoveryMarks()...), j.Close())
-}

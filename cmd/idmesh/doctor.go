@@ -123,7 +123,7 @@ func refill(c *cli.Context) error {
 		return err
 	}
 	if result.Unreadable {
-		cmdline.Notef(c, "warning: the old journal cannot be opened, so agents' secrets and API keys are lost unless you have a backup")
+		cmdline.Notef(c, "warning: some of the old journal's tables cannot be opened; agents' secrets and API keys that were in them are lost unless you have a backup")
 	}
 	cmdline.Notef(c, "Start the node with `%s`, and run doctor again.", commandIn(c, "run"))
 	return cmdline.Print(c, result, func(p *cmdline.Page) {

@@ -78,16 +78,20 @@ func Restore(dir string, backup io.Reader, changes ...Change) (err error) {
 	if err := checkSpace(dir, freeSpace); err != nil {
 		return err
 	}
-	db, err := openStore(storeOptions(dir, slog.New(slog.DiscardHandler)))
+	quiet := slog.New(slog.DiscardHandler)
+	db, err := openStore(storeOptions(dir, quiet))
 	if err != nil {
 		return err
 	}
 	defer func() {
-		if checkSpace(dir, freeSpace) == nil {
-			err = errors.Join(err, db.Close())
+		if checkSpace(dir, freeSpace) != nil {
+			return
+		}
+		if err = errors.Join(err, db.Close()); err == nil {
+			err = markClosed(dir)
 		}
 	}()
-	blocks, err := openBlockFile(dir, 0)
+	blocks, err := openBlockFile(dir, 0, quiet)
 	if err != nil {
 		return err
 	}

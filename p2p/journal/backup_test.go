@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 )
@@ -47,6 +49,33 @@ func TestRestoredJournalAnswersAlike(t *testing.T) {
 		if Restore(filepath.Join(t.TempDir(), "journal"), bytes.NewReader(damaged)) == nil {
 			t.Errorf("a backup that is %s was restored", name)
 		}
+	}
+}
+
+func TestBackupDuringWritesHoldsWholeCommits(t *testing.T) {
+	j := open(t, "F")
+	const table Table = "t"
+	var writing sync.WaitGroup
+	writing.Go(func() {
+		for i := range 200 {
+			if err := j.Append([]Record{note(fmt.Sprint(i))}, table.Put("count", i+1)); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+	defer writing.Wait()
+	for range 3 {
+		acknowledged := len(strings.Fields(counting(t, j)))
+		var backup bytes.Buffer
+		o := optionsFor(filepath.Join(t.TempDir(), "journal"), "F")
+		must(t, errors.Join(j.Backup(&backup), Restore(o.Dir, &backup)))
+		must(t, openWith(t, o).Read(func(s *Snapshot) error {
+			count, _ := Get[int](s, table, "count")
+			if notes := len(textsOf(s.Facts(notesTopic))); notes != count || notes < acknowledged {
+				t.Errorf("after %d writes the backup has %d notes, and counts %d", acknowledged, notes, count)
+			}
+			return nil
+		}))
 	}
 }
 

@@ -118,10 +118,14 @@ func FuzzCheck(f *testing.F) {
 	f.Add(block("F", nil, note("a"), admit("A", 0)).raw)
 	f.Add(Encode(eject("A", 1, block("A", nil, note("a")))))
 	f.Add(testGenesis.Bytes())
-	j := open(f, "F")
+	j, good := open(f, "F"), block("A", nil, note("good")).raw
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		if b, err := j.Check(raw); err == nil && b.id != sha256.Sum256(Encode(b.header)) {
 			t.Fatal("a block was accepted under another id than its header's")
+		}
+		_, alone := j.Check(raw)
+		if blocks, err := j.CheckAll(good, raw); (err == nil) != (alone == nil) || len(blocks) == 0 {
+			t.Fatalf("alone it gives %v, and after a good block %v", alone, err)
 		}
 		if r := judge(j.indexer, idOf("F"), raw)[0]; r.bad == nil && len(r.entries) > MaxSubjects {
 			t.Fatal("a record has too many entries")

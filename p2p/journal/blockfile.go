@@ -1,16 +1,16 @@
 package journal
 
 import (
-	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"io/fs"
-	"iter"
+	"log/slog"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 const blockFileName = "blocks"
@@ -55,21 +55,29 @@ func damagedBlocks(offset int64) error {
 	return fmt.Errorf("%w: the file %s %w at byte %d", ErrDamaged, blockFileName, errChecksum, offset)
 }
 
+// unreadableBlocks takes a bad sector for damage.
+func unreadableBlocks(offset int64, err error) error {
+	if errors.Is(err, syscall.EIO) {
+		return fmt.Errorf("%w, or after it: %w", damagedBlocks(offset), syscall.EIO)
+	}
+	return err
+}
+
 // openBlockFile opens the file, whose committed part ends at end. If that is 0, it
 // may create it.
-func openBlockFile(dir string, end int64) (*blockFile, error) {
+func openBlockFile(dir string, end int64, log *slog.Logger) (*blockFile, error) {
 	flags := os.O_RDWR
 	if end == 0 {
 		flags |= os.O_CREATE
 	}
 	file, err := os.OpenFile(filepath.Join(dir, blockFileName), flags, 0o600)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w: the file %s is missing", ErrDamaged, blockFileName)
+		return nil, missingFile(blockFileName)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err = dropUncommitted(file, end); err == nil && end == 0 {
+	if err = dropUncommitted(file, end, log); err == nil && end == 0 {
 		err = syncDir(dir)
 	}
 	if err != nil {
@@ -78,7 +86,7 @@ func openBlockFile(dir string, end int64) (*blockFile, error) {
 	return &blockFile{file: file, end: end}, nil
 }
 
-func dropUncommitted(file *os.File, end int64) error {
+func dropUncommitted(file *os.File, end int64, log *slog.Logger) error {
 	info, err := file.Stat()
 	switch {
 	case err != nil || info.Size() == end:
@@ -93,28 +101,8 @@ func dropUncommitted(file *os.File, end int64) error {
 	case several:
 		return fmt.Errorf("%w: its tables have lost commits, whose blocks are in the file %s", ErrDamaged, blockFileName)
 	}
+	log.Info("dropping the blocks of a commit that was cut short", "bytes", info.Size()-end)
 	return file.Truncate(end)
-}
-
-// holdsSeveralCommits reads no further than a torn frame, since what looks like
-// a frame after that may be part of a record.
-func holdsSeveralCommits(file io.ReaderAt, from, to int64) (bool, error) {
-	if to-from > maxCommitFrames {
-		return true, nil
-	}
-	in := frameReader(file, from, to)
-	for first := true; ; first = false {
-		raw, beginsCommit, err := peekFrame(in)
-		switch {
-		case errors.Is(err, io.EOF):
-			return false, nil
-		case raw == nil:
-			return false, err
-		case beginsCommit && !first:
-			return true, nil
-		}
-		_, _ = in.Discard(frameHeadSize + len(raw)) // it has been peeked
-	}
 }
 
 func syncDir(path string) error {
@@ -161,12 +149,26 @@ func (f *blockFile) sync(set func(key, value []byte) error) error {
 func (f *blockFile) read(at span) ([]byte, error) {
 	data := make([]byte, min(at.Size, MaxBlockSize))
 	if _, err := f.file.ReadAt(data, at.Offset); err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
+		return nil, unreadableBlocks(at.Offset, err)
 	}
 	if spanOf(at.Offset, data) != at {
 		return nil, damagedBlocks(at.Offset)
 	}
 	return data, nil
+}
+
+// verifyName finds a file that was deleted or replaced while open, and whose later
+// blocks the next start would not find.
+func (f *blockFile) verifyName() error {
+	open, err := f.file.Stat()
+	if err != nil {
+		return err
+	}
+	named, err := os.Stat(f.file.Name())
+	if errors.Is(err, fs.ErrNotExist) || err == nil && !os.SameFile(open, named) {
+		return fmt.Errorf("%w: the file %s %w: it was deleted or replaced", ErrDamaged, blockFileName, errChecksum)
+	}
+	return err
 }
 
 // verify checks about scrubStride bytes of frames, and returns where they end.
@@ -178,60 +180,4 @@ func (f *blockFile) verify(from, to int64) (int64, error) {
 		}
 	}
 	return reached, nil
-}
-
-// frames yields the block of each frame between two offsets, which is good until
-// the next. For damage it yields an error, and then looks for a later frame.
-func frames(file io.ReaderAt, from, to int64) iter.Seq2[[]byte, error] {
-	return func(yield func([]byte, error) bool) {
-		in := frameReader(file, from, to)
-		for lost := false; from < to; {
-			raw, _, err := peekFrame(in)
-			step := frameHeadSize + len(raw)
-			switch {
-			case errors.Is(err, io.EOF):
-				yield(nil, damagedBlocks(from))
-				return
-			case err != nil:
-				yield(nil, err)
-				return
-			case raw == nil:
-				if step = 1; !lost && !yield(nil, damagedBlocks(from)) {
-					return
-				}
-			case !yield(raw, nil):
-				return
-			}
-			_, _ = in.Discard(step) // it has been peeked
-			from, lost = from+int64(step), raw == nil
-		}
-	}
-}
-
-func frameReader(file io.ReaderAt, from, to int64) *bufio.Reader {
-	return bufio.NewReaderSize(io.NewSectionReader(file, from, to-from), int(min(to-from, 2*MaxBlockSize)))
-}
-
-// peekFrame returns nil if no whole and sound frame comes next.
-func peekFrame(in *bufio.Reader) (raw []byte, beginsCommit bool, _ error) {
-	head, err := in.Peek(frameHeadSize)
-	if err != nil {
-		return nil, false, err
-	}
-	size, stored := binary.BigEndian.Uint32(head), binary.BigEndian.Uint32(head[4:])
-	if size == 0 || size > MaxBlockSize {
-		return nil, false, nil
-	}
-	frame, err := in.Peek(frameHeadSize + int(size))
-	if errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
-		return nil, false, nil
-	}
-	if err != nil {
-		return nil, false, err
-	}
-	sum := crc32.Checksum(frame[frameHeadSize:], castagnoli)
-	if stored != sum && stored != ^sum {
-		return nil, false, nil
-	}
-	return frame[frameHeadSize:], stored != sum, nil
 }

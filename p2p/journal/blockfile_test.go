@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
-
-	"github.com/dgraph-io/badger/v4"
 )
 
 // readRecords checks that each note leads to its own record.
@@ -122,6 +122,7 @@ func TestBlocksThatWereNeverCommittedAreDropped(t *testing.T) {
 	uncommitted.stage(block("A", nil, note("of the same commit")).raw)
 	whole := uncommitted.staged
 	for _, tail := range [][]byte{whole, whole[:3], whole[:20], whole[:len(whole)-1], make([]byte, maxCommitFrames)} {
+		asAfterACrash(t, o.Dir)
 		must(t, os.WriteFile(path, slices.Concat(committed, tail), 0o600))
 		j = openWith(t, o)
 		if got := counting(t, j); got != "kept" || !bytes.Equal(contents(t, path), committed) {
@@ -136,6 +137,7 @@ func TestBlocksThatWereNeverCommittedAreDropped(t *testing.T) {
 func TestOpenRefusesABlockFileThatTheTablesDoNotMatch(t *testing.T) {
 	j, o, path := withNotes(t, "a")
 	must(t, j.Close())
+	asAfterACrash(t, o.Dir)
 	whole := contents(t, path)
 	for _, other := range [][]byte{nil, whole[:len(whole)-1], slices.Concat(whole, make([]byte, maxCommitFrames+1))} {
 		must(t, os.WriteFile(path, other, 0o600))
@@ -149,7 +151,10 @@ func TestOpenRefusesABlockFileThatTheTablesDoNotMatch(t *testing.T) {
 func TestOpenNamesAMissingBlockFile(t *testing.T) {
 	j, o, path := withNotes(t, "a")
 	must(t, errors.Join(j.Close(), os.Remove(path)))
-	for range 2 { // the first does not create it
+	for start := range 3 { // none creates it
+		if start == 1 {
+			asAfterACrash(t, o.Dir)
+		}
 		_, err := Open(o)
 		if wantErr(t, err, ErrDamaged); !strings.Contains(err.Error(), "the file blocks is missing") {
 			t.Error(err)
@@ -162,6 +167,7 @@ func TestBlocksOutliveTablesThatHaveLostCommits(t *testing.T) {
 	for want, kept := range map[string][]string{"a b": nil, "a b c": {"a"}} {
 		j, behind, path := withNotes(t, kept...)
 		must(t, j.Close())
+		asAfterACrash(t, behind.Dir)
 		ahead := optionsFor(t.TempDir(), "F")
 		must(t, os.CopyFS(ahead.Dir, os.DirFS(behind.Dir)))
 		j = openWith(t, ahead)
@@ -198,12 +204,37 @@ func TestSalvageReadsOnAfterADamagedBlock(t *testing.T) {
 	}
 }
 
-func TestSalvageKeepsTheBlocksOfAStoreThatCannotBeOpened(t *testing.T) {
-	j, o, _ := withNotes(t, "a", "b")
-	must(t, errors.Join(j.Close(), os.WriteFile(filepath.Join(o.Dir, badger.ManifestFilename), []byte("junk"), 0o600)))
-	fresh := optionsFor(t.TempDir(), "F")
-	saved, err := Salvage(t.Context(), o.Dir, fresh)
-	if wantErr(t, err, ErrDamaged); saved.Blocks != 2 || counting(t, openWith(t, fresh)) != "a b" {
-		t.Errorf("saved %+v", saved)
+func TestBlockFileThatIsReplacedWhileOpenIsDamage(t *testing.T) {
+	j, _, path := withNotes(t, "a")
+	must(t, errors.Join(os.WriteFile(path+".new", contents(t, path), 0o600), os.Rename(path+".new", path)))
+	wantErr(t, j.Verify(), ErrDamaged)
+	wantErr(t, j.Append([]Record{note("b")}), ErrDamaged)
+}
+
+// badSector is a file whose second sector cannot be read.
+type badSector []byte
+
+func (b badSector) ReadAt(data []byte, offset int64) (int, error) {
+	if offset >= 2*sectorSize || offset+int64(len(data)) <= sectorSize {
+		return bytes.NewReader(b).ReadAt(data, offset)
+	}
+	return copy(data, b[min(offset, sectorSize):sectorSize]), syscall.EIO
+}
+
+func TestBadSectorIsDamageAndCostsOnlyItsOwnBlocks(t *testing.T) {
+	var f blockFile
+	for range 100 {
+		f.stage(bytes.Repeat([]byte("x"), sectorSize/4-frameHeadSize))
+	}
+	for want, file := range map[int]io.ReaderAt{4: badSector(f.staged), 96: patchy{badSector(f.staged)}} {
+		sound, failure := 0, error(nil)
+		for raw, err := range frames(file, 0, int64(len(f.staged))) {
+			if failure = errors.Join(failure, err); raw != nil {
+				sound++
+			}
+		}
+		if wantErr(t, failure, errChecksum); sound != want {
+			t.Errorf("%T gave %d blocks, want %d", file, sound, want)
+		}
 	}
 }

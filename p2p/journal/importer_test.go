@@ -57,7 +57,7 @@ func TestMigrationFromFormat1SurvivesInterruptions(t *testing.T) {
 
 func TestSalvageReadsFormat1(t *testing.T) {
 	o, _ := inFormat1(t)
-	if saved, err := Salvage(t.Context(), o.Dir, optionsFor(t.TempDir(), "F")); err != nil || saved.Blocks != 25 {
-		t.Errorf("saved %+v, %v", saved, err)
+	if _, saved := salvaged(t, o.Dir); saved.Blocks != 25 {
+		t.Errorf("saved %+v", saved)
 	}
 }

@@ -103,7 +103,11 @@ func Open(o Options) (*Journal, error) {
 		if err := j.checkSpace(); err != nil {
 			return err
 		}
-		return errors.Join(j.sentry.close(), j.blocks.file.Close(), j.lock.Unlock())
+		err := errors.Join(j.sentry.close(), j.blocks.file.Close())
+		if err == nil {
+			err = markClosed(j.dir)
+		}
+		return errors.Join(err, j.lock.Unlock())
 	})
 	scrubbing.Go(func() { j.scrub(nextScrub) })
 	go func() {
@@ -146,7 +150,7 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 
 func (j *Journal) openBlocks(s *Snapshot) (err error) {
 	if end := s.blocksEnd(); !s.Failed() { // or blocks would be cut off
-		j.blocks, err = openBlockFile(j.dir, end)
+		j.blocks, err = openBlockFile(j.dir, end, j.log)
 	}
 	return err
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"iter"
-	"log/slog"
 	"math"
 	"os"
 	"path/filepath"
@@ -21,16 +20,18 @@ import (
 )
 
 // Salvaged counts what [Salvage] could read.
-type Salvaged struct{ Blocks, Entries int }
+type Salvaged struct {
+	Blocks, Entries int
+	// LostTables is whether whole tables were missing or could not be opened.
+	LostTables bool
+}
 
 // Salvage makes a new journal from all that can be read of a damaged one, and
 // applies changes to it. Blocks are verified again. A local entry may be missing,
 // or be an older version of itself, so treat the result as a restored backup.
-//
-// If the tables cannot be opened at all, the error wraps [ErrDamaged], and the
-// new journal has the blocks alone.
+// The damaged journal is left as it is.
 func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (saved Salvaged, err error) {
-	if err := checkFormat(damagedDir); err != nil {
+	if _, err := readFormat(damagedDir); err != nil {
 		return saved, err
 	}
 	// Blocks are numbered on from above any old number, so that cursors kept in
@@ -58,20 +59,36 @@ func (j *Journal) salvageBlockFile(ctx context.Context, dir string, saved *Salva
 	if err != nil {
 		return err
 	}
+	defer func() { _ = file.Close() }()
+	in, err := readableOf(file)
+	if err != nil {
+		return err
+	}
+	var unreadable error
 	err = j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
-		for raw, err := range frames(file, 0, math.MaxInt64) {
+		for raw, err := range frames(in, 0, in.Size()) {
 			if err == nil && !yield(bytes.Clone(raw)) {
 				return
 			}
+			if !errors.Is(err, ErrDamaged) {
+				unreadable = err
+			}
 		}
 	})
-	return errors.Join(err, file.Close())
+	return errors.Join(err, unreadable)
 }
 
 func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged) (err error) {
-	// A compaction would drop what follows a damaged page.
-	frozen := storeOptions(dir, slog.New(slog.DiscardHandler)).WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt)
-	old, err := openStore(frozen)
+	scratch, err := os.MkdirTemp(j.dir, "remains-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
+	old, lost, err := openRemains(dir, scratch)
+	if saved.LostTables = lost; errors.Is(err, ErrDamaged) {
+		saved.LostTables = true
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -96,7 +113,7 @@ func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged
 // pagesOfDamagedTables returns the first key of each, in order.
 func pagesOfDamagedTables(db *badger.DB) (keys []string, _ error) {
 	for _, info := range db.Tables() {
-		if err := withTable(db, info.ID, func(t *table.Table) error {
+		if err := withTable(db.Opts().Dir, info.ID, func(t *table.Table) error {
 			if survive(t.VerifyChecksum) != nil {
 				for _, key := range t.KeySplits(math.MaxInt, nil) {
 					keys = append(keys, string(y.ParseKey([]byte(key))))

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/dgraph-io/badger/v4"
@@ -29,7 +30,7 @@ func (j *Journal) verify(read func(func(*Snapshot) error) error, rest func(worke
 	var from, end int64
 	err := read(func(s *Snapshot) error {
 		tables, end = j.db.Tables(), s.blocksEnd()
-		return nil
+		return j.blocks.verifyName()
 	})
 	for i := 0; err == nil && i < len(tables); i++ {
 		err = part(func() error { return verifyTable(j.db, tables[i].ID) })
@@ -44,12 +45,12 @@ func (j *Journal) verify(read func(func(*Snapshot) error) error, rest func(worke
 }
 
 func verifyTable(db *badger.DB, id uint64) error {
-	err := withTable(db, id, (*table.Table).VerifyChecksum)
+	err := withTable(db.Opts().Dir, id, (*table.Table).VerifyChecksum)
 	// A compaction may have removed the file meanwhile.
 	if err == nil || !slices.ContainsFunc(db.Tables(), func(t badger.TableInfo) bool { return t.ID == id }) {
 		return nil
 	}
-	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable && !errors.Is(err, syscall.EIO) {
 		return err
 	}
 	return damagedTable(id)
@@ -62,7 +63,9 @@ func (j *Journal) verifyIfSmall() (time.Duration, error) {
 	for _, info := range j.db.Tables() {
 		size += int64(info.OnDiskSize)
 	}
-	if size > verifyAtStart {
+	// Tables with no block file are of format 1. A migration that met damage half
+	// way would leave the blocks in no order that a salvage could follow.
+	if size > verifyAtStart && j.blocks.end > 0 {
 		return scrubDelay, nil
 	}
 	unpublished := func(read func(*Snapshot) error) error { return j.readAt(nil, read) }

@@ -84,6 +84,10 @@ func infoKey(log int, at position) []byte {
 	return binary.BigEndian.AppendUint64(branchKey(spaceInfo, log, at.Branch), at.Height)
 }
 
+// With no compression, pages are read where the kernel maps them. For keys asked at
+// random, a cache of decompressed pages mostly misses, and costs more than it saves.
+const tableCompression = options.None
+
 func storeOptions(dir string, log *slog.Logger) badger.Options {
 	return badger.DefaultOptions(dir).
 		WithSyncWrites(true).
@@ -93,9 +97,7 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 		WithNumCompactors(2).
 		WithNumLevelZeroTables(levelZeroTables).
 		WithBaseLevelSize(baseLevelSize).
-		// Pages are read where the kernel maps them. For keys asked at random, a
-		// cache of decompressed pages mostly misses, and costs more than it saves.
-		WithCompression(options.None).
+		WithCompression(tableCompression).
 		WithBlockCacheSize(0).
 		// Every value is under the threshold, so the value log stays empty, and
 		// there is no garbage to collect.
@@ -107,11 +109,10 @@ func storeOptions(dir string, log *slog.Logger) badger.Options {
 }
 
 func openStore(o badger.Options) (*badger.DB, error) {
-	if err := checkFormat(o.Dir); err != nil {
-		return nil, err
-	}
-	if err := removeEmptyLogs(o.Dir); err != nil {
-		return nil, err
+	for _, prepare := range []func(string) error{markFormat, markOpen, removeEmptyLogs} {
+		if err := prepare(o.Dir); err != nil {
+			return nil, err
+		}
 	}
 	var db *badger.DB
 	err := survive(func() (err error) {
@@ -127,28 +128,33 @@ func openStore(o badger.Options) (*badger.DB, error) {
 
 var damageWords = regexp.MustCompile(`(?i)checksum|corrupt|manifest|opening table|does not exist for table`)
 
-// checkFormat marks an earlier format as the present one before anything is
-// changed, so that no older program opens a store that is half migrated.
-func checkFormat(dir string) error {
+// readFormat returns 0 for a directory that has no format yet.
+func readFormat(dir string) (int, error) {
 	path := filepath.Join(dir, formatFile)
 	text, err := os.ReadFile(path)
-	mark := func() error { return renameio.WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600) }
 	if errors.Is(err, fs.ErrNotExist) {
-		return mark()
+		return 0, nil
 	}
 	if err != nil {
-		return err
+		return 0, err
 	}
 	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	switch {
 	case err != nil || version < 1:
-		return fmt.Errorf("%s does not hold a format version", path)
+		return 0, fmt.Errorf("%s does not hold a format version", path)
 	case version > formatVersion:
-		return fmt.Errorf("%w: it has format %d and this program reads up to %d; upgrade idmesh", ErrTooNew, version, formatVersion)
-	case version < formatVersion:
-		return mark()
+		return 0, fmt.Errorf("%w: it has format %d and this program reads up to %d; upgrade idmesh", ErrTooNew, version, formatVersion)
 	}
-	return nil
+	return version, nil
+}
+
+// markFormat marks an earlier format as the present one before anything is
+// changed, so that no older program opens a store that is half migrated.
+func markFormat(dir string) error {
+	if version, err := readFormat(dir); err != nil || version == formatVersion {
+		return err
+	}
+	return renameio.WriteFile(filepath.Join(dir, formatFile), fmt.Appendln(nil, formatVersion), 0o600)
 }
 
 // removeEmptyLogs deletes what a kill leaves when it lands between Badger's

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/table"
 )
 
@@ -17,14 +16,14 @@ var tableBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // withTable opens a table's file afresh, since Badger verifies an index only
 // then. use must keep no part of the table.
-func withTable(db *badger.DB, id uint64, use func(*table.Table) error) error {
+func withTable(dir string, id uint64, use func(*table.Table) error) error {
 	buffer := tableBuffers.Get().(*bytes.Buffer)
 	defer tableBuffers.Put(buffer)
-	if err := readInto(buffer, table.NewFilename(id, db.Opts().Dir)); err != nil {
+	if err := readInto(buffer, table.NewFilename(id, dir)); err != nil {
 		return err
 	}
 	return survive(func() error {
-		t, err := table.OpenInMemoryTable(slices.Clip(buffer.Bytes()), id, &table.Options{Compression: db.Opts().Compression})
+		t, err := table.OpenInMemoryTable(slices.Clip(buffer.Bytes()), id, &table.Options{Compression: tableCompression})
 		if err != nil {
 			return err
 		}

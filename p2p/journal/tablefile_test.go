@@ -18,7 +18,7 @@ func TestTruncatedTableDoesNotPassForTheOneReadBefore(t *testing.T) {
 	for _, size := range []int{0, len(whole) / 2, len(whole) - 1} {
 		must(t, verifyTable(j.db, id))
 		must(t, os.Truncate(path, int64(size)))
-		verdict := withTable(j.db, id, (*table.Table).VerifyChecksum)
+		verdict := withTable(j.dir, id, (*table.Table).VerifyChecksum)
 		must(t, os.WriteFile(path, whole, 0o600)) // the journal has it mapped
 		if verdict == nil {
 			t.Errorf("%d bytes of %d passed", size, len(whole))

@@ -68,7 +68,7 @@ func (c *Client) Anchors(ctx context.Context, subject identity.PublicKey, all bo
 // AnchorStatus asks whether the anchor's issuer has revoked it. It works
 // against a Pact registry too. An error means unknown, never "not revoked".
 func (c *Client) AnchorStatus(ctx context.Context, a *anchors.Attestation) (wire.AnchorStatus, error) {
-	data, err := c.send(ctx, http.MethodGet, "/v1/revocations/"+a.ID.String()+"?issuer="+a.Issuer.Base58(), nil)
+	data, err := c.get(ctx, "/v1/revocations/"+a.ID.String()+"?issuer="+a.Issuer.Base58())
 	if err != nil {
 		return wire.AnchorStatus{}, err
 	}

@@ -139,8 +139,9 @@ func callPatiently[T any](ctx context.Context, c *Client, method, path string, b
 	}
 }
 
-func (c *Client) send(ctx context.Context, method, path string, body any) ([]byte, error) {
-	answer, err := c.open(ctx, c.HTTP, method, path, body)
+// get returns an answer as it was sent.
+func (c *Client) get(ctx context.Context, path string) ([]byte, error) {
+	answer, err := c.open(ctx, c.HTTP, http.MethodGet, path, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 
 	"github.com/go-json-experiment/json"
@@ -18,7 +17,7 @@ import (
 // first if since is empty. It checks the signature; to know that it is your
 // node's, compare Signer with what you expect.
 func (c *Client) Revocations(ctx context.Context, since string) (wire.RevocationList, error) {
-	data, err := c.send(ctx, http.MethodGet, "/v1/revocations?since="+url.QueryEscape(since), nil)
+	data, err := c.get(ctx, "/v1/revocations?since="+url.QueryEscape(since))
 	if err != nil {
 		return wire.RevocationList{}, err
 	}

@@ -40,7 +40,7 @@ func (c *Client) probe(ctx context.Context, alive func()) {
 			return
 		case <-time.After(slowProbe):
 		}
-		_, err := c.send(ctx, http.MethodGet, "/healthz", nil)
+		_, err := c.get(ctx, "/healthz")
 		if _, refused := errors.AsType[*Error](err); err == nil || refused {
 			alive()
 		}

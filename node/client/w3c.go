@@ -22,7 +22,7 @@ func (c *Client) ResolveDID(ctx context.Context, did string) (wire.DIDResolution
 // Credential returns an anchor as a W3C Verifiable Credential, whose proof this
 // client has checked. The node must be the anchor's issuer, with a public URL.
 func (c *Client) Credential(ctx context.Context, id anchors.ID) (json.RawMessage, error) {
-	credential, err := c.send(ctx, http.MethodGet, "/v1/credentials/"+id.String(), nil)
+	credential, err := c.get(ctx, "/v1/credentials/"+id.String())
 	if err != nil {
 		return nil, err
 	}

@@ -53,7 +53,9 @@ func (b *batch) set(key, value []byte) {
 }
 
 func (b *batch) change(c Change) {
-	if b.stamp(tableMark(c.key)); b.err == nil {
+	table, narrowest := entryMarks(c.key)
+	b.stamp(table)
+	if b.stamp(narrowest); b.err == nil {
 		b.err = c.apply(b.writes)
 	}
 }

@@ -43,7 +43,7 @@ func (t Table) Delete(key string) Change { return Change{key: []byte(t.prefix() 
 
 // Get returns the entry of a table at key.
 func Get[T any](s *Snapshot, t Table, key string) (T, bool) {
-	s.NoteTable(t)
+	s.NoteEntries(t, key)
 	value, ok := s.get([]byte(t.prefix() + key))
 	if !ok {
 		return *new(T), false
@@ -59,7 +59,7 @@ func Each[T any](s *Snapshot, t Table, prefix string) iter.Seq2[string, T] {
 // EachAfter is [Each] for the keys that sort after a given one, or all if that
 // is empty.
 func EachAfter[T any](s *Snapshot, t Table, prefix, after string) iter.Seq2[string, T] {
-	s.NoteTable(t)
+	s.NoteEntries(t, prefix)
 	from := prefix
 	if after != "" {
 		from = max(prefix, after+"\x00")

@@ -19,10 +19,17 @@ const (
 	markMembers                  // stamped when the members may change, and for an unknown record
 )
 
-// tableMark takes a table's prefix, or any key of the table.
-func tableMark(key []byte) mark {
-	table, _, _ := bytes.Cut(key, []byte{0})
-	return markOf(table)
+// markedKeySize is how much of a table's key is told apart from others.
+const markedKeySize = 8
+
+// entryMarks returns the mark of a table, and the narrowest one that covers all its
+// entries that begin as stored does.
+func entryMarks(stored []byte) (table, narrowest mark) {
+	name, key, _ := bytes.Cut(stored, []byte{0})
+	if table = markOf(name); len(key) < markedKeySize {
+		return table, table
+	}
+	return table, markOf(stored[:len(name)+1+markedKeySize])
 }
 
 // stamp comes before the batch is published, so no trail outlives an answer to a writer.
@@ -41,8 +48,14 @@ func (s *Snapshot) note(m mark) {
 // reading them.
 func (s *Snapshot) NoteTopic(topic []byte) { s.note(markOf(topic)) }
 
-// NoteTable is [Snapshot.NoteTopic] for all the entries of a table.
-func (s *Snapshot) NoteTable(t Table) { s.note(tableMark([]byte(t.prefix()))) }
+// NoteEntries is [Snapshot.NoteTopic] for the entries of a table whose keys begin
+// with prefix.
+func (s *Snapshot) NoteEntries(t Table, prefix string) {
+	if s.trail != nil {
+		_, narrowest := entryMarks([]byte(t.prefix() + prefix))
+		s.note(narrowest)
+	}
+}
 
 // Trail returns what has been read since [Snapshot.BeginTrail].
 func (s *Snapshot) Trail() Trail {

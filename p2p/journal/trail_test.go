@@ -14,8 +14,10 @@ func TestTrailChangesWithWhatWasRead(t *testing.T) {
 		"a prefix":      func(s *Snapshot) { textsOf(s.FactsFrom(notesTopic[:1], nil)) },
 		"an entry":      func(s *Snapshot) { Get[int](s, table, "key") },
 		"a table":       func(s *Snapshot) { Each[int](s, table, "") },
+		"a long key":    func(s *Snapshot) { Get[int](s, table, "12345678-key") },
+		"a long prefix": func(s *Snapshot) { Each[int](s, table, "12345678") },
 	}
-	all := []string{"nothing", "a topic", "a known topic", "a prefix", "an entry", "a table"}
+	all := []string{"nothing", "a topic", "a known topic", "a prefix", "an entry", "a table", "a long key", "a long prefix"}
 	j := open(t, "F")
 	must(t, j.Admit(idOf("A"), "A", ""))
 	foreign := chain("A", note("theirs"), Record{Kind: "later", Critical: true, Subjects: []Subject{Subject("x")}})
@@ -26,8 +28,10 @@ func TestTrailChangesWithWhatWasRead(t *testing.T) {
 	}{
 		{"a note", func() error { return j.Append([]Record{note("a")}) }, all[1:4]},
 		{"a peer's note", func() error { _, err := add(j, foreign[0]); return err }, all[1:4]},
-		{"an entry", func() error { return j.Append(nil, table.Put("key", 1)) }, all[3:]},
-		{"a deletion", func() error { return j.Append(nil, table.Delete("key")) }, all[3:]},
+		{"an entry", func() error { return j.Append(nil, table.Put("key", 1)) }, all[3:6]},
+		{"a long key", func() error { return j.Append(nil, table.Put("12345678-key", 1)) }, all[3:]},
+		{"another long key", func() error { return j.Append(nil, table.Put("1234567-key", 1)) }, all[3:6]},
+		{"a deletion", func() error { return j.Append(nil, table.Delete("12345678-key")) }, all[3:]},
 		{"another table", func() error { return j.Append(nil, other.Put("key", 1)) }, all[3:4]},
 		{"an unknown record", func() error { _, err := add(j, foreign[1]); return err }, all},
 		{"a member", func() error { return j.Admit(idOf("B"), "B", "") }, all},

@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"github.com/VictoriaMetrics/fastcache"
@@ -20,15 +21,32 @@ import (
 // Each of those follows its length, and the whole is compressed.
 type cache struct {
 	entries *fastcache.Cache // nil if the cache is off
+	size    int64
+	// The bytes that were added under new keys, and in place of other entries.
+	live, replaced atomic.Int64
 }
 
 func newCache(size int) *cache {
-	c := &cache{}
+	c := &cache{size: int64(size)}
 	if size > 0 {
 		c.entries = fastcache.New(size)
 		runtime.AddCleanup(c, (*fastcache.Cache).Reset, c.entries)
 	}
 	return c
+}
+
+// set starts afresh once most of the cache is waste. A replaced entry keeps its room
+// until the cache is full, so a few answers that change often would else fill it.
+func (c *cache) set(key, entry []byte) {
+	size := int64(len(key) + len(entry))
+	if !c.entries.Has(key) {
+		c.live.Add(size)
+	} else if waste, live := c.replaced.Add(size), c.live.Load(); waste > max(live, cacheSlack) && waste+live < c.size {
+		c.replaced.Store(0)
+		c.live.Store(size)
+		c.entries.Reset()
+	}
+	c.entries.Set(key, entry)
 }
 
 const (
@@ -92,7 +110,7 @@ func (s *server) remember(key string, basis registry.Basis, answer any, asOf ...
 			b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) })
 		}
 		if entry, err := b.Bytes(); err == nil {
-			s.cache.entries.Set([]byte(key), s2.Encode(packed.AvailableBuffer(), entry))
+			s.cache.set([]byte(key), s2.Encode(packed.AvailableBuffer(), entry))
 		}
 	}
 	return withTimes(pieces, times)

@@ -42,8 +42,9 @@ func TestKeptAnswersAreThoseOfANodeWithNoCache(t *testing.T) {
 	}
 	isKept := map[string]bool{
 		"/v1/resolve/plain": true,
-		"/v1/resolve/" + plain.Public().DID() + "?max_age=1h": true,
-		"/v1/anchors/by-subject/" + plain.Public().Base58():   true,
+		"/v1/resolve/" + plain.Public().DID() + "?max_age=1h":                    true,
+		"/v1/anchors/by-subject/" + plain.Public().Base58():                      true,
+		"/v1/anchors/by-subject/" + plain.Public().Base58() + "?include=expired": true,
 		"/v1/resolve/mimic": false,
 		"/v1/anchors/by-subject/" + mimic.Public().Base58(): false,
 		"/v1/resolve/large": false,
@@ -62,8 +63,10 @@ func TestKeptAnswersAreThoseOfANodeWithNoCache(t *testing.T) {
 	}
 	answers := map[string]string{}
 	for path, kept := range isKept {
-		answers[path] = ask(path)
 		hits := cacheHits(t, n)
+		if answers[path] = ask(path); cacheHits(t, n) > hits {
+			t.Errorf("%s got the answer to another question", path)
+		}
 		nextMillisecond() // or an old as_of would pass
 		if again := ask(path); again != answers[path] || (cacheHits(t, n) > hits) != kept {
 			t.Errorf("%s is kept: %t, want %t; it gave %.2000s and then %.2000s", path, cacheHits(t, n) > hits, kept, answers[path], again)
@@ -109,6 +112,22 @@ func TestKeptAnswerOutlivesNoRevocation(t *testing.T) {
 	want("revoked", true)
 	if cacheHits(t, n2) == 0 {
 		t.Error("no answer was kept")
+	}
+}
+
+func TestUnpublishedAnchorBearsOnItsSubjectAlone(t *testing.T) {
+	t.Parallel()
+	type object = nodetest.JSON
+	n, a, b := nodetest.Founder(t), identitytest.Key("a"), identitytest.Key("b")
+	n.Admin.Register("a", a)
+	n.Admin.Register("b", b)
+	n.Public.Get("/v1/resolve/a").Want(200, nil)
+	n.Public.Get("/v1/resolve/b").Want(200, object{"anchors": []object{}})
+	n.Admin.Issue(b, object{"publish": false})
+	n.Public.Get("/v1/resolve/a").Want(200, nil)
+	n.Public.Get("/v1/resolve/b").Want(200, object{"anchors": []object{{"revoked": false}}})
+	if hits := cacheHits(t, n); hits != 1 {
+		t.Errorf("there were %d hits", hits)
 	}
 }
 

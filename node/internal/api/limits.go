@@ -7,6 +7,8 @@ const (
 	usualAnswer = 8 << 10
 	// maxKeptAnswer is the largest answer that is cached, or whose buffer is reused.
 	maxKeptAnswer = 64 << 10
+	// cacheSlack is the room that replaced answers may take in any cache.
+	cacheSlack = 4 << 20
 	// maxBody is Pact's limit, and ample for every other route.
 	maxBody = 64 << 10
 	// maxInFlight bounds the memory of requests being served, to about 400 MiB

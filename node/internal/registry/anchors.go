@@ -61,8 +61,9 @@ func (r *reading) anchorFacts(subject identity.PublicKey) (facts []*anchorFact) 
 			facts = append(facts, r.publishedAnchor(f))
 		}
 	}
-	if r.NoteTable(unpublishedTable); r.registry.hasUnpublished.Load() {
-		for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, string(subject.Bytes())) {
+	about := string(subject.Bytes())
+	if r.NoteEntries(unpublishedTable, about); r.registry.hasUnpublished.Load() {
+		for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, about) {
 			facts = append(facts, f)
 		}
 	}

@@ -154,7 +154,8 @@ func (s *state) runInit(ctx context.Context, m *member, invite string) (err erro
 
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	cmd := s.command(ctx, m, "init", "--json", "--name", m.Name, "--api", loopback(m.APIPort), "--rate-limit", "0",
+	cmd := s.command(ctx, m, "init", "--json", "--name", m.Name, "--api", loopback(m.APIPort),
+		"--rate-limit", "1000000000", // out of reach, yet benchmarks pay for the counting
 		"--listen", fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", m.P2PPort),
 		"--listen", fmt.Sprintf("/ip4/127.0.0.1/udp/%d/quic-v1", m.P2PPort))
 	cmd.Env = append(cmd.Env, "IDMESH_JOIN="+invite) // an argument would show the secret to other users

@@ -33,6 +33,7 @@ var rows = []row{
 	{"resolve", (*bench).resolve},
 	{"anchors", (*bench).anchors},
 	{"issue", (*bench).issue},
+	{"mixed", (*bench).mixed},
 	{"plc", (*bench).againstPLC},
 	{"catchup", (*bench).catchUp},
 	{"revocation", (*bench).revocation},

@@ -17,7 +17,10 @@ func (b *bench) catchUp(ctx context.Context) ([]result, error) {
 		return nil, err
 	}
 	// A catch-up cannot be sliced, so the baseline is taken on both sides of it.
-	baseline := verifications(b.duration / 4)
+	baseline, err := whileSuspended(r.n1.PID, func() (tally, error) { return verifications(b.duration / 4), nil })
+	if err != nil {
+		return nil, err
+	}
 	_, joined, err := r.join(ctx)
 	if err == nil {
 		err = r.Down(ctx) // or its compactions would slow the baseline

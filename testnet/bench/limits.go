@@ -10,6 +10,8 @@ const (
 	slice = 250 * time.Millisecond
 	// sampleEvery is how often an answer's content is checked as well as its status.
 	sampleEvery = 16
+	// writeEvery is how many reads there are to a write, where they are mixed.
+	writeEvery = 20
 	// maxAnswer is far above any answer that is measured.
 	maxAnswer = 1 << 20
 

@@ -131,7 +131,7 @@ func (l *load) complete(ctx context.Context) error {
 }
 
 // alternate gives a and b turns until each has had d, or one has run out of work.
-// The first turns, a fifth as many again, warm both up and do not count.
+// The first turns, a fifth as many again, warm both up; only their bad answers count.
 func alternate(ctx context.Context, d time.Duration, a, b *load) (ofA, ofB tally, err error) {
 	defer a.hangUp()
 	defer b.hangUp()
@@ -143,10 +143,11 @@ func alternate(ctx context.Context, d time.Duration, a, b *load) (ofA, ofB tally
 		if err := cmp.Or(errA, errB); err != nil {
 			return ofA, ofB, err
 		}
-		if turn >= 0 {
-			ofA.add(ta)
-			ofB.add(tb)
+		if turn < 0 {
+			ta.good, ta.took, tb.good, tb.took = 0, 0, 0, 0
 		}
+		ofA.add(ta)
+		ofB.add(tb)
 	}
 	for _, t := range []tally{ofA, ofB} {
 		if t.good == 0 {
@@ -156,16 +157,20 @@ func alternate(ctx context.Context, d time.Duration, a, b *load) (ofA, ofB tally
 	return ofA, ofB, nil
 }
 
-// turn suspends the other side if that is a node, whose compactions would
-// otherwise run on this side's time.
-func (l *load) turn(ctx context.Context, other *load) (t tally, err error) {
-	if other.pid != 0 {
-		if err := syscall.Kill(other.pid, syscall.SIGSTOP); err != nil {
+func (l *load) turn(ctx context.Context, other *load) (tally, error) {
+	return whileSuspended(other.pid, func() (tally, error) { return l.run(ctx, slice) })
+}
+
+// whileSuspended keeps a node's compactions from running on another's time. A pid
+// of 0 is no node.
+func whileSuspended(pid int, work func() (tally, error)) (t tally, err error) {
+	if pid != 0 {
+		if err := syscall.Kill(pid, syscall.SIGSTOP); err != nil {
 			return t, err
 		}
-		defer func() { err = errors.Join(err, syscall.Kill(other.pid, syscall.SIGCONT)) }()
+		defer func() { err = errors.Join(err, syscall.Kill(pid, syscall.SIGCONT)) }()
 	}
-	return l.run(ctx, slice)
+	return work()
 }
 
 var errExhausted = errors.New("the prepared work ran out during the warm-up")

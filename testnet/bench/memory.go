@@ -58,9 +58,18 @@ func watchHeap(ctx context.Context, n testnet.Node) func() (float64, error) {
 }
 
 func (b *bench) idle(ctx context.Context) ([]result, error) {
-	_, nodes, err := b.smallMesh(ctx, 3, idleAgents)
+	net, nodes, err := b.smallMesh(ctx, 3, idleAgents)
+	if err == nil {
+		err = net.Wait(ctx, patience)
+	}
 	if err != nil {
 		return nil, err
+	}
+	for _, n := range nodes {
+		queries := prepare(idleAgents, func(i int) query { return resolveQuery(n.Node, agentKey(i).Public()) })
+		if err := askEach(ctx, n.Node, queries); err != nil {
+			return nil, err
+		}
 	}
 	select {
 	case <-time.After(b.duration):
@@ -76,7 +85,7 @@ func (b *bench) idle(ctx context.Context) ([]result, error) {
 		most = max(most, resident)
 	}
 	return []result{memoryUnder("An idle small node, resident", most, 100, fmt.Sprintf(
-		"the largest of three members that hold %d agents and as many anchors, after %s of rest", idleAgents, b.duration))}, nil
+		"the largest of three members that hold %d agents and as many anchors and have resolved each, after %s of rest", idleAgents, b.duration))}, nil
 }
 
 func memoryUnder(work string, bytes, mib float64, note string) result {

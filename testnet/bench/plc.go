@@ -44,11 +44,18 @@ func (b *bench) againstPLC(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	resolving, err := b.resolveAgainst(ctx, d, r)
+	cached, err := b.resolveAgainst(ctx, d, r, "cache warm", atLeast(30))
+	if err == nil {
+		err = r.warmWithoutCache(ctx, resolveQuery)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return []result{registering, resolving}, nil
+	uncached, err := b.resolveAgainst(ctx, d, r, "cache off", untargeted)
+	if err != nil {
+		return nil, err
+	}
+	return []result{registering, cached, uncached}, nil
 }
 
 func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (result, error) {
@@ -79,7 +86,7 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 		"@did-plc/server at its best concurrency, %d, with P-256 operations signed ahead; ours is two requests and the signing of a challenge", best)), nil
 }
 
-func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (result, error) {
+func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig, cache string, goal target) (result, error) {
 	lookups := asking(d.address, d.lookups)
 	best, tried, err := bestConcurrency(ctx, lookups)
 	if err != nil {
@@ -90,7 +97,7 @@ func (b *bench) resolveAgainst(ctx context.Context, d *directory, r *rig) (resul
 	if err != nil {
 		return result{}, err
 	}
-	return compareRates("Resolve, against PLC", ours, faster(theirs, tried), atLeast(30), fmt.Sprintf(
+	return compareRates("Resolve, against PLC, "+cache, ours, faster(theirs, tried), goal, fmt.Sprintf(
 		"@did-plc/server at its best concurrency, %d, holding %d DIDs", best, len(d.lookups))), nil
 }
 

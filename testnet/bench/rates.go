@@ -23,18 +23,29 @@ func (b *bench) reading(ctx context.Context, work string, build queryBuilder) ([
 	if err != nil {
 		return nil, err
 	}
-	cached, err := b.againstBare(ctx, r, work, build, atLeast(0.6))
+	queries := r.queries(build)
+	cached, err := b.againstBare(ctx, r, work+", cache warm", queries, atLeast(0.6))
 	if err == nil {
-		err = r.restartWithCache(ctx, 0)
-	}
-	if err == nil {
-		err = r.warmUp(ctx, build)
+		err = r.warmWithoutCache(ctx, build)
 	}
 	if err != nil {
 		return cached, err
 	}
-	uncached, err := b.againstBare(ctx, r, work+", cache off", build, untargeted)
+	uncached, err := b.againstBare(ctx, r, work+", cache off", queries, untargeted)
 	return append(cached, uncached...), err
+}
+
+// mixed issues anchors about some agents while all are being resolved.
+func (b *bench) mixed(ctx context.Context) ([]result, error) {
+	r, err := b.warmCopyOf(ctx, b.agents)
+	if err != nil {
+		return nil, err
+	}
+	queries := r.queries(resolveQuery)
+	for _, key := range r.keys[:len(r.keys)/writeEvery] {
+		queries = append(queries, issueQuery(r.n1, key))
+	}
+	return b.againstBare(ctx, r, fmt.Sprintf("Resolve, with an issue to %d reads", writeEvery), queries, untargeted)
 }
 
 func (b *bench) issue(ctx context.Context) ([]result, error) {
@@ -42,13 +53,12 @@ func (b *bench) issue(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.againstBare(ctx, r, "Issue an anchor", issueQuery, atLeast(0.25))
+	return b.againstBare(ctx, r, "Issue an anchor", r.queries(issueQuery), atLeast(0.25))
 }
 
 // againstBare sends the same requests to a node, and to a bare handler that
 // repeats one of the node's answers.
-func (b *bench) againstBare(ctx context.Context, r *rig, work string, build queryBuilder, goal target) ([]result, error) {
-	queries := r.queries(build)
+func (b *bench) againstBare(ctx context.Context, r *rig, work string, queries []query, goal target) ([]result, error) {
 	c, err := dial(ctx, addressOf(r.n1))
 	if err != nil {
 		return nil, err

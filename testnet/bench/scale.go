@@ -66,7 +66,7 @@ func (b *bench) atScale(ctx context.Context) ([]result, error) {
 		compare("Catch-up cost"+at, "µs", 1e6/largeJoin.rate(), 1e6/smallJoin.rate(), atMost(1.5), fmt.Sprintf(
 			"time a record, against the usual node, so 1 is linear; %.1f s and %.1f s in all", largeJoin.took.Seconds(), smallJoin.took.Seconds())),
 		memoryUnder("Go heap"+at, max(homePeak, joinerPeak), 512, fmt.Sprintf(
-			"the most in use, read from /metrics every %s: %.0f MiB while resolving and serving a catch-up, %.0f MiB while catching up",
+			"the most in use, read from /metrics every %s: %.0f MiB while resolving and serving a catch-up, %.0f MiB while catching up; the cache is not in the heap",
 			heapInterval, homePeak/(1<<20), joinerPeak/(1<<20)))), nil
 }
 

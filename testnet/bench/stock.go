@@ -156,11 +156,14 @@ func (r *rig) restartWithCache(ctx context.Context, mib int) error {
 // its tables into memory, finish compacting and fill its cache, and a short run
 // would measure little else.
 func (r *rig) warmUp(ctx context.Context, build queryBuilder) error {
-	queries := r.queries(build)
-	l := &load{address: addressOf(r.n1), connections: connections, supply: len(queries), do: func(c *conn, i int) error {
-		return queries[i].ask(c, i)
-	}}
-	return l.complete(ctx)
+	return askEach(ctx, r.n1, r.queries(build))
+}
+
+func (r *rig) warmWithoutCache(ctx context.Context, build queryBuilder) error {
+	if err := r.restartWithCache(ctx, 0); err != nil {
+		return err
+	}
+	return r.warmUp(ctx, build)
 }
 
 // warmCopyOf is [bench.copyOf] for the rows that take a speed.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -58,6 +59,13 @@ func asking(address string, queries []query) *load {
 	return &load{address: address, connections: connections, do: func(c *conn, i int) error {
 		return queries[rand.IntN(len(queries))].ask(c, i)
 	}}
+}
+
+func askEach(ctx context.Context, n testnet.Node, queries []query) error {
+	l := &load{address: addressOf(n), connections: connections, supply: len(queries), do: func(c *conn, i int) error {
+		return queries[i].ask(c, i)
+	}}
+	return l.complete(ctx)
 }
 
 func (q query) ask(c *conn, i int) error {

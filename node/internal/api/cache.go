@@ -24,6 +24,11 @@ type cache struct {
 	size    int64
 	// The bytes that were added under new keys, and in place of other entries.
 	live, replaced atomic.Int64
+
+	// A lap ends when as much has been written as the cache holds. If most look-ups
+	// of the last one missed, the cache is crowded.
+	lap, hitsLessMisses, offered atomic.Int64
+	crowded                      atomic.Bool
 }
 
 func newCache(size int) *cache {
@@ -35,6 +40,12 @@ func newCache(size int) *cache {
 	return c
 }
 
+// admits turns most answers away from a crowded cache, where keeping them would
+// cost more than it saves. Those that are asked for often still get in.
+func (c *cache) admits() bool {
+	return c.entries != nil && (!c.crowded.Load() || c.offered.Add(1)%crowdedShare == 0)
+}
+
 // set starts afresh once most of the cache is waste. A replaced entry keeps its room
 // until the cache is full, so a few answers that change often would else fill it.
 func (c *cache) set(key, entry []byte) {
@@ -44,9 +55,13 @@ func (c *cache) set(key, entry []byte) {
 	} else if waste, live := c.replaced.Add(size), c.live.Load(); waste > max(live, cacheSlack) && waste+live < c.size {
 		c.replaced.Store(0)
 		c.live.Store(size)
+		c.lap.Store(0)
 		c.entries.Reset()
 	}
 	c.entries.Set(key, entry)
+	if lap := c.lap.Add(size); lap >= c.size && c.lap.CompareAndSwap(lap, 0) {
+		c.crowded.Store(c.hitsLessMisses.Swap(0) < 0)
+	}
 }
 
 const (
@@ -70,9 +85,11 @@ func (s *server) recall(key string, maxAge time.Duration) *encoded {
 	asOf, holds := s.Registry.Recheck(registry.Basis(basis), maxAge)
 	if !holds {
 		s.metrics.misses.Inc()
+		s.cache.hitsLessMisses.Add(-1)
 		return nil
 	}
 	s.metrics.hits.Inc()
+	s.cache.hitsLessMisses.Add(1)
 	pieces := make([][]byte, 0, 8)
 	for entry.ReadUint16LengthPrefixed(&piece) {
 		pieces = append(pieces, piece)
@@ -83,7 +100,7 @@ func (s *server) recall(key string, maxAge time.Duration) *encoded {
 // remember keeps an answer if it can, and returns the body to reply with. asOf
 // leads to the answer's fields of that name, in the order of the basis.
 func (s *server) remember(key string, basis registry.Basis, answer any, asOf ...**time.Time) any {
-	if s.cache.entries == nil || basis == nil {
+	if basis == nil || !s.cache.admits() {
 		return answer
 	}
 	text, unpacked, packed := newEncoded(), newEncoded(), newEncoded()

@@ -20,3 +20,22 @@ func TestAnswersThatChangeOftenDoNotFillTheCache(t *testing.T) {
 		t.Errorf("it takes %d bytes", stats.BytesSize)
 	}
 }
+
+func TestCacheKeepsFewAnswersWhileMostLookupsMiss(t *testing.T) {
+	c, entry := newCache(32<<20), make([]byte, 32<<10)
+	for lap, step := range []struct{ hitsLessMisses, admitted int }{{1, 160}, {-1, 160 / crowdedShare}, {1, 160}} {
+		c.hitsLessMisses.Add(int64(step.hitsLessMisses))
+		for i := range 1024 {
+			c.set(fmt.Append(nil, lap, i), entry)
+		}
+		admitted := 0
+		for range 160 {
+			if c.admits() {
+				admitted++
+			}
+		}
+		if admitted != step.admitted {
+			t.Errorf("after lap %d it admits %d of 160, want %d", lap, admitted, step.admitted)
+		}
+	}
+}

@@ -9,6 +9,8 @@ const (
 	maxKeptAnswer = 64 << 10
 	// cacheSlack is the room that replaced answers may take in any cache.
 	cacheSlack = 4 << 20
+	// crowdedShare is how many answers a crowded cache is offered for one that it keeps.
+	crowdedShare = 16
 	// maxBody is Pact's limit, and ample for every other route.
 	maxBody = 64 << 10
 	// maxInFlight bounds the memory of requests being served, to about 400 MiB

@@ -177,10 +177,8 @@ func TestBlocksOutliveTablesThatHaveLostCommits(t *testing.T) {
 		must(t, os.WriteFile(path, contents(t, filepath.Join(ahead.Dir, blockFileName)), 0o600))
 		_, err := Open(behind)
 		wantErr(t, err, ErrDamaged)
-		fresh := optionsFor(t.TempDir(), "F")
-		_, err = Salvage(t.Context(), behind.Dir, fresh)
-		must(t, err)
-		if got := counting(t, openWith(t, fresh)); got != want {
+		j, _ = salvaged(t, behind.Dir)
+		if got := counting(t, j); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

@@ -96,28 +96,27 @@ func listTables(dir string, ids []uint64) error {
 }
 
 func copyReadable(from, to string) error {
-	file, err := os.Open(from)
+	return withReadable(from, func(in *io.SectionReader) error {
+		data, err := io.ReadAll(in)
+		if err != nil {
+			return err
+		}
+		return os.WriteFile(to, data, 0o600)
+	})
+}
+
+// withReadable opens a file that may have bad sectors.
+func withReadable(path string, use func(*io.SectionReader) error) error {
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	readable, err := readableOf(file)
-	if err != nil {
-		return err
-	}
-	data, err := io.ReadAll(readable)
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(to, data, 0o600)
-}
-
-func readableOf(file *os.File) (*io.SectionReader, error) {
 	info, err := file.Stat()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return io.NewSectionReader(patchy{file}, 0, info.Size()), nil
+	return use(io.NewSectionReader(patchy{file}, 0, info.Size()))
 }
 
 // patchy reads zeros in place of the sectors that a disk cannot read.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"iter"
 	"math"
@@ -42,7 +43,9 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 		return saved, err
 	}
 	defer func() { err = errors.Join(err, j.Close()) }()
-	if err := j.salvageBlockFile(ctx, damagedDir, &saved); err != nil {
+	if err := withReadable(filepath.Join(damagedDir, blockFileName), func(in *io.SectionReader) error {
+		return j.salvageBlockFile(ctx, in, &saved)
+	}); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return saved, err
 	}
 	if err := j.salvageTables(ctx, damagedDir, &saved); err != nil {
@@ -51,21 +54,9 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 	return saved, j.Append(nil, changes...)
 }
 
-func (j *Journal) salvageBlockFile(ctx context.Context, dir string, saved *Salvaged) error {
-	file, err := os.Open(filepath.Join(dir, blockFileName))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	in, err := readableOf(file)
-	if err != nil {
-		return err
-	}
+func (j *Journal) salvageBlockFile(ctx context.Context, in *io.SectionReader, saved *Salvaged) error {
 	var unreadable error
-	err = j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
+	err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
 		for raw, err := range frames(in, 0, in.Size()) {
 			if err == nil && !yield(bytes.Clone(raw)) {
 				return

@@ -1,9 +1,9 @@
 // Package usertext reads text as people save it, and prints text that
-// strangers wrote. It does no I/O.
+// strangers wrote.
 //
-// Pass every file that a person supplies through [Decode], name places in it
-// with [Position], and pass what others wrote through [Printable] on its way to
-// a terminal.
+// Read every file that a person supplies with [ReadFile] and pass it through
+// [Decode], name places in it with [Position], and pass what others wrote
+// through [Printable] on its way to a terminal.
 package usertext
 
 import (

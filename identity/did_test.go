@@ -64,7 +64,7 @@ func TestDocument(t *testing.T) {
 		suffix := strings.TrimPrefix(did, "did:key:")
 		id := []string{did + "#" + suffix}
 		want := identity.Document{
-			Context: []string{"https://www.w3.org/ns/did/v1.1"}, ID: did,
+			Context: []string{"https://www.w3.org/ns/did/v1", "https://w3id.org/security/multikey/v1"}, ID: did,
 			VerificationMethod: []identity.VerificationMethod{{ID: id[0], Type: "Multikey", Controller: did, PublicKeyMultibase: suffix}},
 			Authentication:     id, AssertionMethod: id, CapabilityDelegation: id, CapabilityInvocation: id,
 		}

@@ -2,14 +2,17 @@ package identity
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/oasisprotocol/curve25519-voi/curve"
 )
 
-// The JSON-LD contexts of documents.
+// The JSON-LD contexts of documents. Clients load only the contexts that they
+// ship, and few ship that of DID 1.1.
 const (
-	contextDID      = "https://www.w3.org/ns/did/v1.1"
+	contextDID      = "https://www.w3.org/ns/did/v1"
+	contextMultikey = "https://w3id.org/security/multikey/v1"
 	contextRecovery = "https://w3id.org/security/suites/secp256k1recovery-2020/v2"
 	// contextOwnTerms keeps JSON-LD processors from dropping a service's terms.
 	contextOwnTerms = "https://www.w3.org/ns/credentials/undefined-terms/v2"
@@ -58,7 +61,7 @@ func (d DID) Document() Document {
 	case !d.query.Key.IsZero():
 		doc.addMultikey(strings.TrimPrefix(d.text, didKeyPrefix), d.query.Key)
 	case d.query.Address != nil:
-		doc.Context = append(doc.Context, contextRecovery)
+		doc.addContext(contextRecovery)
 		doc.addMethod(VerificationMethod{
 			ID: d.text + "#blockchainAccountId", Type: "EcdsaSecp256k1RecoveryMethod2020",
 			Controller: d.text, BlockchainAccountID: strings.TrimPrefix(d.text, didPKHPrefix),
@@ -75,11 +78,18 @@ func (d *Document) addMultikey(spelled string, k PublicKey) {
 	multikey := func(key string) VerificationMethod {
 		return VerificationMethod{ID: d.ID + "#" + key, Type: "Multikey", Controller: d.ID, PublicKeyMultibase: key}
 	}
+	d.addContext(contextMultikey)
 	d.addMethod(multikey(spelled))
 	if k.Algorithm() == Ed25519 {
 		key, _ := newEdwardsKey(k.Bytes()) // k is valid
 		u := curve.NewMontgomeryPoint().SetEdwards(&key.point)
 		d.KeyAgreement = append(d.KeyAgreement, multikey(multibase(codecX25519, string(u[:]))))
+	}
+}
+
+func (d *Document) addContext(url string) {
+	if !slices.Contains(d.Context, url) {
+		d.Context = append(d.Context, url)
 	}
 }
 
@@ -97,8 +107,6 @@ func (d *Document) AddService(fragment, endpoint string, capabilities []string) 
 	if endpoint == "" && len(capabilities) == 0 {
 		return
 	}
-	if len(d.Service) == 0 {
-		d.Context = append(d.Context, contextOwnTerms)
-	}
+	d.addContext(contextOwnTerms)
 	d.Service = append(d.Service, Service{d.ID + "#" + fragment, "AgentService", cmp.Or(endpoint, d.ID), capabilities})
 }

@@ -1,4 +1,4 @@
-// W3C's view: did:web by DIF's resolver, and credentials by Digital Bazaar's verifier.
+// W3C's view: did:web by DIF's resolver, and documents and credentials by Digital Bazaar's libraries.
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { once } from "node:events";
@@ -9,10 +9,14 @@ import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { promisify } from "node:util";
 
+import { contexts as credentialsContexts } from "@digitalbazaar/credentials-context";
 import { DataIntegrityProof } from "@digitalbazaar/data-integrity";
 import { createVerifyCryptosuite } from "@digitalbazaar/eddsa-jcs-2022-cryptosuite";
+import multikeyContext from "@digitalbazaar/multikey-context";
 import { verifyCredential } from "@digitalbazaar/vc";
 import { checkStatus } from "@digitalbazaar/vc-bitstring-status-list";
+import didContext from "did-context";
+import jsonld from "jsonld";
 
 import { eventually, up } from "./testnet.mjs";
 
@@ -73,28 +77,47 @@ test("web-did-resolver and a third member follow a did:web through rotation and 
 
   const gone = await resolveAt(n3, first.did);
   assert.equal(gone.status, 410);
-  assert.equal(gone.headers.get("Content-Type"), "application/did-resolution; charset=utf-8");
+  assert.equal(gone.headers.get("Content-Type"), "application/did-resolution");
   assert.equal(gone.body.didDocumentMetadata.deactivated, true);
 
   assert.equal((await n2.call("POST", "/api/v1/agents/courier/identity/revoke", { reason: "lost" })).status, 200);
   assert.equal((await resolveOnTheWeb(first.did_web)).didDocument, null);
 });
 
-/** Loads status lists from n1 and keys from n3, and nothing else from anywhere. */
+// The contexts that these libraries ship. No other can be loaded.
+const contexts = new Map([...didContext.contexts, ...multikeyContext.contexts, ...credentialsContexts]);
+
+/** Loads status lists from n1 and DIDs from n3, as they are served. */
 async function documentLoader(url) {
   const loaded = (document) => ({ contextUrl: null, documentUrl: url, document });
+  if (contexts.has(url)) return loaded(contexts.get(url));
   if (url.startsWith(`${n1.api}/v1/status-lists/`)) {
     const { status, body } = await get(n1, url.slice(n1.api.length));
     assert.equal(status, 200);
     return loaded(body);
   }
-  assert.match(url, /^did:key:/);
+  assert.match(url, /^did:/);
   const [did, fragment] = url.split("#");
   const { didDocument } = (await resolveAt(n3, did)).body;
-  // These libraries ship no DID 1.1 context. The terms that they read are 1.0's.
-  if (!fragment) return loaded({ ...didDocument, "@context": ["https://www.w3.org/ns/did/v1"] });
-  return loaded({ "@context": "https://w3id.org/security/multikey/v1", ...didDocument.verificationMethod.find(({ id }) => id === url) });
+  if (!fragment) return loaded(didDocument);
+  // A fragment names one node of the document, which the JSON-LD processor picks out.
+  return loaded(await jsonld.frame(didDocument, { "@context": didDocument["@context"], "@embed": "@never", id: url }, { documentLoader }));
 }
+
+test("a JSON-LD processor keeps every term of a did:key and a did:web document", async () => {
+  await n2.cli("agent", "create", "clerk", "--capability", "billing", "--endpoint", "https://clerk.example/hook");
+  await net.command("wait");
+  const { did, did_web } = (await get(n2, "/v1/resolve/clerk")).body.agents[0];
+  for (const id of [did, did_web]) {
+    // In safe mode a term that no context defines is an error.
+    const [node] = await jsonld.expand(id, { documentLoader, safe: true });
+    const [key] = node["https://w3id.org/security#verificationMethod"];
+    assert.deepEqual(key["@type"], ["https://w3id.org/security#Multikey"]);
+    assert.equal(`did:key:${key["https://w3id.org/security#publicKeyMultibase"][0]["@value"]}`, did);
+    const [service] = node["https://www.w3.org/ns/did#service"];
+    assert.deepEqual(service["https://www.w3.org/ns/did#serviceEndpoint"], [{ "@id": "https://clerk.example/hook" }]);
+  }
+});
 
 const suite = new DataIntegrityProof({ cryptosuite: createVerifyCryptosuite() });
 const verify = (credential) => verifyCredential({ credential, suite, documentLoader, checkStatus });

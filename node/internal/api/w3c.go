@@ -30,7 +30,8 @@ func (s *server) publicURL() string {
 	return self.URL
 }
 
-// typed is a body of JSON under a media type of its own.
+// typed is a body of JSON under a media type of its own. No charset is added: JSON
+// has none, and some clients compare the whole header with what they asked for.
 type typed struct {
 	mediaType string
 	json      []byte
@@ -39,7 +40,7 @@ type typed struct {
 func (t typed) ServeHTTP(w http.ResponseWriter, _ *http.Request) { t.write(w, http.StatusOK) }
 
 func (t typed) write(w http.ResponseWriter, status int) {
-	w.Header().Set("Content-Type", t.mediaType+"; charset=utf-8")
+	w.Header().Set("Content-Type", t.mediaType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(t.json)))
 	w.WriteHeader(status)
 	_, _ = w.Write(t.json) // if the client has gone, there is nobody to tell

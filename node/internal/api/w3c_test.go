@@ -44,7 +44,7 @@ func TestDIDResolutionNegotiates(t *testing.T) {
 		{"application/did-resolution;q=0.5, nonsense;;, application/did+ld+json", "application/did+ld+json", bare},
 	} {
 		a := n.Public.With("Accept", c.accept).Get(identifiers+url.QueryEscape(did)).Want(200, c.body)
-		wantHeader(t, a, "Content-Type", c.mediaType+"; charset=utf-8")
+		wantHeader(t, a, "Content-Type", c.mediaType)
 	}
 	for _, accept := range []string{"text/html", "application/did;q=0"} {
 		n.Public.With("Accept", accept).Get(identifiers+did).Refused(406, "not_acceptable", "application/did")

@@ -120,11 +120,12 @@ func (s *server) refuseDID(c *call, result wire.DIDResolution, err error) (int, 
 		wire.DIDResolution
 		wire.Error
 	}{result, refusal}
-	if mediaType, _ := c.negotiate(mediaJSON, mediaResolution); mediaType != mediaResolution {
-		return status, body, nil
+	mediaType, ok := c.negotiate(mediaJSON, mediaResolution)
+	if !ok {
+		mediaType = mediaJSON
 	}
 	data, err := json.Marshal(body, jsontext.AllowInvalidUTF8(true))
-	return status, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { typed{mediaResolution, data}.write(w, status) }), err
+	return status, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { typed{mediaType, data}.write(w, status) }), err
 }
 
 func encodeAs(mediaType string, body any) (int, any, error) {

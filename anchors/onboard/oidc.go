@@ -2,10 +2,13 @@ package onboard
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
 	"errors"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/go-json-experiment/json"
@@ -29,6 +32,10 @@ type Login struct {
 	Proof
 	Subject     string // the provider's name for the user
 	Fingerprint string // of the token
+	// ClaimsHash tells one token from another. Unlike the fingerprint it leaves
+	// out the signature, which under ECDSA anyone can turn into a second valid one.
+	ClaimsHash [sha256.Size]byte
+	IssuedAt   time.Time // zero if the token does not say
 }
 
 // algorithms leaves out HMAC, whose key a verifier could sign with too.
@@ -41,9 +48,12 @@ var algorithms = []string{
 func (o *OIDC) Verify(ctx context.Context, idToken string) (Login, error) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	idToken = strings.TrimSpace(idToken)
-	// This verdict stands if the token gets no further than parsing.
-	keys := &providerKeys{o, refuse(ErrUnverified, "id_token is not a JWT signed with RSA, ECDSA or EdDSA")}
+	notJWT := refuse(ErrUnverified, "id_token is not a JWT signed with RSA, ECDSA or EdDSA")
+	idToken, claims, ok := respell(idToken)
+	if !ok {
+		return Login{}, notJWT
+	}
+	keys := &providerKeys{o, notJWT} // the verdict stands if the token gets no further than parsing
 	token, err := oidc.NewVerifier(o.Issuer, keys, &oidc.Config{ClientID: o.Audience, SupportedSigningAlgs: algorithms}).Verify(ctx, idToken)
 	if keys.verdict != nil {
 		return Login{}, keys.verdict
@@ -57,7 +67,7 @@ func (o *OIDC) Verify(ctx context.Context, idToken string) (Login, error) {
 	if strings.TrimSpace(token.Subject) == "" {
 		return Login{}, refuse(ErrUnverified, "id_token names no subject")
 	}
-	login := Login{Proof{Type: anchors.OIDCVerified, Method: "oidc"}, token.Subject, fingerprint(idToken)}
+	login := Login{Proof{Type: anchors.OIDCVerified, Method: "oidc"}, token.Subject, fingerprint(idToken), sha256.Sum256(claims), token.IssuedAt}
 	login.Payload, err = json.Marshal(struct {
 		Issuer      string `json:"issuer"`
 		Subject     string `json:"subject"`
@@ -66,6 +76,26 @@ func (o *OIDC) Verify(ctx context.Context, idToken string) (Login, error) {
 		Email       string `json:"email,omitempty"`
 	}{o.Issuer, login.Subject, login.Fingerprint, o.Audience, verifiedEmail(token)})
 	return login, err
+}
+
+// respell returns a JWT as its provider wrote it, and its claims. The verifier
+// ignores white space and the spare bits of base64url, so these must not give one
+// token many fingerprints.
+func respell(text string) (token string, claims []byte, ok bool) {
+	parts := strings.Split(strings.Join(strings.Fields(text), ""), ".")
+	if len(parts) != 3 {
+		return "", nil, false
+	}
+	for i, part := range parts {
+		data, err := base64.RawURLEncoding.DecodeString(part)
+		if err != nil {
+			return "", nil, false
+		}
+		if parts[i] = base64.RawURLEncoding.EncodeToString(data); i == 1 {
+			claims = data
+		}
+	}
+	return strings.Join(parts, "."), claims, true
 }
 
 // lookalike returns a custom claim that the verifier, which ignores case, may

@@ -107,3 +107,22 @@ func TestAProviderInTroubleIsNoVerdictOnTheToken(t *testing.T) {
 		wantRefusal(t, err, ErrUnverified, "not a JWT")
 	}
 }
+
+func TestEverySpellingOfATokenIsOneToken(t *testing.T) {
+	p := onboardtest.NewProvider(t, "1")
+	o, token := OIDC{Issuer: p.URL, Audience: onboardtest.Audience}, p.Token(nil)
+	first, err := o.Verify(t.Context(), token)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// The last digit of a 64-byte signature has four bits that nothing reads.
+	spareBit := token[:len(token)-1] + string(token[len(token)-1]+1)
+	for _, spelling := range []string{token[:70] + "\r\n" + token[70:], strings.ReplaceAll(token, ".", " .\t"), spareBit} {
+		if again, err := o.Verify(t.Context(), spelling); err != nil || again.Fingerprint != first.Fingerprint || again.ClaimsHash != first.ClaimsHash {
+			t.Errorf("%q: got %+v, %v", spelling, again, err)
+		}
+	}
+	parts := strings.Split(token, ".")
+	_, err = o.Verify(t.Context(), fmt.Sprintf(`{"protected":%q,"payload":%q,"signature":%q}`, parts[0], parts[1], parts[2]))
+	wantRefusal(t, err, ErrUnverified, "not a JWT")
+}

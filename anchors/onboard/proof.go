@@ -31,6 +31,9 @@ type Terms struct {
 	DisplayName string    // optional, and not checked against the evidence
 	ExpiresAt   time.Time // zero for never
 	Unpublished bool      // the anchor is to stay with its issuer
+	// Requester is the issuer's own name for whoever asked. It comes back with a
+	// [Visit], so that the issuer can check that they may still ask.
+	Requester string
 }
 
 // Check finds terms that could not be issued, before anyone is put to the

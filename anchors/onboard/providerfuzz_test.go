@@ -127,7 +127,7 @@ func FuzzProviderAnswers(f *testing.F) {
 		}
 		proof, err := stripe.exchange(t.Context(), "code")
 		if err != nil {
-			checkRefusal(t, err, ErrUnavailable)
+			checkRefusal(t, err, ErrUnverified, ErrUnavailable)
 		}
 		if told := fmt.Sprint(string(proof.Payload), err); strings.Contains(told, secret) || strings.Contains(told, "acct_") {
 			t.Errorf("%s gives away a secret or an account", told)

@@ -23,13 +23,15 @@ type StripeOptions struct {
 	// ReturnURLs are where a browser may be sent afterwards, with all that lies
 	// below them. So is any page at the origin of RedirectURI.
 	ReturnURLs []string
-	// AuthorizeURL and TokenURL are Stripe's own if empty.
+	// AuthorizeURL and TokenURL are Stripe's own if empty. A stand-in at TokenURL
+	// also serves /v1/accounts/ at its origin, as api.stripe.com does.
 	AuthorizeURL string
 	TokenURL     string
 }
 
-// Stripe checks that someone can sign in to a Stripe account, by Connect's
-// OAuth flow: [Stripe.Begin], a browser's visit to Stripe, [Stripe.Finish].
+// Stripe checks that someone can sign in to a Stripe account whose details Stripe
+// has checked, by Connect's OAuth flow: [Stripe.Begin], a browser's visit to
+// Stripe, [Stripe.Finish].
 type Stripe struct {
 	options StripeOptions
 	visits  visits
@@ -110,6 +112,9 @@ func (s *Stripe) exchange(ctx context.Context, code string) (Proof, error) {
 		return Proof{}, refuse(ErrUnavailable, "Stripe cannot be asked: %s", cause(err))
 	case json.Unmarshal(body, &grant) != nil || !strings.HasPrefix(grant.Account, "acct_"):
 		return Proof{}, refuse(ErrUnavailable, "Stripe's answer names no account")
+	}
+	if err := s.checkAccount(ctx, grant.Account); err != nil {
+		return Proof{}, err
 	}
 	payload, err := json.Marshal(struct {
 		Platform    string `json:"platform"`

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/idmesh/idmesh/anchors"
@@ -65,6 +66,49 @@ func TestAFailedVisitUsesUpItsState(t *testing.T) {
 	}
 }
 
+const checkedAccount = `{"details_submitted":true,"charges_enabled":true,"payouts_enabled":true,` +
+	`"requirements":{"disabled_reason":null,"currently_due":["company.tax_id"],"errors":[],"past_due":[],"pending_verification":[]}}`
+
+// finishWith ends a visit at a Stripe that gives these answers for the code and the account.
+func finishWith(t *testing.T, grantStatus int, grant string, accountStatus int, account string) (Proof, error) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		status, body := grantStatus, grant
+		if req.URL.Path == "/v1/accounts/"+onboardtest.Account {
+			status, body = accountStatus, account
+		}
+		w.WriteHeader(status)
+		fmt.Fprint(w, body)
+	}))
+	defer server.Close()
+	s := newStripe(t)
+	s.options.TokenURL = server.URL + "/oauth/token"
+	_, proof, err := s.Finish(t.Context(), agree(t, s), noon)
+	return proof, err
+}
+
+func TestOnlyAnAccountThatStripeHasCheckedIsAttested(t *testing.T) {
+	const grant = `{"livemode":true,"stripe_user_id":"` + onboardtest.Account + `"}`
+	proof, err := finishWith(t, 200, grant, 200, checkedAccount)
+	wantProof(t, proof, err, anchors.PlatformVerified, "stripe", stripePayload(""))
+	for _, c := range []struct{ old, new, cause string }{
+		{`"details_submitted":true`, `"details_submitted":false`, "has not been given"},
+		{`"charges_enabled":true`, `"charges_enabled":false`, "has not enabled"},
+		{`"payouts_enabled":true`, `"payouts_enabled":false`, "has not enabled"},
+		{`"disabled_reason":null`, `"disabled_reason":"under_review"`, "has not enabled"},
+		{`"pending_verification":[]`, `"pending_verification":["individual.verification.document"]`, "still checking"},
+		{`"errors":[]`, `"errors":[{"code":"verification_failed_keyed_identity"}]`, "could not verify"},
+		{`"past_due":[]`, `"past_due":["individual.dob.day"]`, "overdue"},
+		{checkedAccount, `{}`, "has not been given"},
+	} {
+		_, err := finishWith(t, 200, grant, 200, strings.Replace(checkedAccount, c.old, c.new, 1))
+		wantRefusal(t, err, ErrUnverified, c.cause)
+	}
+	for status, cause := range map[int]string{200: "cannot be read", 403: "may not read", 500: "it answered 500"} {
+		_, err := finishWith(t, 200, grant, status, "<html>")
+		wantRefusal(t, err, ErrUnavailable, cause)
+	}
+}
+
 func TestOddAnswersFromStripe(t *testing.T) {
 	s := newStripe(t)
 	s.options.ClientSecret = "sk_wrong"
@@ -72,14 +116,7 @@ func TestOddAnswersFromStripe(t *testing.T) {
 	wantRefusal(t, err, ErrUnavailable, "refused this node's client secret")
 
 	finish := func(status int, body string) (Proof, error) {
-		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			w.WriteHeader(status)
-			fmt.Fprint(w, body)
-		}))
-		defer server.Close()
-		s.options.TokenURL = server.URL
-		_, proof, err := s.Finish(t.Context(), agree(t, s), noon)
-		return proof, err
+		return finishWith(t, status, body, http.StatusOK, checkedAccount)
 	}
 	proof, err := finish(200, `{"livemode":false,"stripe_user_id":"`+onboardtest.Account+`"}`)
 	wantProof(t, proof, err, anchors.PlatformVerified, "stripe", stripePayload(`,"test_mode":true`))

@@ -12,9 +12,10 @@ import (
 type Visit struct {
 	Terms     Terms
 	ReturnURL *url.URL // nil for none
-
-	expires time.Time
+	Began     time.Time
 }
+
+func (v Visit) expired(now time.Time) bool { return !now.Before(v.Began.Add(visitTTL)) }
 
 // visits holds the unfinished visits, in memory alone, by their OAuth state.
 // A state is random and says nothing, so a browser cannot alter its visit.
@@ -30,12 +31,12 @@ func (v *visits) add(visit Visit, now time.Time) (state string, err error) {
 		v.byState = map[string]Visit{}
 	}
 	if len(v.byState) >= maxVisits {
-		maps.DeleteFunc(v.byState, func(_ string, old Visit) bool { return !now.Before(old.expires) })
+		maps.DeleteFunc(v.byState, func(_ string, old Visit) bool { return old.expired(now) })
 	}
 	if len(v.byState) >= maxVisits {
 		return "", refuse(ErrTooMany, "%d visits to Stripe are unfinished, which is the limit", maxVisits)
 	}
-	state, visit.expires = rand.Text(), now.Add(visitTTL)
+	state, visit.Began = rand.Text(), now
 	v.byState[state] = visit
 	return state, nil
 }
@@ -46,7 +47,7 @@ func (v *visits) take(state string, now time.Time) (Visit, bool) {
 	defer v.mu.Unlock()
 	visit, ok := v.byState[state]
 	delete(v.byState, state)
-	if !ok || !now.Before(visit.expires) {
+	if !ok || visit.expired(now) {
 		return Visit{}, false
 	}
 	return visit, true

@@ -18,7 +18,8 @@ const (
 )
 
 // NewStripe starts a stand-in of Connect's /authorize, at which the owner agrees
-// at once, and /token, whose errors repeat what they were sent.
+// at once, of /token, whose errors repeat what they were sent, and of /v1/accounts/,
+// where the account is one that Stripe has checked.
 func NewStripe(t testing.TB) *httptest.Server {
 	var codes sync.Map
 	mux := http.NewServeMux()
@@ -42,6 +43,16 @@ func NewStripe(t testing.TB) *httptest.Server {
 		default:
 			answer(w, http.StatusOK, map[string]any{"stripe_user_id": Account, "access_token": AccessToken, "livemode": true})
 		}
+	})
+	mux.HandleFunc("GET /v1/accounts/"+Account, func(w http.ResponseWriter, req *http.Request) {
+		if req.Header.Get("Authorization") != "Bearer "+ClientSecret {
+			answer(w, http.StatusUnauthorized, map[string]any{"error": map[string]string{"type": "invalid_request_error"}})
+			return
+		}
+		answer(w, http.StatusOK, map[string]any{
+			"id": Account, "object": "account", "details_submitted": true, "charges_enabled": true, "payouts_enabled": true,
+			"requirements": map[string]any{"disabled_reason": nil, "errors": []any{}, "past_due": []string{}, "pending_verification": []string{}},
+		})
 	})
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)

@@ -24,7 +24,8 @@ var layout = []string{
 	"node/internal/minting",
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",
-	"node/wire node/internal/runfile",
+	"node/internal/budget node/internal/idempotency",
+	"node/wire node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",
 	"chain",
@@ -32,6 +33,7 @@ var layout = []string{
 	"identity/vault identity/keyring",
 	"identity/internal identity/identitytest",
 	"identity",
+	"internal",
 }
 
 func layerOf(t *testing.T, path string) int {

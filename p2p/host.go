@@ -20,21 +20,23 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/openfiles"
 )
 
 // ErrListen is wrapped by the error of [Start] for an address that it cannot
 // listen on.
 var ErrListen = errors.New("cannot listen for peers")
 
-// newHost makes a host that listens nowhere yet and knows no bootstrap peer.
-func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce []ma.Multiaddr, more ...libp2p.Option) (host.Host, error) {
+// newHost makes a host that listens nowhere yet and knows no bootstrap peer. A
+// node that is only joining has no gate.
+func newHost(key *identity.PrivateKey, gater *gate, announce []ma.Multiaddr, more ...libp2p.Option) (host.Host, error) {
 	seed := key.Secret()
 	defer clear(seed)
 	hostKey, err := crypto.UnmarshalEd25519PrivateKey(ed25519.NewKeyFromSeed(seed))
 	if err != nil {
 		return nil, err
 	}
-	resources, err := newResourceManager()
+	resources, err := newResourceManager(gater)
 	if err != nil {
 		return nil, err
 	}
@@ -68,16 +70,20 @@ func newHost(key *identity.PrivateKey, gater connmgr.ConnectionGater, announce [
 
 // newResourceManager lifts libp2p's limits of eight connections from one
 // address, and of one new connection from it every five seconds.
-func newResourceManager() (network.ResourceManager, error) {
+func newResourceManager(gater *gate) (network.ResourceManager, error) {
 	defaults := rcmgr.DefaultLimits
 	libp2p.SetDefaultServiceLimits(&defaults)
-	limits := rcmgr.PartialLimitConfig{
-		System:    rcmgr.ResourceLimits{Conns: maxConnections, ConnsInbound: maxConnections, FD: maxConnections},
-		Transient: rcmgr.ResourceLimits{Conns: maxPerAddress, ConnsInbound: maxPerAddress, FD: maxPerAddress},
-	}.Build(defaults.AutoScale())
+	sockets := rcmgr.LimitVal(min(maxConnections, openfiles.Current().Peers()))
+	limits := rcmgr.NewFixedLimiter(rcmgr.PartialLimitConfig{
+		System:    rcmgr.ResourceLimits{Conns: maxConnections, ConnsInbound: maxConnections, FD: sockets},
+		Transient: rcmgr.ResourceLimits{Conns: maxPerAddress, ConnsInbound: maxPerAddress, FD: min(maxPerAddress, sockets/2)},
+	}.Build(defaults.AutoScale()))
+	if gater != nil {
+		limits = &relayLimiter{Limiter: limits, journal: gater.journal}
+	}
 	perAddress := rate.Limit{RPS: maxPerAddress / 8, Burst: maxPerAddress}
 	loopback := []rate.PrefixLimit{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, {Prefix: netip.MustParsePrefix("::1/128")}} // unlimited
-	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits),
+	return rcmgr.NewResourceManager(limits,
 		rcmgr.WithMetricsDisabled(),
 		rcmgr.WithLimitPerSubnet(
 			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: 32, ConnCount: maxPerAddress}},

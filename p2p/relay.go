@@ -23,7 +23,7 @@ func newRelay(h host.Host, acl relay.ACLFilter) (io.Closer, error) {
 	resources.MaxReservations = maxConnections
 	resources.MaxReservationsPerIP = maxPerAddress
 	resources.MaxReservationsPerASN = maxConnections
-	resources.MaxCircuits = 2 * dialTarget
+	resources.MaxCircuits = maxPeerCircuits
 	r, err := relay.New(h, relay.WithResources(resources), relay.WithACL(acl))
 	if err != nil {
 		return nil, err

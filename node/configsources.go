@@ -24,21 +24,9 @@ func inHome(home, path string) string {
 	return filepath.Join(home, path)
 }
 
-func readPEM(home, path string) ([]byte, error) {
-	path = inHome(home, path)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	if data, err = usertext.Decode(data); err != nil {
-		return nil, fmt.Errorf("%s is not PEM: %w", path, err)
-	}
-	return data, nil
-}
-
 // readSecretFile does not quote the path, where someone may have put the secret.
 func readSecretFile(home, path string) (string, error) {
-	data, err := os.ReadFile(inHome(home, path))
+	data, err := usertext.ReadFile(inHome(home, path), maxSecretFile)
 	if failure, ok := errors.AsType[*os.PathError](err); ok {
 		err = failure.Err
 	}

@@ -2,10 +2,33 @@ package node
 
 import (
 	"container/list"
+	"fmt"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"sync"
+
+	"github.com/idmesh/idmesh/internal/openfiles"
 )
+
+// connectionLimit returns how many clients may be connected at once, given what
+// the store and the peers need of the process's open files.
+func (n *Node) connectionLimit() (int, error) {
+	stored, err := os.ReadDir(filepath.Join(n.options.Home, journalDir))
+	if err != nil {
+		return 0, err
+	}
+	files := openfiles.Current()
+	limit := min(maxConnections, files.Clients(len(stored))-closingConnections)
+	if limit < minConnections {
+		return 0, fmt.Errorf("this process may open only %d files, which leaves too few for clients; raise `ulimit -n` or systemd's LimitNOFILE to 65536", files)
+	}
+	if limit < maxConnections && !n.options.Offline {
+		n.options.Logger.Info("the limit on open files bounds the API's connections; raise `ulimit -n` for more", "open_files", int(files), "connections", limit)
+	}
+	return limit, nil
+}
 
 // connections bounds those that are open. One too many displaces whichever has
 // waited longest for a request, so silent clients cannot keep others out. If

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log/slog"
 	"net"
 	"os"
 	"strings"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/node/internal/tlsfiles"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -71,16 +73,17 @@ func checkPermissions(home string, config Config) wire.Check {
 // checkCertificate takes the one being served, in DER, or nil if the node is stopped.
 func checkCertificate(home string, config APIConfig, served []byte) wire.Check {
 	check := wire.Check{Name: "certificate"}
-	pair, err := loadCertificate(home, config)
+	pair, err := tlsfiles.Load(tlsPaths(home, config), slog.New(slog.DiscardHandler))
 	if err != nil {
 		check.Detail, check.Advice = err.Error(), "mend those files, or the node will not start"
 		return check
 	}
-	switch expiry := pair.Leaf.NotAfter.UTC().Format(time.DateOnly); {
-	case time.Now().After(pair.Leaf.NotAfter):
-		check.Detail, check.Advice = "api.tls_cert expired on "+expiry, "renew it, and restart the node"
-	case served != nil && !bytes.Equal(served, pair.Leaf.Raw):
-		check.Detail, check.Advice = "api.tls_cert has changed since the node started", "restart the node to serve it"
+	leaf := pair.Leaf()
+	switch expiry := leaf.NotAfter.UTC().Format(time.DateOnly); {
+	case time.Now().After(leaf.NotAfter):
+		check.Detail, check.Advice = "api.tls_cert expired on "+expiry, "renew it; a running node then serves it by itself"
+	case served != nil && !bytes.Equal(served, leaf.Raw):
+		check.Detail, check.Advice = "api.tls_cert is not the certificate being served", "a renewal takes a few seconds; for a changed setting send the node SIGHUP, and see its log"
 	default:
 		check.OK, check.Detail = true, "api.tls_cert is good until "+expiry
 	}

@@ -112,8 +112,9 @@ func TestExamineJudgesTheCertificate(t *testing.T) {
 	until(9000)
 	n.Start()
 	want(true, "good until 9000-01-31")
-	until(9001)
-	want(false, "has changed")
-	write(t, n.Path("cert.pem"), "")
+	other := withTLS(t, nodetest.New(t).Init("n1", ""))
+	n.Options.Config.API.TLSCert, n.Options.Config.API.TLSKey = other.Path("cert.pem"), other.Path("key.pem")
+	want(false, "not the certificate being served")
+	write(t, other.Path("cert.pem"), "")
 	want(false, "loading api.tls_cert")
 }

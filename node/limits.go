@@ -11,10 +11,19 @@ const (
 	// maxConnections bounds the memory and files that clients hold. It is twice
 	// the requests that the API serves at once, so an overload gets its 503.
 	maxConnections = 8192
+	// minConnections is the fewest with which a node is of any use.
+	minConnections = 16
+	// closingConnections is the room for those that were dropped and are not
+	// yet closed.
+	closingConnections = 8
 	// maxHeaders leaves room for a proxy's tokens and cookies.
 	maxHeaders = 32 << 10
 	// drainTimeout is how long requests in progress get to finish at Close.
 	drainTimeout = 5 * time.Second
+
+	// maxConfigFile has room for some ten thousand rules of who may log in.
+	maxConfigFile = 1 << 20
+	maxSecretFile = 64 << 10
 
 	// maxRateLimit keeps a burst, which is twice the rate, within 32 bits.
 	maxRateLimit = 1_000_000_000
@@ -39,6 +48,6 @@ type clientLimits struct {
 	connections               int
 }
 
-func standardClientLimits() clientLimits {
-	return clientLimits{headerTimeout, readTimeout, writeTimeout, idleTimeout, maxConnections}
+func standardClientLimits(connections int) clientLimits {
+	return clientLimits{headerTimeout, readTimeout, writeTimeout, idleTimeout, connections}
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"container/list"
 	"context"
 	"crypto/tls"
@@ -13,31 +12,19 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	"time"
+
+	"golang.org/x/net/netutil"
 
 	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/node/internal/tlsfiles"
 )
 
-// apiSocket is the API's port, bound but not yet served.
-type apiSocket struct {
-	net.Listener
-	url         string
-	certificate *x509.Certificate // nil unless it speaks TLS
-}
-
-func (s apiSocket) runfile(apiKey string) runfile.File {
-	file := runfile.File{URL: s.url, APIKey: apiKey, PID: os.Getpid()}
-	if s.certificate != nil {
-		file.Certificate = s.certificate.Raw
-	}
-	return file
-}
-
-func (n *Node) listen() (apiSocket, error) {
+// listen takes the API's port, which is not served yet.
+func (n *Node) listen() (net.Listener, error) {
 	config := n.options.Config.API
 	listener, err := net.Listen("tcp", config.Listen)
 	if err != nil {
-		return apiSocket{}, fmt.Errorf("cannot serve the API: %w", err)
+		return nil, fmt.Errorf("cannot serve the API: %w", err)
 	}
 	n.onClose(func() error {
 		if err := listener.Close(); !errors.Is(err, net.ErrClosed) {
@@ -50,32 +37,34 @@ func (n *Node) listen() (apiSocket, error) {
 	if addr.IP.IsUnspecified() {
 		addr.IP = net.IPv4(127, 0, 0, 1)
 	}
-	socket := apiSocket{Listener: listener, url: "http://" + addr.String()}
+	n.url = "http://" + addr.String()
 	if config.TLSCert != "" {
-		pair, err := loadCertificate(n.options.Home, config)
-		if err != nil {
-			return apiSocket{}, err
+		if n.tls, err = tlsfiles.Load(tlsPaths(n.options.Home, config), n.options.Logger); err != nil {
+			return nil, err
 		}
-		if time.Now().After(pair.Leaf.NotAfter) {
-			n.options.Logger.Warn("api.tls_cert has expired, so clients will refuse the API", "expired", pair.Leaf.NotAfter)
-		}
-		secured := tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{pair}, NextProtos: []string{"h2", "http/1.1"}})
-		socket = apiSocket{secured, "https://" + addr.String(), pair.Leaf}
+		n.url = "https://" + addr.String()
+		n.background(n.tls.Follow)
 	} else if exposed {
 		n.options.Logger.Warn("the API listens beyond loopback without TLS, so API keys travel in the clear", "listen", config.Listen)
 	}
-	n.url = socket.url
-	return socket, nil
+	return listener, nil
 }
 
-func loadCertificate(home string, config APIConfig) (tls.Certificate, error) {
-	chain, badChain := readPEM(home, config.TLSCert)
-	key, badKey := readPEM(home, config.TLSKey)
-	pair, err := tls.X509KeyPair(chain, key)
-	if err := cmp.Or(badChain, badKey, err); err != nil {
-		return pair, fmt.Errorf("loading api.tls_cert and api.tls_key: %w", err)
+func tlsPaths(home string, config APIConfig) tlsfiles.Paths {
+	return tlsfiles.Paths{Cert: inHome(home, config.TLSCert), Key: inHome(home, config.TLSKey)}
+}
+
+// publish tells commands where the node is, and keeps up the certificate that
+// they pin.
+func (n *Node) publish(lock *runfile.Held, apiKey string) error {
+	file := runfile.File{URL: n.url, APIKey: apiKey, PID: os.Getpid()}
+	if n.tls == nil {
+		return lock.Publish(file)
 	}
-	return pair, nil
+	return n.tls.Announce(func(leaf *x509.Certificate) error {
+		file.Certificate = leaf.Raw
+		return lock.Publish(file)
+	})
 }
 
 func newServer(handler http.Handler, limits clientLimits, log *slog.Logger) *http.Server {
@@ -102,8 +91,17 @@ func (h quietHandshakes) Handle(ctx context.Context, r slog.Record) error {
 	return h.Handler.Handle(ctx, r)
 }
 
-func (n *Node) serve(socket apiSocket, handler http.Handler) {
-	server := newServer(handler, standardClientLimits(), n.options.Logger)
+func (n *Node) serve(socket net.Listener, handler http.Handler) error {
+	limit, err := n.connectionLimit()
+	if err != nil {
+		return err
+	}
+	// Connections are dropped in the background, and a flood could outrun that.
+	socket = netutil.LimitListener(socket, limit+closingConnections)
+	if n.tls != nil {
+		socket = tls.NewListener(socket, &tls.Config{GetCertificate: n.tls.GetCertificate, NextProtos: []string{"h2", "http/1.1"}})
+	}
+	server := newServer(handler, standardClientLimits(limit), n.options.Logger)
 	go func() {
 		if err := server.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
 			n.fail(fmt.Errorf("serving the API: %w", err))
@@ -117,4 +115,5 @@ func (n *Node) serve(socket apiSocket, handler http.Handler) {
 		}
 		return server.Close()
 	})
+	return nil
 }

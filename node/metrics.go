@@ -11,16 +11,16 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-func (n *Node) registerMetrics(socket apiSocket) {
+func (n *Node) registerMetrics() {
 	n.metrics.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		stateCollector{n},
 	)
-	if socket.certificate != nil {
-		promauto.With(n.metrics).NewGauge(prometheus.GaugeOpts{
+	if n.tls != nil {
+		promauto.With(n.metrics).NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "idmesh_tls_expiry_timestamp_seconds", Help: "When the certificate that the API serves expires.",
-		}).Set(float64(socket.certificate.NotAfter.Unix()))
+		}, func() float64 { return float64(n.tls.Leaf().NotAfter.Unix()) })
 	}
 }
 

@@ -15,6 +15,8 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -22,8 +24,10 @@ import (
 	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/node/internal/tlsfiles"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -47,7 +51,11 @@ type Node struct {
 	options Options
 	info    Info
 	url     string
+	tls     *tlsfiles.Pair // nil unless the API speaks TLS
 	metrics *prometheus.Registry
+
+	config    atomic.Pointer[Config] // options.Config, as Reload has changed it
+	reloading sync.Mutex
 
 	key, issuer *identity.PrivateKey
 	vault       *vault.Vault
@@ -74,6 +82,7 @@ func Start(ctx context.Context, o Options) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{options: o, metrics: prometheus.NewRegistry()}
+	n.config.Store(&o.Config)
 	n.failed, n.fail = context.WithCancelCause(context.Background())
 	n.close = sync.OnceValue(func() error {
 		err := context.Cause(n.failed)
@@ -132,18 +141,20 @@ func (n *Node) start(ctx context.Context) error {
 	if !o.Offline {
 		n.background(n.registry.Run)
 	}
-	n.registerMetrics(socket)
+	n.registerMetrics()
 
 	keys, localKey := apikey.Open(n.journal)
 	restored, err := n.beginRecovery(keys)
 	if err != nil {
 		return err
 	}
+	answers := idempotency.Open(n.journal, n.key.Secret(), time.Now)
+	n.background(func(ctx context.Context) { answers.Run(ctx, o.Logger) })
 	closing := make(chan struct{})
 	routes := api.Options{
-		NodeKey: n.key, Closing: closing, Restored: restored,
+		NodeKey: n.key, Answers: answers, Closing: closing, Restored: restored,
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
-		PrivateReads: o.Config.API.PrivateReads, RateLimit: o.Config.API.RateLimit, CacheSize: o.Config.API.CacheMiB << 20,
+		Settings: n.apiSettings, CacheSize: o.Config.API.CacheMiB << 20,
 		Logger: o.Logger, Metrics: n.metrics,
 	}
 	// Each part adds itself to the routes' options, where later parts find it.
@@ -158,12 +169,14 @@ func (n *Node) start(ctx context.Context) error {
 		return err
 	}
 	n.runChains(routes.Chains.Minting)
-	n.serve(socket, api.New(routes))
+	if err := n.serve(socket, api.New(routes)); err != nil {
+		return err
+	}
 	n.onClose(func() error {
 		close(closing)
 		return nil
 	})
-	return cmp.Or(ctx.Err(), lock.Publish(socket.runfile(localKey)))
+	return cmp.Or(ctx.Err(), n.publish(lock, localKey))
 }
 
 func (n *Node) openStore(member membership) error {

@@ -41,6 +41,7 @@ Example:
 				expiresFlag(),
 				&cli.GenericFlag{Name: "evidence-ref", Usage: "the `ID` of a document behind the claim; may be repeated", Value: new(repeated)},
 				noPublishFlag(),
+				idempotencyFlag(),
 			},
 			Action: issueAnchor,
 		}, {
@@ -97,7 +98,7 @@ func issueAnchor(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	attestation, err := api.IssueAnchor(c.Context, request)
+	attestation, err := api.IssueAnchor(repeatable(c), request)
 	if err != nil {
 		return err
 	}

@@ -25,6 +25,7 @@ Examples:
 			Flags: []cli.Flag{
 				&cli.StringFlag{Name: "scope", Usage: "the key's `SCOPE`: admin, issuer or agent:ID", Required: true},
 				&cli.StringFlag{Name: "note", Usage: "`TEXT` to know the key by"},
+				idempotencyFlag(),
 				passphraseFlag(),
 			},
 			Action: evenOffline(createAPIKey),
@@ -53,7 +54,7 @@ Examples:
 }
 
 func createAPIKey(c *cli.Context, api *client.Client) error {
-	key, err := api.CreateAPIKey(c.Context, wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note")})
+	key, err := api.CreateAPIKey(repeatable(c), wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note")})
 	if err != nil {
 		return err
 	}

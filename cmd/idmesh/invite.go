@@ -21,6 +21,7 @@ Examples:
 			&cli.StringFlag{Name: "ttl", Usage: "keep the invite good for `SPAN`", DefaultText: "24h"},
 			&cli.StringFlag{Name: "name", Usage: "give the new member this `NAME`, whatever it asks for"},
 			&cli.StringFlag{Name: "url", Usage: "give the new member this public `URL`, whatever it asks for"},
+			idempotencyFlag(),
 		},
 		Action: invite,
 	}
@@ -39,7 +40,7 @@ func invite(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	made, err := api.Invite(c.Context, request)
+	made, err := api.Invite(repeatable(c), request)
 	if err != nil {
 		return err
 	}

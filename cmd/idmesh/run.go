@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"runtime/debug"
 	"strings"
@@ -25,6 +26,7 @@ func runCommand() *cli.Command {
 		Name:  "run",
 		Usage: "run the node until SIGINT or SIGTERM",
 		Description: `Prints the node's addresses once its API answers, and logs to stderr.
+SIGHUP reloads the settings that can change, and logs those that need a restart.
 An empty home is initialised first, as by init; --name, --join and --url are for that alone.
 A Pact registry's $` + secretKeyVariable + ` and $` + apiKeyVariable + ` are adopted at every start.
 
@@ -37,6 +39,8 @@ Examples:
 }
 
 func run(c *cli.Context) error {
+	hangups := make(chan os.Signal, 1) // one that comes during the start waits here
+	signal.Notify(hangups, syscall.SIGHUP)
 	home, config, err := loadConfig(c)
 	if err != nil {
 		return err
@@ -47,7 +51,7 @@ func run(c *cli.Context) error {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(softMemoryLimit)
 	}
-	log := newLogger(c.App.ErrWriter, config)
+	log, level := newLogger(c.App.ErrWriter, config)
 	keys, err := pactKeys(c)
 	if err != nil {
 		return err
@@ -96,12 +100,17 @@ func run(c *cli.Context) error {
 		defer watching.Wait()
 		defer cancel()
 	}
-	select {
-	case <-c.Done():
-		log.Info("stopping", "cause", context.Cause(c.Context))
-	case <-n.Done():
+	for {
+		select {
+		case <-hangups:
+			reload(c, n, log, level)
+		case <-c.Done():
+			log.Info("stopping", "cause", context.Cause(c.Context))
+			return n.Close()
+		case <-n.Done():
+			return n.Close()
+		}
 	}
-	return n.Close()
 }
 
 // hasKeys is true of a home in which a join has failed. A service manager that
@@ -125,12 +134,14 @@ func start(c *cli.Context, options node.Options, keys node.PactKeys) (*node.Node
 // drawsProgress is false if stderr is meant for a program, even on a terminal.
 func drawsProgress(config node.Config) bool { return config.Log.Format != "json" }
 
-func newLogger(w io.Writer, config node.Config) *slog.Logger {
-	options := &slog.HandlerOptions{Level: config.Log.Level}
+func newLogger(w io.Writer, config node.Config) (*slog.Logger, *slog.LevelVar) {
+	level := new(slog.LevelVar)
+	level.Set(config.Log.Level)
+	options := &slog.HandlerOptions{Level: level}
 	if config.Log.Format == "json" {
-		return slog.New(slog.NewJSONHandler(cmdline.EscapeJSON(w), options))
+		return slog.New(slog.NewJSONHandler(cmdline.EscapeJSON(w), options)), level
 	}
-	return slog.New(slog.NewTextHandler(w, options))
+	return slog.New(slog.NewTextHandler(w, options)), level
 }
 
 // announce tells whoever started the node where it is, since a port may be 0.

@@ -18,7 +18,7 @@ func (c *Client) IssueAnchor(ctx context.Context, r wire.IssueRequest) (*anchors
 	if r.Payload == nil {
 		r.Payload = []byte("{}")
 	}
-	issued, err := call[wire.Issued](ctx, c, http.MethodPost, "/v1/anchors/issue", r)
+	issued, err := create[wire.Issued](ctx, c, "/v1/anchors/issue", r)
 	if err != nil {
 		return nil, err
 	}

@@ -23,7 +23,7 @@ func (c *Client) Chains(ctx context.Context) ([]wire.Chain, error) {
 // Deploy has the node create its IDNFT contract, and returns once that is in a
 // block. On a mainnet, confirm must be true.
 func (c *Client) Deploy(ctx context.Context, chain string, confirm bool) (wire.ContractChange, error) {
-	return call[wire.ContractChange](ctx, c, http.MethodPost, chainPath(chain, "/deploy"), wire.DeployRequest{Confirm: confirm})
+	return create[wire.ContractChange](ctx, c, chainPath(chain, "/deploy"), wire.DeployRequest{Confirm: confirm})
 }
 
 // GrantMinter lets another node's gas address mint on the contract that this one deployed.

@@ -74,7 +74,9 @@ func Local(home string) (*Client, error) {
 	direct.TLSClientConfig = &tls.Config{
 		InsecureSkipVerify: true, // the pin below is stricter
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if !bytes.Equal(state.PeerCertificates[0].Raw, file.Certificate) {
+			// The file is read again, since the certificate may have been renewed.
+			now, _ := runfile.Read(home)
+			if served := state.PeerCertificates[0].Raw; !bytes.Equal(served, file.Certificate) && !bytes.Equal(served, now.Certificate) {
 				return errors.New("the certificate is not that of this home's node")
 			}
 			return nil
@@ -181,6 +183,9 @@ func (c *Client) open(ctx context.Context, via *http.Client, method, path string
 	}
 	if c.apiKey != "" {
 		req.Header.Set("X-API-Key", c.apiKey)
+	}
+	if key, ok := ctx.Value(sentKey{}).(string); ok {
+		req.Header.Set(wire.IdempotencyKeyHeader, key)
 	}
 	resp, err := via.Do(req)
 	if err != nil {

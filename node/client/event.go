@@ -15,7 +15,7 @@ func eventsPath(intent string) string { return "/api/v1/intents/" + segment(inte
 // AppendEvent stores an event under an intent's id, and returns it as stored.
 // Make it with [Agent.Sign]. An event with an id is safe to repeat.
 func (c *Client) AppendEvent(ctx context.Context, intent string, event json.RawMessage) (json.RawMessage, error) {
-	return call[json.RawMessage](ctx, c, http.MethodPost, eventsPath(intent), event)
+	return create[json.RawMessage](ctx, c, eventsPath(intent), event)
 }
 
 // Events returns a page of an intent's events. Pass 0 first, and then the Next

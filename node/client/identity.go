@@ -44,7 +44,7 @@ func (c *Client) Register(ctx context.Context, agent identity.AgentID, key *iden
 	if err != nil || len(nonce) != len(identity.Nonce{}) || binding.Challenge(identity.Nonce(nonce)).String() != offer.Challenge {
 		return wire.Identity{}, errors.New("the node's challenge is not bound to this agent and key, so it was not signed")
 	}
-	return call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/challenge", wire.ChallengeResponse{
+	return create[wire.Identity](ctx, c, identityPath(agent)+"/challenge", wire.ChallengeResponse{
 		Challenge: offer.Challenge,
 		Signature: identity.FormatSignature(binding.Prove(key, identity.Nonce(nonce)).Signature),
 	})

@@ -21,7 +21,7 @@ func (c *Client) Peers(ctx context.Context) ([]wire.Peer, error) {
 
 // Invite makes a single-use invite. The node must be the founder or a steward.
 func (c *Client) Invite(ctx context.Context, r wire.InviteRequest) (wire.Invite, error) {
-	return call[wire.Invite](ctx, c, http.MethodPost, "/v1/invites", r)
+	return create[wire.Invite](ctx, c, "/v1/invites", r)
 }
 
 func (c *Client) changePeer(ctx context.Context, node, verb string, body any) (wire.Peer, error) {
@@ -61,7 +61,7 @@ func (c *Client) Unblock(ctx context.Context, node string) (wire.Peer, error) {
 
 // CreateAPIKey returns a new key. The node keeps only its hash.
 func (c *Client) CreateAPIKey(ctx context.Context, r wire.APIKeyRequest) (wire.APIKey, error) {
-	return call[wire.APIKey](ctx, c, http.MethodPost, "/v1/apikeys", r)
+	return create[wire.APIKey](ctx, c, "/v1/apikeys", r)
 }
 
 // APIKeys lists the node's keys, without their secrets.

@@ -20,7 +20,7 @@ func (c *Client) Onboarding(ctx context.Context) (wire.Onboarding, error) {
 // VerifyOIDC has the node check an id_token, and issue its anchor if the
 // request names a subject.
 func (c *Client) VerifyOIDC(ctx context.Context, r wire.OIDCRequest) (wire.OIDCVerified, error) {
-	return call[wire.OIDCVerified](ctx, c, http.MethodPost, "/api/oidc/verify", r)
+	return create[wire.OIDCVerified](ctx, c, "/api/oidc/verify", r)
 }
 
 // ConnectStripe returns the page at which the owner of a Stripe account agrees
@@ -45,7 +45,7 @@ func (c *Client) DomainChallenge(ctx context.Context, subject identity.PublicKey
 
 // VerifyDomain has the node look for the challenge's token, and issue an anchor.
 func (c *Client) VerifyDomain(ctx context.Context, r wire.DomainRequest) (*anchors.Attestation, error) {
-	issued, err := call[wire.Issued](ctx, c, http.MethodPost, "/api/domain/verify", r)
+	issued, err := create[wire.Issued](ctx, c, "/api/domain/verify", r)
 	if err != nil {
 		return nil, err
 	}

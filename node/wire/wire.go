@@ -18,3 +18,7 @@ type Error struct {
 type OK struct {
 	OK bool `json:"ok"`
 }
+
+// IdempotencyKeyHeader names the header that makes it safe to repeat a request
+// that creates something.
+const IdempotencyKeyHeader = "Idempotency-Key"

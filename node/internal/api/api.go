@@ -16,6 +16,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -27,6 +28,7 @@ type Options struct {
 	Mesh     *p2p.Mesh
 	Registry *registry.Registry
 	Keys     *apikey.Store
+	Answers  *idempotency.Store
 	NodeKey  *identity.PrivateKey // signs the revocation list
 
 	OpenIntent OpenIntentOptions
@@ -40,10 +42,8 @@ type Options struct {
 
 	Name    string // shown until the node has seen its own admission
 	Version string
-	// PrivateReads makes reads need an API key, of any scope.
-	PrivateReads bool
-	// RateLimit is the requests that one client may make a second, or 0 for any.
-	RateLimit int
+	// Settings is called for each request.
+	Settings func() Settings
 	// CacheSize is the bytes of answers that are kept, or 0 for none.
 	CacheSize int
 
@@ -58,9 +58,18 @@ type Options struct {
 	Metrics *prometheus.Registry
 }
 
+// Settings are the options that can change while the node runs.
+type Settings struct {
+	// PrivateReads makes reads need an API key, of any scope.
+	PrivateReads bool
+	// RateLimit is the requests that one client may make a second, or 0 for any.
+	RateLimit int
+}
+
 type server struct {
 	Options
 	throttle *throttle
+	budgets  budgets
 	metrics  *metrics
 	cache    *cache
 	watchers watchers
@@ -87,14 +96,14 @@ func (s *server) routes() []route {
 
 // New returns the handler of every route.
 func New(o Options) http.Handler {
-	s := &server{Options: o, throttle: newThrottle(o.RateLimit), metrics: newMetrics(o.Metrics), cache: newCache(o.CacheSize)}
+	s := &server{Options: o, throttle: newThrottle(), budgets: newBudgets(), metrics: newMetrics(o.Metrics), cache: newCache(o.CacheSize)}
 	nowhere := s.newEndpoint("/")
 	byPath := map[string]*endpoint{"/": nowhere}
 	for _, r := range s.routes() {
 		if byPath[r.path] == nil {
 			byPath[r.path] = s.newEndpoint(r.path)
 		}
-		byPath[r.path].methods[r.method] = r
+		byPath[r.path].methods[r.method] = servedRoute{r, r.traits()}
 	}
 	mux := http.NewServeMux()
 	for path, e := range byPath {
@@ -115,20 +124,27 @@ func (*routing) Header() http.Header         { return http.Header{} }
 func (*routing) WriteHeader(int)             {}
 func (*routing) Write(b []byte) (int, error) { return len(b), nil }
 
+// servedRoute is a route with its traits looked up.
+type servedRoute struct {
+	route
+	traits traits
+}
+
 // endpoint is the routes of one path.
 type endpoint struct {
 	*server
-	methods map[string]route
+	methods map[string]servedRoute
 	observe func(status int, took time.Duration)
 }
 
 func (s *server) newEndpoint(path string) *endpoint {
-	return &endpoint{s, map[string]route{}, s.metrics.observer(path)}
+	return &endpoint{s, map[string]servedRoute{}, s.metrics.observer(path)}
 }
 
 func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	start := time.Now()
 	c := &call{Request: req, w: w}
+	defer func() { c.read.End() }()
 	status, body, err := e.dispatch(c, e.methods)
 	if err != nil {
 		status, body = e.refuse(c, err)
@@ -138,23 +154,25 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 }
 
 // dispatch picks a route itself, since ServeMux would refuse in plain text.
-func (s *server) dispatch(c *call, methods map[string]route) (int, any, error) {
+func (s *server) dispatch(c *call, methods map[string]servedRoute) (int, any, error) {
 	method := c.Method
-	if method == http.MethodHead {
+	if method == http.MethodHead || method == http.MethodOptions {
 		method = http.MethodGet
 	}
 	r, ok := methods[method]
-	switch {
+	switch openToPages := s.openToPages(c, r); {
+	case openToPages && c.Method == http.MethodOptions:
+		return http.StatusNoContent, http.HandlerFunc(preflight), nil
 	case len(methods) == 0:
 		return 0, nil, problem(http.StatusNotFound, "no_route", "there is no such route")
-	case !ok:
+	case !ok || c.Method == http.MethodOptions:
 		allowed := strings.Join(slices.Sorted(maps.Keys(methods)), ", ")
 		c.w.Header().Set("Allow", allowed)
 		return 0, nil, problem(http.StatusMethodNotAllowed, "method_not_allowed", "this route takes %s", allowed)
 	case r.access == probe:
 		return r.handle(c)
 	}
-	release, err := s.throttle.admit(c.RemoteAddr)
+	release, err := s.throttle.admit(c.RemoteAddr, s.Settings().RateLimit)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -165,6 +183,12 @@ func (s *server) dispatch(c *call, methods map[string]route) (int, any, error) {
 	}
 	if err := s.authorize(c, r.access); err != nil {
 		return 0, nil, err
+	}
+	if r.traits&costly != 0 {
+		s.charge(c)
+	}
+	if r.traits&creates != 0 {
+		return s.once(c, r.handle)
 	}
 	return r.handle(c)
 }

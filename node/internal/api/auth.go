@@ -22,7 +22,7 @@ const (
 )
 
 func (s *server) authorize(c *call, need access) error {
-	if need == signed || need == reader && !s.PrivateReads {
+	if need == signed || need == reader && !s.Settings().PrivateReads {
 		return nil
 	}
 	var err error
@@ -70,8 +70,11 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 		return apikey.Scope{}, unauthorized("this needs an API key in the X-API-Key header, or a Bearer token")
 	}
 	if isToken(secret) {
-		return s.admitToken(c, secret)
+		scope, err := s.admitToken(c, secret)
+		c.caller = "token of " + scope.String() // the same for each token of an agent
+		return scope, err
 	}
+	c.caller = s.Keys.Holder(secret)
 	scope, err := s.Keys.Check(secret)
 	if errors.Is(err, apikey.ErrUnknown) {
 		return scope, unauthorized("the API key is unknown or has been revoked")

@@ -15,6 +15,8 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/budget"
+	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/login"
 )
 
@@ -25,7 +27,12 @@ type call struct {
 	query  url.Values
 	scope  apikey.Scope  // set if the route needs a key
 	bearer *login.Bearer // set if that key is a token
+	caller string        // and what tells it from others; it may be a secret
 	body   []byte        // set by decode
+
+	read    *budget.Read         // set if the route is costly
+	attempt *idempotency.Attempt // set if it creates, under an Idempotency-Key
+	kept    bool                 // the attempt's answer has been taken to be stored
 }
 
 // strictly is for the operator's routes, where an absent field often means "all"
@@ -40,14 +47,11 @@ func decode[T any](c *call, options ...json.Options) (T, error) {
 
 func decodeUpTo[T any](c *call, limit int64, options ...json.Options) (T, error) {
 	var v T
-	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, limit))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return v, problem(http.StatusRequestEntityTooLarge, "too_large", "the body is over the limit of %d bytes", limit)
-	}
-	if err == nil {
-		raw, err = usertext.Decode(raw)
-	}
+	raw, err := c.readBody(limit)
 	if err != nil {
+		return v, err
+	}
+	if raw, err = usertext.Decode(raw); err != nil {
 		return v, invalid("the body cannot be read: %v", err)
 	}
 	if c.body = bytes.TrimSpace(raw); len(c.body) == 0 {
@@ -67,6 +71,17 @@ func decodeUpTo[T any](c *call, limit int64, options ...json.Options) (T, error)
 		return v, invalid("%s must be %s", field, inWords(wrong.GoType))
 	}
 	return v, invalid("the body must be a JSON object")
+}
+
+func (c *call) readBody(limit int64) ([]byte, error) {
+	raw, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, limit))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, problem(http.StatusRequestEntityTooLarge, "too_large", "the body is over the limit of %d bytes", limit)
+	}
+	if err != nil {
+		return nil, invalid("the body cannot be read: %v", err)
+	}
+	return raw, nil
 }
 
 func inWords(t reflect.Type) string {

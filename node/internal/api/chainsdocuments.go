@@ -18,7 +18,6 @@ const (
 
 // documented returns the agent that a document is about, and its token's URI.
 func (s *server) documented(c *call) (a registry.Agent, uri string, err error) {
-	s.openToPages(c)
 	id, err := identity.ParseAgentID(c.PathValue("agent"))
 	if err != nil {
 		return a, "", invalid("%v", err)
@@ -75,7 +74,6 @@ func (s *server) erc8004(c *call) (int, any, error) {
 
 // assetMetadata serves the very bytes whose hash is in the asset.
 func (s *server) assetMetadata(c *call) (int, any, error) {
-	s.openToPages(c)
 	file, err := s.Chains.Minting.Metadata(c.PathValue("file"))
 	if errors.Is(err, chain.ErrNotFound) {
 		err = problem(http.StatusNotFound, "not_found", "this node has minted no such token on Algorand")

@@ -8,6 +8,8 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/budget"
+	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
@@ -38,7 +40,8 @@ var statuses = []struct {
 	code   string
 	errs   []error
 }{
-	{http.StatusBadRequest, "invalid", []error{registry.ErrInvalid, apikey.ErrInvalid, journal.ErrLabel}},
+	{http.StatusBadRequest, "invalid", []error{registry.ErrInvalid, apikey.ErrInvalid, journal.ErrLabel, idempotency.ErrInvalid}},
+	{http.StatusUnprocessableEntity, "idempotency_key_reused", []error{idempotency.ErrReused}},
 	{http.StatusUnauthorized, "key_held", []error{apikey.ErrHeld}},
 	{http.StatusInsufficientStorage, "disk_full", []error{journal.ErrDiskFull}},
 	{http.StatusForbidden, "forbidden", []error{registry.ErrForbidden, identity.ErrSignature, journal.ErrNoAuthority}},
@@ -53,7 +56,7 @@ var statuses = []struct {
 	{http.StatusServiceUnavailable, "behind", []error{p2p.ErrBehind}},
 	{http.StatusServiceUnavailable, "upgrade_required", []error{registry.ErrUpgrade}},
 	{http.StatusServiceUnavailable, "not_member", []error{journal.ErrNotMember}},
-	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy}},
+	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy, budget.ErrSpent}},
 	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, context.Canceled, context.DeadlineExceeded}},
 
 	{http.StatusBadRequest, "invalid", []error{login.ErrInvalid, secrets.ErrInvalid}},

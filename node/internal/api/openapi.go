@@ -10,8 +10,7 @@ import (
 func (s *server) openAPIRoutes() []route {
 	// The document is the same on every node, so it is open even if reads are private.
 	describe := sync.OnceValues(OpenAPI)
-	return []route{{http.MethodGet, "/openapi.json", signed, func(c *call) (int, any, error) {
-		c.w.Header().Set("Access-Control-Allow-Origin", "*")
+	return []route{{http.MethodGet, "/openapi.json", signed, func(*call) (int, any, error) {
 		document, err := describe()
 		return http.StatusOK, typed{mediaJSON, document}, err
 	}}}
@@ -26,7 +25,9 @@ var describedAccess = map[access]openapi.Access{
 func OpenAPI() ([]byte, error) {
 	var routes []openapi.Route
 	for _, r := range new(server).routes() {
-		routes = append(routes, openapi.Route{Method: r.method, Pattern: r.path, Access: describedAccess[r.access], Probe: r.access == probe})
+		routes = append(routes, openapi.Route{
+			Method: r.method, Pattern: r.path, Access: describedAccess[r.access], Probe: r.access == probe, Creates: r.traits()&creates != 0,
+		})
 	}
 	return openapi.Describe(routes)
 }

@@ -98,7 +98,7 @@ func (s *server) intentEvents(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	q.NewestFirst = !paged
-	page, err := log.Read(s.Journal, q)
+	page, err := log.Read(c.Context(), s.Journal, q)
 	if paged {
 		return http.StatusOK, eventPageOf(page), err
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
@@ -28,7 +29,10 @@ func (s *server) agents(c *call) (int, any, error) {
 	}
 	records := make([]wire.AgentRecord, len(agents))
 	for i, a := range agents {
-		if records[i], err = s.recordOf(a); err != nil {
+		if records[i], err = s.recordOf(a); err == nil {
+			err = budget.Spend(c.Context(), len(records[i].Metadata))
+		}
+		if err != nil {
 			return 0, nil, err
 		}
 	}
@@ -70,7 +74,7 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 		return nil, err
 	}
 	if scope == "local" && !slices.ContainsFunc([]string{"capabilities", "status", "role_id", "min_available_capacity"}, c.query.Has) {
-		return s.Registry.Agents(c.query.Get("after"), offset, limit)
+		return s.Registry.Agents(c.Context(), c.query.Get("after"), offset, limit)
 	}
 	q := lifecycle.Search{
 		Search: registry.Search{Capabilities: c.words("capabilities"), LocalOnly: scope == "local", Skip: offset, Limit: limit},
@@ -96,5 +100,5 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 			q.AfterHome = member.ID
 		}
 	}
-	return s.OpenIntent.Agents.Search(q)
+	return s.OpenIntent.Agents.Search(c.Context(), q)
 }

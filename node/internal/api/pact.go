@@ -15,6 +15,7 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // PactOptions are the parts of [Options] that these routes use.
@@ -62,11 +63,19 @@ func (s *server) issue(c *call) (int, any, error) {
 	a, err := s.Registry.Issue(anchors.Request{
 		Subject: subject, Type: anchors.Type(req.Type), Payload: req.Payload, DisplayName: req.DisplayName,
 		Method: req.Method, ExpiresAt: expires, EvidenceRefs: req.EvidenceRefs,
-	}, req.Publish == nil || *req.Publish)
+	}, req.Publish == nil || *req.Publish, c.keepIssued)
 	if err != nil {
 		return 0, nil, err
 	}
 	return http.StatusCreated, wire.Issued{Attestation: a.JSON()}, nil
+}
+
+// keepIssued is [call.keep] for a route that answers with a new anchor.
+func (c *call) keepIssued(a *anchors.Attestation) []journal.Change {
+	if c.attempt == nil {
+		return nil
+	}
+	return c.keep(http.StatusCreated, wire.Issued{Attestation: a.JSON()})
 }
 
 func (s *server) revokeAnchor(c *call) (int, any, error) {

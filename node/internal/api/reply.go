@@ -49,6 +49,7 @@ func (s *server) reply(c *call, status int, body any) {
 		}
 	}
 	defer data.free()
+	c.read.Computed()
 	data.WriteByte('\n')
 	header["Content-Type"], header["Content-Length"] = jsonType, []string{strconv.Itoa(data.Len())}
 	c.w.WriteHeader(status)

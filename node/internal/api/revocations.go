@@ -36,7 +36,7 @@ func (s *server) revocationList(c *call) (int, any, error) {
 		PeerID: s.Journal.Self().String(), Signer: s.NodeKey.Public().DID(),
 		IssuedAt: time.Now().UTC().Truncate(time.Millisecond), CatchingUp: s.Mesh.Behind(), Since: since,
 	}
-	page, err := s.Registry.Revocations(place, limit)
+	page, err := s.Registry.Revocations(c.Context(), place, limit)
 	if err != nil {
 		return 0, nil, err
 	}

@@ -10,19 +10,24 @@ import (
 
 // throttle refuses requests beyond a client's rate or the node's capacity.
 type throttle struct {
+	clients  *lru.Cache[allowance, *rate.Limiter]
+	inFlight chan struct{}
+}
+
+// allowance includes the rate, so that each client starts afresh at a new one.
+type allowance struct {
+	client    netip.Prefix
 	perSecond int
-	clients   *lru.Cache[netip.Prefix, *rate.Limiter]
-	inFlight  chan struct{}
 }
 
-func newThrottle(perSecond int) *throttle {
-	clients, _ := lru.New[netip.Prefix, *rate.Limiter](maxClients) // fails only on a size below 1
-	return &throttle{perSecond, clients, make(chan struct{}, maxInFlight)}
+func newThrottle() *throttle {
+	clients, _ := lru.New[allowance, *rate.Limiter](maxClients) // fails only on a size below 1
+	return &throttle{clients, make(chan struct{}, maxInFlight)}
 }
 
-func (t *throttle) admit(remoteAddr string) (release func(), err error) {
-	if t.perSecond > 0 && !t.limiter(clientOf(remoteAddr)).Allow() {
-		return nil, problem(http.StatusTooManyRequests, "rate_limited", "this client is over the limit of %d requests a second", t.perSecond)
+func (t *throttle) admit(remoteAddr string, perSecond int) (release func(), err error) {
+	if perSecond > 0 && !t.limiter(allowance{clientOf(remoteAddr), perSecond}).Allow() {
+		return nil, problem(http.StatusTooManyRequests, "rate_limited", "this client is over the limit of %d requests a second", perSecond)
 	}
 	select {
 	case t.inFlight <- struct{}{}:
@@ -32,12 +37,12 @@ func (t *throttle) admit(remoteAddr string) (release func(), err error) {
 	}
 }
 
-func (t *throttle) limiter(client netip.Prefix) *rate.Limiter {
-	if l, ok := t.clients.Get(client); ok {
+func (t *throttle) limiter(a allowance) *rate.Limiter {
+	if l, ok := t.clients.Get(a); ok {
 		return l
 	}
-	fresh := rate.NewLimiter(rate.Limit(t.perSecond), 2*t.perSecond)
-	if l, raced, _ := t.clients.PeekOrAdd(client, fresh); raced {
+	fresh := rate.NewLimiter(rate.Limit(a.perSecond), 2*a.perSecond)
+	if l, raced, _ := t.clients.PeekOrAdd(a, fresh); raced {
 		return l
 	}
 	return fresh

@@ -5,8 +5,8 @@ import (
 	"testing"
 )
 
-func refusalOf(t *throttle, remoteAddr string) int {
-	release, err := t.admit(remoteAddr)
+func refusalOf(t *throttle, remoteAddr string, perSecond int) int {
+	release, err := t.admit(remoteAddr, perSecond)
 	if err != nil {
 		return describe(err).status
 	}
@@ -34,9 +34,9 @@ func TestWhoCountsAsOneClient(t *testing.T) {
 }
 
 func TestOneClientsRateLeavesOthersAlone(t *testing.T) {
-	throttle := newThrottle(1)
+	throttle := newThrottle()
 	var admitted int
-	for refusalOf(throttle, "192.0.2.1:1") != http.StatusTooManyRequests {
+	for refusalOf(throttle, "192.0.2.1:1", 1) != http.StatusTooManyRequests {
 		if admitted++; admitted == 100 {
 			t.Fatal("the client is never refused")
 		}
@@ -44,25 +44,25 @@ func TestOneClientsRateLeavesOthersAlone(t *testing.T) {
 	if admitted < 2 {
 		t.Errorf("%d requests were admitted, want a burst of 2", admitted)
 	}
-	if status := refusalOf(throttle, "192.0.2.2:1"); status != 0 {
+	if status := refusalOf(throttle, "192.0.2.2:1", 1); status != 0 {
 		t.Errorf("another client got %d", status)
 	}
 }
 
 func TestRequestsInFlightAreBounded(t *testing.T) {
-	throttle := newThrottle(0)
+	throttle := newThrottle()
 	var release func()
 	for range maxInFlight {
 		var err error
-		if release, err = throttle.admit("192.0.2.1:1"); err != nil {
+		if release, err = throttle.admit("192.0.2.1:1", 0); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if status := refusalOf(throttle, "192.0.2.2:1"); status != http.StatusServiceUnavailable {
+	if status := refusalOf(throttle, "192.0.2.2:1", 0); status != http.StatusServiceUnavailable {
 		t.Errorf("one too many got %d", status)
 	}
 	release()
-	if status := refusalOf(throttle, "192.0.2.2:1"); status != 0 {
+	if status := refusalOf(throttle, "192.0.2.2:1", 0); status != 0 {
 		t.Errorf("after one had finished, the next got %d", status)
 	}
 }

@@ -46,13 +46,6 @@ func (t typed) write(w http.ResponseWriter, status int) {
 	_, _ = w.Write(t.json) // if the client has gone, there is nobody to tell
 }
 
-// openToPages lets a verifier in a browser read what anyone may read.
-func (s *server) openToPages(c *call) {
-	if !s.PrivateReads {
-		c.w.Header().Set("Access-Control-Allow-Origin", "*")
-	}
-}
-
 func (s *server) credential(c *call) (int, any, error) {
 	id, err := anchors.ParseID(c.PathValue("anchor"))
 	if err != nil {
@@ -62,7 +55,6 @@ func (s *server) credential(c *call) (int, any, error) {
 }
 
 func (s *server) statusList(c *call) (int, any, error) {
-	s.openToPages(c)
 	return s.signCredential(c, func() ([]byte, error) { return s.W3C.Credentials.StatusList(c.PathValue("list")) })
 }
 

@@ -37,7 +37,6 @@ var didErrors = map[int]string{
 }
 
 func (s *server) resolveDID(c *call) (int, any, error) {
-	s.openToPages(c)
 	mediaType, ok := c.negotiate(didTypes...)
 	if !ok {
 		return s.refuseDID(c, wire.DIDResolution{},
@@ -56,7 +55,6 @@ func (s *server) resolveDID(c *call) (int, any, error) {
 
 // webDocument serves the file that a did:web resolver fetches.
 func (s *server) webDocument(c *call) (int, any, error) {
-	s.openToPages(c)
 	agent, err := identity.ParseAgentID(c.PathValue("agent"))
 	if err != nil {
 		return 0, nil, invalid("%v", err)

@@ -131,6 +131,15 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
 }
 
+// Holder returns what identifies the holder of a secret across restarts. That is
+// the secret itself, except for the admin key of each run.
+func (s *Store) Holder(secret string) string {
+	if hashOf(secret) == s.local {
+		return "the home's user"
+	}
+	return "key " + secret
+}
+
 // Check returns the scope of a secret. One whose scope only a later version can
 // read gives [ErrUnknown] too, since any known key may read.
 func (s *Store) Check(secret string) (scope Scope, err error) {

@@ -137,10 +137,11 @@ func (e *Exporter) listBase() (string, error) {
 }
 
 // catchUp applies the revocations that are new since the last call. A reset only
-// repeats them: nothing voids the revocation of an anchor.
+// repeats them: nothing voids the revocation of an anchor. The work is done once
+// for all callers, so it does not stop with one of them.
 func (e *Exporter) catchUp() error {
 	for more := true; more; {
-		page, err := e.registry.Revocations(e.seen, revocationPage)
+		page, err := e.registry.Revocations(context.Background(), e.seen, revocationPage)
 		if err != nil {
 			return err
 		}

@@ -32,7 +32,8 @@ func (n Node) Examine(ctx context.Context) ([]wire.Check, error) {
 	if !checks[0].OK {
 		return checks, nil // nothing else can be believed
 	}
-	for _, check := range []func() (wire.Check, error){n.checkHeldKeys, n.checkSecrets} {
+	checkSecrets := func() (wire.Check, error) { return n.checkSecrets(ctx) }
+	for _, check := range []func() (wire.Check, error){n.checkHeldKeys, checkSecrets} {
 		result, err := check()
 		if err != nil {
 			return nil, err
@@ -62,10 +63,10 @@ func (n Node) checkStore() wire.Check {
 
 // checkSecrets finds wallets that the mesh remembers and the vault does not.
 // A wallet's other entries stay even if its key is handed to the operator.
-func (n Node) checkSecrets() (wire.Check, error) {
+func (n Node) checkSecrets(ctx context.Context) (wire.Check, error) {
 	var lacking []string
 	for after := ""; ; {
-		page, err := n.Registry.Agents(after, 0, agentPage)
+		page, err := n.Registry.Agents(ctx, after, 0, agentPage)
 		if err != nil || len(page) == 0 {
 			return finding("secrets", lacking, "every wallet has its entries in the vault", "agents whose secrets the vault lacks: %d",
 				"restore a later backup, or have their operators sign with their own copy of the key or revoke them"), err

@@ -4,8 +4,10 @@ package events
 
 import (
 	"cmp"
+	"context"
 	"encoding/binary"
 
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -110,7 +112,7 @@ type Page struct {
 }
 
 // Read returns a page. A log that was never written to is empty.
-func (l Log) Read(j *journal.Journal, q Query) (page Page, err error) {
+func (l Log) Read(ctx context.Context, j *journal.Journal, q Query) (page Page, err error) {
 	err = j.Read(func(s *journal.Snapshot) error {
 		length := l.length(s)
 		page.Next = min(q.After, length)
@@ -122,6 +124,9 @@ func (l Log) Read(j *journal.Journal, q Query) (page Page, err error) {
 			e, ok := journal.Get[Entry](s, entryTable, l.at(number))
 			if !ok {
 				return journal.ErrDamaged
+			}
+			if err := budget.Spend(ctx, len(e.JSON)); err != nil {
+				return err
 			}
 			if scanned += len(e.JSON); cmp.Or(q.Type, e.Type) == e.Type && cmp.Or(q.Actor, e.Actor) == e.Actor {
 				page.Events = append(page.Events, e.JSON)

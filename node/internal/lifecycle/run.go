@@ -42,7 +42,7 @@ func (t *Tracker) Events(ctx context.Context, q events.Query) (events.Page, erro
 		return events.Page{}, err
 	}
 	_ = t.sweep(ctx) // one agent that cannot be written must not hide the log, and Run reports it
-	return events.NodeLog.Read(t.Journal, q)
+	return events.NodeLog.Read(ctx, t.Journal, q)
 }
 
 func (t *Tracker) catchUp() error {

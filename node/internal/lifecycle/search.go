@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/idmesh/idmesh/node/internal/registry"
@@ -26,7 +27,7 @@ func (q Search) admits(s State) bool {
 }
 
 // Search returns agents that have not ended, in order of home and id.
-func (t *Tracker) Search(q Search) ([]registry.Agent, error) {
+func (t *Tracker) Search(ctx context.Context, q Search) ([]registry.Agent, error) {
 	forWork := q.Statuses == nil && len(q.Capabilities) > 0
 	if forWork {
 		q.Statuses = []Status{Active}
@@ -38,7 +39,7 @@ func (t *Tracker) Search(q Search) ([]registry.Agent, error) {
 		return q.admits(s) && (!forWork || a.Key.IsZero() || a.Usable())
 	}
 	if !q.AnyOf || len(q.Capabilities) < 2 {
-		found, err := t.Registry.Search(q.Search)
+		found, err := t.Registry.Search(ctx, q.Search)
 		return found, cmp.Or(err, unread)
 	}
 	compare := func(a, b registry.Agent) int {
@@ -49,7 +50,7 @@ func (t *Tracker) Search(q Search) ([]registry.Agent, error) {
 	one.Skip, one.Limit = 0, q.Skip+q.Limit
 	for _, capability := range q.Capabilities {
 		one.Capabilities = []string{capability}
-		found, err := t.Registry.Search(one)
+		found, err := t.Registry.Search(ctx, one)
 		if err != nil {
 			return nil, err
 		}

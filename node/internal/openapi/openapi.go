@@ -22,6 +22,8 @@ type Route struct {
 	Access  Access
 	// Probe is true if it is served at any rate, and its query is not read.
 	Probe bool
+	// Creates is true if it takes an Idempotency-Key.
+	Creates bool
 }
 
 // Path returns a pattern of http.ServeMux as OpenAPI writes it.

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+
+	"github.com/idmesh/idmesh/node/wire"
 )
 
 const mediaJSON = "application/json"
@@ -57,6 +59,9 @@ func (op operation) object(tag string, r Route, types *catalog) operationObject 
 		ID: op.id, Summary: op.summary, Description: accessInWords[r.Access], Tags: []string{tag}, Access: r.Access,
 		Security: slices.Concat(r.Access.security(), op.credentials), Parameters: op.allParameters(), Responses: map[string]response{},
 	}
+	if r.Creates {
+		o.Parameters = append(o.Parameters, idempotencyKey)
+	}
 	if op.takes != nil {
 		body := types.resolve(op.takes)
 		if op.strict {
@@ -86,6 +91,9 @@ func (op operation) statuses(r Route) []int {
 	}
 	if op.takes != nil {
 		all = append(all, http.StatusRequestEntityTooLarge)
+	}
+	if r.Creates {
+		all = append(all, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity)
 	}
 	if r.Method != http.MethodGet && r.Access != Read {
 		all = append(all, http.StatusInsufficientStorage)
@@ -133,6 +141,9 @@ var (
 	anyAgent = inPath("agent", text, "A local agent id, or `agent_id@node`.")
 	maxAge   = inQuery("max_age", text, "A duration such as `30s`, or seconds. If a home of the key was last heard from longer ago, the answer is 503 `stale`.")
 	pageSize = inQuery("limit", count, "The most entries in the answer: 1,000 by default, at most 10,000.")
+
+	idempotencyKey = inHeader(wire.IdempotencyKeyHeader, "Up to 255 characters of your choice. For a day, the same request with the same key and "+
+		"credential gets the first one's answer, marked `Idempotent-Replayed: true`, and creates nothing.")
 )
 
 var wildcard = regexp.MustCompile(`\{(.*?)\}`)

@@ -61,7 +61,7 @@ var refusals = map[int]string{
 	http.StatusGone:                  "It has ended, or has been used up.",
 	http.StatusPreconditionFailed:    "The record is no longer of the version in `If-Match` (`changed`).",
 	http.StatusRequestEntityTooLarge: "The body, or the write that it asks for, is too large (`too_large`).",
-	http.StatusUnprocessableEntity:   "There is no `agent_id` (`invalid`).",
+	http.StatusUnprocessableEntity:   "The `Idempotency-Key` was used for another request (`idempotency_key_reused`), or there is no `agent_id` (`invalid`).",
 	http.StatusTooManyRequests:       "This client has made too many requests (`rate_limited`).",
 	http.StatusInternalServerError:   "The node failed, and its log says why (`internal`). A write may have happened.",
 	http.StatusServiceUnavailable: "The node cannot say just now (`stale`, `behind`, `upgrade_required`, `not_member`, `overloaded`, `not_configured`). " +

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -83,7 +84,7 @@ func (r *Registry) Agent(ctx context.Context, q identity.Query) (Agent, error) {
 
 // Agents returns up to limit of this node's agents, with a key or not, in order
 // of id, from the first after the given id, less the first skip.
-func (r *Registry) Agents(after string, skip, limit int) ([]Agent, error) {
+func (r *Registry) Agents(ctx context.Context, after string, skip, limit int) ([]Agent, error) {
 	return read(r, func(rd *reading) ([]Agent, error) {
 		var list []Agent
 		prefix := agentsTopic(r.journal.Self())
@@ -91,6 +92,9 @@ func (r *Registry) Agents(after string, skip, limit int) ([]Agent, error) {
 			id := string(f.Topic[len(prefix) : len(f.Topic)-1])
 			if id <= after || !f.Counts {
 				continue
+			}
+			if err := budget.Spend(ctx, 0); err != nil {
+				return nil, err
 			}
 			if after = id; skip > 0 {
 				skip--

@@ -10,6 +10,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -53,12 +54,16 @@ func (r *Registry) Export(ctx context.Context, q ExportQuery) (ExportPage, error
 	}
 	return read(r, func(rd *reading) (page ExportPage, _ error) {
 		var last []byte
-		looked, size := 0, 0
+		looked, size, charged := 0, 0, 0
 		for place, f := range rd.exportable(q, after) {
 			if looked++; looked > q.Limit || size > exportPageSize {
 				page.Next = hex.EncodeToString(last)
 				break
 			}
+			if err := budget.Spend(ctx, size-charged); err != nil {
+				return page, err
+			}
+			charged = size
 			if last = place; f == nil || f.expired(rd.now) && !q.Expired || !q.Untrusted && !rd.trusts(f.Issuer, f.Type) {
 				continue
 			}

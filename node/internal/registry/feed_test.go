@@ -28,7 +28,7 @@ func (n *testNode) revoked(from Place) (string, Place) {
 	n.t.Helper()
 	var words []string
 	for more := true; more; {
-		list, err := n.Revocations(from, 1)
+		list, err := n.Revocations(n.t.Context(), from, 1)
 		must(n.t, err)
 		if list.Reset {
 			words = append(words, "reset")

@@ -9,8 +9,9 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Issue signs an anchor and stores it: in the mesh, or on this node alone.
-func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attestation, error) {
+// Issue signs an anchor and stores it: in the mesh, or on this node alone. It
+// commits with it the changes that each of also makes of the anchor.
+func (r *Registry) Issue(request anchors.Request, publish bool, also ...func(*anchors.Attestation) []journal.Change) (*anchors.Attestation, error) {
 	a, err := anchors.Issue(r.presentIssuer(), request, r.now())
 	if err != nil {
 		return nil, refuse(ErrInvalid, "%v", err)
@@ -18,10 +19,14 @@ func (r *Registry) Issue(request anchors.Request, publish bool) (*anchors.Attest
 	if err := r.CheckIssuer(a.Issuer); err != nil {
 		return nil, err
 	}
-	if publish {
-		return a, r.journal.AppendWith(r.indexer.knowing(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)})
+	var changes []journal.Change
+	for _, changesOf := range also {
+		changes = append(changes, changesOf(a)...)
 	}
-	return a, r.journal.Append(nil, r.keepUnpublished(a)...)
+	if publish {
+		return a, r.journal.AppendWith(r.indexer.knowing(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)}, changes...)
+	}
+	return a, r.journal.Append(nil, append(changes, r.keepUnpublished(a)...)...)
 }
 
 func unpublishedKey(subject identity.PublicKey, id anchors.ID) string {

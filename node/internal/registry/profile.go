@@ -2,12 +2,14 @@ package registry
 
 import (
 	"bytes"
+	"context"
 	"slices"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -52,7 +54,7 @@ type Search struct {
 }
 
 // Search leaves out the agents of former members, and any that it cannot vouch for.
-func (r *Registry) Search(q Search) ([]Agent, error) {
+func (r *Registry) Search(ctx context.Context, q Search) ([]Agent, error) {
 	return read(r, func(rd *reading) ([]Agent, error) {
 		prefixes := [][]byte{agentsTopic("")}
 		if len(q.Capabilities) > 0 {
@@ -60,7 +62,11 @@ func (r *Registry) Search(q Search) ([]Agent, error) {
 		}
 		var found []Agent
 		for _, prefix := range prefixes {
-			found = append(found, rd.search(q, prefix)...)
+			more, err := rd.search(ctx, q, prefix)
+			if err != nil {
+				return nil, err
+			}
+			found = append(found, more...)
 		}
 		compare := func(a, b Agent) int {
 			return compareHandles(handle{a.Home.ID, a.ID.String()}, handle{b.Home.ID, b.ID.String()})
@@ -73,7 +79,7 @@ func (r *Registry) Search(q Search) ([]Agent, error) {
 
 // search looks through topics that are prefix, a home, an agent id and a zero.
 // An entry may be of an earlier profile, so each agent is tested as it is now.
-func (r *reading) search(q Search, prefix []byte) []Agent {
+func (r *reading) search(ctx context.Context, q Search, prefix []byte) ([]Agent, error) {
 	within := prefix
 	if q.LocalOnly {
 		within = slices.Concat(prefix, []byte(r.registry.journal.Self()))
@@ -83,6 +89,9 @@ func (r *reading) search(q Search, prefix []byte) []Agent {
 	for f := range r.FactsFrom(within, slices.MaxFunc([][]byte{within, last}, bytes.Compare)) {
 		if len(found) >= q.Skip+q.Limit {
 			break
+		}
+		if err := budget.Spend(ctx, 0); err != nil {
+			return nil, err
 		}
 		if bytes.Equal(f.Topic, last) || !r.IsMember(f.Origin) {
 			continue
@@ -98,5 +107,5 @@ func (r *reading) search(q Search, prefix []byte) []Agent {
 			found = append(found, d)
 		}
 	}
-	return found
+	return found, nil
 }

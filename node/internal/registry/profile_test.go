@@ -39,7 +39,7 @@ func TestSearchFindsPresentProfiles(t *testing.T) {
 	paged := func(n *testNode, q Search) string {
 		var handles []string
 		for q.Limit = 1; ; {
-			page, err := n.Search(q)
+			page, err := n.Search(t.Context(), q)
 			if must(t, err); len(page) == 0 {
 				slices.Sort(handles)
 				return strings.Join(handles, " ")

@@ -118,7 +118,7 @@ func TestAgentsArePagedInOrder(t *testing.T) {
 		skip, limit int
 		want        string
 	}{{"", 0, 9, "[a a.x b c]"}, {"a", 0, 2, "[a.x b]"}, {"", 3, 9, "[c]"}, {"aa", 0, 1, "[b]"}, {"c", 0, 9, "[]"}, {"", 0, 0, "[]"}} {
-		list, err := n1.Agents(c.after, c.skip, c.limit)
+		list, err := n1.Agents(t.Context(), c.after, c.skip, c.limit)
 		must(t, err)
 		var ids []identity.AgentID
 		for _, a := range list {

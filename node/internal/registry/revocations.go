@@ -1,10 +1,12 @@
 package registry
 
 import (
+	"context"
 	"slices"
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -29,7 +31,7 @@ type RevocationList struct {
 }
 
 // Revocations looks at up to limit revoking records after a place.
-func (r *Registry) Revocations(after Place, limit int) (RevocationList, error) {
+func (r *Registry) Revocations(ctx context.Context, after Place, limit int) (RevocationList, error) {
 	return read(r, func(rd *reading) (RevocationList, error) {
 		p := rd.placer(false)
 		list := RevocationList{Reset: !p.holds(after), Next: p.at(rd.Latest())}
@@ -40,6 +42,9 @@ func (r *Registry) Revocations(after Place, limit int) (RevocationList, error) {
 			if limit--; limit < 0 {
 				list.Next, list.More = p.at(after.cursor), true
 				break
+			}
+			if err := budget.Spend(ctx, 0); err != nil {
+				return list, err
 			}
 			list.Entries = append(list.Entries, rd.revokedBy(f)...)
 			after.cursor = f.Cursor

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -45,6 +46,9 @@ func (r *Registry) Timeline(ctx context.Context, q identity.Query, limit int) (T
 		slices.Reverse(steps)
 		t := Timeline{Agent: rd.describe(a), Steps: steps[:min(limit, len(steps))], Total: len(steps)}
 		for i, step := range t.Steps {
+			if err := budget.Spend(ctx, 0); err != nil {
+				return t, err
+			}
 			switch claim, _ := a.claimOn(step.Key); {
 			case step.Key.IsZero():
 			case step.Key == t.Agent.Key:

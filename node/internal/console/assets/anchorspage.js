@@ -1,7 +1,7 @@
 // Issuing an anchor on the issuer's own word, and revoking one by its id.
 
 import { anchorTypes, confirmRevocation } from "./anchors.js";
-import { Refusal, post } from "./api.js";
+import { Refusal, create } from "./api.js";
 import { h } from "./dom.js";
 import { input, select, sideBySide, textarea } from "./fields.js";
 import { form } from "./form.js";
@@ -34,7 +34,7 @@ async function issue(values) {
   // The payload goes as it was typed. Parsing would round a large number and drop a
   // repeated name, and the node would sign that instead of refusing it.
   const rest = JSON.stringify({ ...termsOf(values), anchor_type: values.type, verification_method: values.method });
-  const answer = await post("v1/anchors/issue", `{"payload":${payload},${rest.slice(1)}`);
+  const answer = await create("v1/anchors/issue", values, `{"payload":${payload},${rest.slice(1)}`);
   return issued(answer.anchor_attestation);
 }
 

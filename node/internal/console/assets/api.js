@@ -41,8 +41,12 @@ export class Refusal extends Error {
 const patience = 30_000;
 
 /** Returns a response that is a success, with its body unread. */
-export async function open(path, { body, key = apiKey, signal = AbortSignal.timeout(patience) } = {}) {
-  const headers = { ...(key && { "X-API-Key": key }), ...(body && { "Content-Type": "application/json" }) };
+export async function open(path, { body, once, key = apiKey, signal = AbortSignal.timeout(patience) } = {}) {
+  const headers = {
+    ...(key && { "X-API-Key": key }),
+    ...(body && { "Content-Type": "application/json" }),
+    ...(once && { "Idempotency-Key": once }),
+  };
   // A redirect would carry the key to wherever it led.
   const request = { method: body ? "POST" : "GET", headers, body, signal, redirect: "error" };
   const response = await fetch(new URL(path, base), request).catch(() => {
@@ -72,6 +76,26 @@ export async function get(path, parameters, options) {
 }
 
 /** Posts an object, or a string that is JSON already. */
-export async function post(path, body) {
-  return read(await open(path, { body: typeof body === "string" ? body : JSON.stringify(body) }));
+export async function post(path, body, options) {
+  return read(await open(path, { body: typeof body === "string" ? body : JSON.stringify(body), ...options }));
+}
+
+const secondClick = 5_000;
+let lastCreation = {};
+
+/**
+ * Posts to a route that creates something. If a form is sent again with the same values, just
+ * after a success or at any time after a failure, the node gets the same request under the
+ * same Idempotency-Key, and creates no second thing.
+ */
+export async function create(path, values, body) {
+  const what = JSON.stringify([path, values]);
+  if (lastCreation.what !== what || performance.now() - lastCreation.answeredAt > secondClick) {
+    // randomUUID is missing from a page that was not served over HTTPS.
+    lastCreation = { what, body, once: crypto.getRandomValues(new Uint32Array(4)).join("-"), answeredAt: Infinity };
+  }
+  const creation = lastCreation;
+  const answer = await post(path, creation.body, { once: creation.once });
+  creation.answeredAt = performance.now();
+  return answer;
 }

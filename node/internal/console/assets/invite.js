@@ -1,6 +1,6 @@
 // Inviting a member.
 
-import { post } from "./api.js";
+import { create } from "./api.js";
 import { h } from "./dom.js";
 import { input, select, sideBySide } from "./fields.js";
 import { form } from "./form.js";
@@ -10,7 +10,7 @@ import { card, copyable, heading, notice } from "./widgets.js";
 const lifetimes = [["24h", "In a day"], ["1h", "In an hour"], ["168h", "In a week"], ["720h", "In 30 days"]];
 
 async function invite({ name, url, ttl }) {
-  const answer = await post("v1/invites", { name, url, ttl });
+  const answer = await create("v1/invites", [name, url, ttl], { name, url, ttl });
   return [
     notice("good", "check", "The invite is ready",
       h("p", {}, "It admits one node, until ", moment(answer.expires_at), ". Send it privately; it is not shown again. The new member runs:"),

@@ -1,6 +1,6 @@
 // Anchors that the node issues only after it has checked the evidence itself.
 
-import { get, post } from "./api.js";
+import { create, get, post } from "./api.js";
 import { h, json, show } from "./dom.js";
 import { input, textarea } from "./fields.js";
 import { form } from "./form.js";
@@ -14,7 +14,7 @@ function oidcForm(terms, { issuer, audience }) {
     return notice("plain", "info", "The token holds, and nothing is issued yet", h("p", {}, "The anchor would have this payload."), json(payload));
   }
   async function verify(values) {
-    const answer = await post("api/oidc/verify", { id_token: values.id_token, ...termsOf(values) });
+    const answer = await create("api/oidc/verify", values, { id_token: values.id_token, ...termsOf(values) });
     return issued(answer.anchor_attestation);
   }
   const token = textarea("id_token", "ID token", `From ${issuer}, for the audience ${audience}. The node keeps only its fingerprint.`, { required: true });
@@ -31,7 +31,7 @@ function domainForm(terms) {
     instructions.focus();
   }
   async function verify(values) {
-    const answer = await post("api/domain/verify", { domain: values.domain, ...termsOf(values) });
+    const answer = await create("api/domain/verify", values, { domain: values.domain, ...termsOf(values) });
     return issued(answer.anchor_attestation);
   }
   const domain = input("domain", "Domain", "", { required: true, placeholder: "example.com", inputmode: "url" });

@@ -45,8 +45,9 @@ var ErrUnreadable = errors.New("this may be a revocation, and cannot be read")
 // a list or as JSON Lines.
 //
 // A bad attestation or a broken line of JSON Lines is an entry with Err, and the
-// rest is still read. The error is for a file that cannot be read at all or that
-// holds no attestation, so a nil error comes with at least one entry.
+// rest is still read. The error is for a file that cannot be read at all, that
+// holds no attestation, or that has over a million entries or 100,000 bad ones. So
+// a nil error comes with at least one entry.
 func ParseFile(data []byte) ([]Entry, error) {
 	file, err := ParseWithRevocations(data)
 	if err != nil {
@@ -79,7 +80,7 @@ func ParseWithRevocations(data []byte) (File, error) {
 	for _, value := range values {
 		f.read(value, 0, nil)
 	}
-	if fault != nil && !f.readLines() {
+	if fault != nil && (errors.Is(fault.cause, errTooMany) || !f.readLines()) {
 		return File{}, fault.in(text)
 	}
 	return f.finish()
@@ -92,10 +93,44 @@ type fileReader struct {
 	offset, line int     // of the latest entry
 	strays       []Entry // meant neither as attestations nor as revocations, as far as can be told
 	ledger       bool    // some revocation stands by itself
+	items        int     // the values and broken lines that were looked at
+	faults       int     // the entries of any kind that have an error
+	overLimit    error   // why reading has stopped
+}
+
+// admit counts one more value or broken line, and reports whether to read it.
+func (f *fileReader) admit() bool {
+	// The lists and objects around an entry count too, so there is room for them.
+	if f.items++; f.items > 3*maxItems || len(f.Entries)+len(f.Revocations) > maxItems {
+		f.overLimit = cmp.Or(f.overLimit, errTooMany)
+	}
+	return f.overLimit == nil
+}
+
+// count notes the outcome of an entry.
+func (f *fileReader) count(line int, err error) {
+	if err == nil {
+		return
+	}
+	if f.faults++; f.faults == maxFaults+1 {
+		f.overLimit = fmt.Errorf("over %d entries are bad, so the rest was not read; the last is at line %d: %w", maxFaults, line, err)
+	}
+}
+
+func (f *fileReader) addEntry(e Entry) {
+	f.count(e.Line, e.Err)
+	f.Entries = append(f.Entries, e)
+}
+
+func (f *fileReader) addRevocation(e RevocationEntry) {
+	f.count(e.Line, e.Err)
+	f.Revocations = append(f.Revocations, e)
 }
 
 func (f *fileReader) finish() (File, error) {
 	switch {
+	case f.overLimit != nil:
+		return File{}, f.overLimit
 	case f.ledger:
 		for _, stray := range f.strays {
 			f.addUnreadable(stray)
@@ -125,6 +160,7 @@ var revocationWrappers = []string{"revocations", "revocation"}
 // read takes as flagged the nearest object around m that says "revoked": true.
 func (f *fileReader) read(m member, depth int, flagged object) {
 	switch kind := m.value.Kind(); {
+	case !f.admit():
 	case depth > maxWrapping:
 		f.addStray(m.offset, errors.New("the JSON nests too deep for a file of attestations"))
 	case kind == '[':
@@ -148,11 +184,11 @@ func (f *fileReader) readObject(m member, depth int, flagged object) {
 	case isRevocation(o):
 		f.readRevocation(m.offset, o)
 	case o.isSet(fieldRevoked) && flag != 't' && flag != 'f':
-		f.Entries = append(f.Entries, Entry{Line: f.lineAt(m.offset), Err: errFlag})
+		f.addEntry(Entry{Line: f.lineAt(m.offset), Err: errFlag})
 	case o.has(fieldSignature), o.has(fieldSubject) && o.has(fieldIssuer):
 		e := Entry{Line: f.lineAt(m.offset)}
 		e.Attestation, e.Err = Parse(m.value)
-		if f.Entries = append(f.Entries, e); flagged != nil {
+		if f.addEntry(e); flagged != nil {
 			f.readFlag(m.offset, o, flagged)
 		}
 	case slices.ContainsFunc(wrappers, o.has), slices.ContainsFunc(revocationWrappers, o.has):
@@ -185,7 +221,7 @@ func (f *fileReader) readWrapper(o object, depth int, flagged object) {
 	// An export may state a revocation only in its unsigned "anchors".
 	if badges := o.get("anchors"); o.has("attestations") && badges.value.Kind() == '[' {
 		for _, badge := range badges.children() {
-			if badge.value.Kind() == '{' {
+			if badge.value.Kind() == '{' && f.admit() {
 				if fields := split(badge.value); fields.isSet(fieldRevoked) && fields.get(fieldRevoked).value.Kind() != 'f' {
 					f.readFlag(badge.offset, fields, fields)
 				}
@@ -206,7 +242,7 @@ func (f *fileReader) readRevocation(offset int, o object) {
 	default:
 		e.Revocation, e.Err = decodeRevocation(id, o)
 	}
-	f.Revocations = append(f.Revocations, e)
+	f.addRevocation(e)
 }
 
 // readFlag notes that flagged calls an anchor revoked.
@@ -223,15 +259,17 @@ func (f *fileReader) readFlag(offset int, anchor, flagged object) {
 	default:
 		e.Revocation, e.Err = decodeUnsigned(id, flagged)
 	}
-	f.Revocations = append(f.Revocations, e)
+	f.addRevocation(e)
 }
 
 func (f *fileReader) addStray(offset int, err error) {
-	f.strays = append(f.strays, Entry{Line: f.lineAt(offset), Err: err})
+	e := Entry{Line: f.lineAt(offset), Err: err}
+	f.count(e.Line, err)
+	f.strays = append(f.strays, e)
 }
 
 func (f *fileReader) addUnreadable(e Entry) {
-	f.Revocations = append(f.Revocations, RevocationEntry{Line: e.Line, Err: fmt.Errorf("%w: %w", ErrUnreadable, e.Err)})
+	f.addRevocation(RevocationEntry{Line: e.Line, Err: fmt.Errorf("%w: %w", ErrUnreadable, e.Err)})
 }
 
 // lineAt counts from the latest entry, so a large file is not counted over and over.
@@ -247,7 +285,8 @@ func (f *fileReader) lineAt(offset int) int {
 // objects. If not, the file is a broken document and not JSON Lines.
 func (f *fileReader) readLines() bool {
 	objects, others := 0, 0
-	for start := 0; start < len(f.text); {
+	for start := 0; start < len(f.text) && f.overLimit == nil; {
+		start = len(f.text) - len(bytes.TrimLeft(f.text[start:], " \t\r\n"))
 		end := len(f.text)
 		if n := bytes.IndexAny(f.text[start:], "\r\n"); n >= 0 {
 			end = start + n
@@ -256,7 +295,7 @@ func (f *fileReader) readLines() bool {
 		line := bytes.TrimPrefix(f.text[start:end], []byte("\ufeff"))
 		start = end - len(line)
 		values, fault := splitStream(line)
-		if fault != nil {
+		if len(values) == 0 && f.admit() && fault != nil {
 			f.readBrokenLine(start, line, fault.cause)
 			others++
 		}
@@ -281,10 +320,10 @@ func (f *fileReader) readBrokenLine(offset int, line []byte, cause error) {
 	case names(fieldRevokedAt):
 		f.addUnreadable(e)
 	case names(fieldType), names(fieldSubject):
-		f.Entries = append(f.Entries, e)
+		f.addEntry(e)
 	case names(fieldID):
 		f.addUnreadable(e)
 	default:
-		f.strays = append(f.strays, e)
+		f.addStray(offset, cause)
 	}
 }

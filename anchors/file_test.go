@@ -131,7 +131,7 @@ func TestParseFileRefuses(t *testing.T) {
 		{"Boxer's input", `{"anchors":[{"signer_public_key_b58":"x"}]}`, "Boxer"},
 		{"a web page", "<html>\n</html>", "line 1, column 1: invalid JSON"},
 		{"missing comma", "[\n$A\n$B\n,\n7\n]", "line 3, column 1"},
-		{"trailing comma", "[\n$A,\n$B,\n]", "line 4, column 1"},
+		{"trailing comma", "[\n$A,\n$B,\n]", "line 3, column"},
 		{"document cut short", "{\n\"attestations\": [\n$A,\n$B", "cut short"},
 		{"two lists under one name", "{\"anchors\":[$A],\n\"anchors\":[$B]}", `line 2, column 1: the JSON has a duplicate key "anchors"`},
 		{"code page", "$A\n{\"x\":\"Caf\xe9\"}", "line 2, column 10: the byte 0xe9 is not UTF-8"},

@@ -24,6 +24,16 @@ const (
 	maxBase58 = 88
 )
 
+// These bounds are local. An entry of a file takes far more memory than the three
+// bytes of "{},", so the size of the file is not bound enough.
+const (
+	// maxItems bounds the entries of a file, and the values that are split at once.
+	maxItems = 1_000_000
+
+	// maxFaults bounds the bad entries of a file. One with more is the wrong file.
+	maxFaults = 100_000
+)
+
 // maxWrapping bounds the lists and objects around an attestation in a file,
 // since each is read once more. A list of resolve answers has four.
 const maxWrapping = 6

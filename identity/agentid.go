@@ -61,9 +61,26 @@ type Query struct {
 }
 
 // ParseQuery reads a key in any spelling, an address, a did:pkh, a did:web,
-// "agent_id@node" or a bare agent id.
+// "agent_id@node" or a bare agent id. A word that can be an agent id is one, even
+// if [ParsePublicKey] reads it as unpadded Base64.
 func ParseQuery(s string) (Query, error) {
-	s = strings.TrimSpace(s)
+	s = trimKey(s)
+	q, err := parseQuery(s)
+	if err == nil || len(s) < minKeyText {
+		return q, err
+	}
+	key, keyErr := ParsePublicKey(s)
+	if keyErr == nil || errors.Is(keyErr, ErrPrivateKey) || strings.HasSuffix(s, "=") {
+		return Query{Key: key}, keyErr
+	}
+	return q, err
+}
+
+// minKeyText is the length of the shortest key in Base64.
+const minKeyText = 43
+
+// parseQuery knows the spellings of a key that no agent id may have.
+func parseQuery(s string) (Query, error) {
 	switch {
 	case strings.HasPrefix(s, didWebPrefix):
 		did, err := ParseDID(s)
@@ -71,7 +88,7 @@ func ParseQuery(s string) (Query, error) {
 	case strings.HasPrefix(s, didPKHPrefix), hasHexPrefix(s) && !isKeyShaped(s):
 		address, err := ParseAddress(s)
 		return Query{Address: &address}, err
-	case strings.Contains(s, ":"), isKeyShaped(s):
+	case strings.Contains(s, ":"), isKeyShaped(s), isKeyDocument(s):
 		key, err := ParsePublicKey(s)
 		return Query{Key: key}, err
 	}

@@ -36,6 +36,10 @@ const (
 	// maxLoginWord bounds an audience or a nonce. It fits any origin.
 	maxLoginWord = 300
 
+	// maxKeyDocument bounds a key in PEM, a JWK or a line of OpenSSH. It fits a
+	// private RSA key, so that the error can say what that is.
+	maxKeyDocument = 16 << 10
+
 	// maxDID fits a member's URL with every byte escaped, and an agent id.
 	maxDID = 2048
 )

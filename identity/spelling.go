@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 	"github.com/mr-tron/base58"
 )
 
@@ -17,18 +18,24 @@ const (
 )
 
 // ParsePublicKey reads a key as a did:key, "ed25519:<base64url>",
-// "secp256k1:<hex>", multibase, hex or Base58. Space around it is ignored.
+// "secp256k1:<hex>", multibase, hex, Base58, Base64, PEM, a JWK or a line of
+// OpenSSH. Space around it is ignored. A word that is a key both in Base58 and in
+// unpadded Base64 is read as Base58. No error quotes the text.
 func ParsePublicKey(s string) (PublicKey, error) {
-	s = strings.TrimSpace(s)
+	s = trimKey(s)
 	switch {
 	case s == "":
 		return PublicKey{}, errors.New("the key is empty")
-	case len(s) > maxKeyText:
+	case len(s) > maxKeyDocument:
 		return PublicKey{}, fmt.Errorf("the key is %d characters long, more than any key", len(s))
+	case isKeyDocument(s):
+		return parseKeyDocument(s)
+	case len(s) > maxKeyText:
+		return parseHexOrBase64(s)
 	case strings.HasPrefix(s, "did:"):
 		return parseDIDKey(s)
 	case strings.HasPrefix(s, ed25519Prefix):
-		b, err := DecodeBase64URL(s[len(ed25519Prefix):])
+		b, err := DecodeBase64(s[len(ed25519Prefix):])
 		if err != nil {
 			return PublicKey{}, fmt.Errorf("the key is %w", err)
 		}
@@ -42,14 +49,58 @@ func ParsePublicKey(s string) (PublicKey, error) {
 	case isMultibase(s):
 		return parseMultibase(s)
 	}
-	if b, err := decodeHex(s); err == nil && (isKeySize(len(b)) || hasHexPrefix(s)) {
+	if b, err := decodeHex(s); err == nil && isKeySize(len(b)) {
 		return NewPublicKey(b)
 	}
-	b, err := base58.Decode(s)
-	if err != nil {
-		return PublicKey{}, errors.New("the key is none of did:key, ed25519:<base64url>, Base58, hex and multibase")
+	if b, err := base58.Decode(s); err == nil {
+		return parseBase58(s, b)
 	}
-	return NewPublicKey(b)
+	return parseHexOrBase64(s)
+}
+
+// trimKey also drops the byte-order mark that comes along with a file's text.
+func trimKey(s string) string {
+	return strings.TrimSpace(strings.TrimPrefix(s, "\ufeff"))
+}
+
+// parseBase58 takes a word and its bytes. Every Base58 digit is a Base64 digit
+// too, so a word that is no key in Base58 may be one in Base64, or be mistyped.
+func parseBase58(word string, b []byte) (PublicKey, error) {
+	key, err := NewPublicKey(b)
+	if err == nil {
+		return key, nil
+	}
+	switch other, otherErr := parseHexOrBase64(word); {
+	case errors.Is(otherErr, ErrPrivateKey):
+		return PublicKey{}, otherErr
+	case otherErr != nil:
+		return PublicKey{}, err
+	case len(b) > secp256k1.PubKeyBytesLenCompressed && !isKeySize(len(b)):
+		return other, nil // too long to be a mistyped key in Base58
+	default:
+		return PublicKey{}, fmt.Errorf("the key is ambiguous: it is either mistyped Base58, or Base64 with no padding; if it is Base64, write %s", other.DID())
+	}
+}
+
+func parseHexOrBase64(s string) (PublicKey, error) {
+	if b, err := decodeHex(s); err == nil {
+		if key, err := parseKeyBytes(b); !errors.Is(err, errNoKey) {
+			return key, err
+		}
+		return NewPublicKey(b) // which names the size
+	}
+	// A key in Base64 has both cases and more than hex digits. A long name or a
+	// mistyped address does not, and must not pass for one.
+	isRandom := s != strings.ToLower(s) && s != strings.ToUpper(s) && strings.Trim(s, "0123456789abcdefABCDEFxX") != ""
+	if b, err := DecodeBase64(s); err == nil && isRandom {
+		if key, err := parseKeyBytes(b); !errors.Is(err, errNoKey) {
+			return key, err
+		}
+	}
+	if strings.Contains(s, " ") && strings.HasSuffix(s, "=") {
+		return PublicKey{}, errors.New("the key looks like Base64 with a space in it; in a URL, write + as %2B")
+	}
+	return PublicKey{}, errors.New("the key is none of did:key, ed25519:<base64url>, Base58, Base64, hex, multibase, PEM, JWK and OpenSSH")
 }
 
 // newKeyOf is NewPublicKey for a spelling that names its algorithm.

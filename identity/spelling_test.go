@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -73,7 +74,7 @@ func TestParsePublicKeyNamesTheCause(t *testing.T) {
 		"0x1234":                   "2 bytes",
 		"0OIl":                     "none of",
 		"ed25519:":                 "0 bytes",
-		"ed25519:+/+/":             "not base64url",
+		"ed25519:+/-_":             "not base64url",
 		"secp256k1:xyz":            "not hex",
 		"ed25519:" + base64.RawURLEncoding.EncodeToString(secp.Bytes()): "wrong size for Ed25519",
 		"secp256k1:" + hex.EncodeToString(ed.Bytes()):                   "wrong size for secp256k1",
@@ -132,8 +133,12 @@ func FuzzParsePublicKey(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if id, err := identity.ParseAgentID(s); err == nil {
-			t.Errorf("%s is both a key and an agent id", id)
+		// Only a key in unpadded Base64, or a long one in hex, may also be a name.
+		if id, err := identity.ParseAgentID(strings.TrimSpace(strings.TrimPrefix(s, "\ufeff"))); err == nil {
+			if q, err := identity.ParseQuery(s); err != nil || q.Agent != id || slices.Contains(spellings(key), s) {
+				t.Errorf("%s is both a key and an agent id", id)
+			}
+			return
 		}
 		for _, spelling := range append(spellings(key), s) {
 			if got, err := identity.ParseQuery(spelling); err != nil || got.Key != key {

@@ -108,7 +108,7 @@ func (s Signed) decode(action string, fields any) error {
 		return fmt.Errorf("action must be %q", action)
 	}
 	if json.Unmarshal(s.Text, fields) != nil {
-		return errors.New("a key in the statement is not a string")
+		return errors.New("a key in the statement is not a string; write it as a did:key or as ed25519:<base64url>")
 	}
 	return nil
 }
@@ -146,7 +146,7 @@ func parseStatedKey(s string) (PublicKey, error) {
 		spellings = append(spellings, key.String()+"=")
 	}
 	if !slices.Contains(spellings, s) && !slices.Contains(digits, strings.TrimPrefix(strings.ToLower(s), "0x")) {
-		return PublicKey{}, fmt.Errorf("in what is signed, spell the key plainly, as in %s", key)
+		return PublicKey{}, fmt.Errorf("other nodes do not accept this spelling in what is signed; spell the key plainly, as in %s, and sign again", key)
 	}
 	return key, nil
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"strings"
 	"time"
+
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 // defaultCutoff is the date that CANONIC's documents give.
@@ -15,7 +17,7 @@ type CANONICConfig struct {
 }
 
 var canonicForms = map[string]string{
-	"canonic.unsigned_cutoff": `a date or time in quotes, like "2026-03-01" or "2026-03-01T12:00:00Z"`,
+	"canonic.unsigned_cutoff": `a date, or a time with its zone, in quotes, like "2026-03-01" or "2026-03-01T12:00:00Z"`,
 }
 
 func (c CANONICConfig) check() error {
@@ -25,10 +27,9 @@ func (c CANONICConfig) check() error {
 
 // Cutoff returns the moment from which a timeline's events must be signed.
 func (c CANONICConfig) Cutoff() (time.Time, error) {
-	for _, layout := range []string{time.DateOnly, time.RFC3339} {
-		if t, err := time.Parse(layout, cmp.Or(strings.TrimSpace(c.UnsignedCutoff), defaultCutoff)); err == nil {
-			return t.UTC(), nil
-		}
+	t, err := usertext.ParseTime(cmp.Or(strings.TrimSpace(c.UnsignedCutoff), defaultCutoff), nil)
+	if err != nil {
+		return time.Time{}, &settingError{"canonic.unsigned_cutoff", c.UnsignedCutoff}
 	}
-	return time.Time{}, &settingError{"canonic.unsigned_cutoff", c.UnsignedCutoff}
+	return t.UTC(), nil
 }

@@ -27,10 +27,11 @@ func agentCommand() *cli.Command {
 
 Examples:
   idmesh agent create billing
+  idmesh agent create billing --key-file billing.pem
   idmesh agent create acme.publisher --expires 90d --ask-passphrase
   idmesh agent create billing --capability invoices --endpoint https://billing.example/hook`,
 			Flags: append([]cli.Flag{
-				expiresFlag(),
+				expiresFlag(), keyFileFlag(),
 				&cli.StringSliceFlag{Name: "capability", Usage: "tell the mesh that the agent can do `NAME`; may be repeated, and replaces the earlier list"},
 				&cli.StringFlag{Name: "endpoint", Usage: "tell the mesh that the agent is at `URL`"},
 			}, newPassphraseFlags()...),
@@ -49,7 +50,7 @@ If a rotation was interrupted, this completes it.
 
 Example:
   idmesh agent rotate billing --expires 90d`,
-			Flags:  []cli.Flag{expiresFlag(), passphraseFlag()},
+			Flags:  []cli.Flag{expiresFlag(), keyFileFlag(), passphraseFlag()},
 			Action: onAgent((*agentCall).rotate),
 		}, {
 			Name:      "revoke",
@@ -90,6 +91,7 @@ type agentCall struct {
 	id      identity.AgentID
 	expires time.Time
 	home    string
+	given   *identity.PrivateKey // by --key-file, or nil
 	// askedPassphrase is set once a key file has needed one.
 	askedPassphrase bool
 }
@@ -108,6 +110,12 @@ func onAgent(action func(*agentCall) (agentKey, error)) cli.ActionFunc {
 		}
 		if a.api, err = connect(c); err != nil {
 			return err
+		}
+		if a.given, err = readKeyFile(c); err != nil {
+			return err
+		}
+		if a.given != nil {
+			defer a.given.Wipe()
 		}
 		key, err := action(a)
 		if err != nil {

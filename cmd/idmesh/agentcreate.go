@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
-	"time"
 
 	"github.com/idmesh/idmesh/cmd/internal/agentkeys"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
@@ -41,14 +40,16 @@ func (a *agentCall) create() (_ agentKey, err error) {
 	if err != nil {
 		return agentKey{}, err
 	}
+	if err := a.checkGivenKey(); standing == nil && err != nil {
+		return agentKey{}, err
+	}
 	user, err := a.openKeys()
 	isNew := errors.Is(err, fs.ErrNotExist)
 	if isNew && standing != nil { // a key file made now would pass for the agent's
 		return agentKey{}, a.taken(standing)
 	}
 	if isNew {
-		source := newPassphrase(a.c)
-		user, err = keyring.New(a.home, source).Create(a.id, source != nil, time.Now())
+		user, err = a.makeKeys()
 	}
 	if err != nil {
 		return agentKey{}, err
@@ -59,13 +60,16 @@ func (a *agentCall) create() (_ agentKey, err error) {
 		return a.alreadyRegistered(standing, user)
 	}
 	if !isNew {
-		replaced, err := agentkeys.ReplaceSpent(a.c.Context, a.api, user)
+		replaced, err := agentkeys.ReplaceSpent(a.c.Context, a.api, user, a.given)
 		for _, status := range replaced {
 			cmdline.Notef(a.c, "The status of the key on disk is %s, so it was archived and replaced.", status)
 		}
 		if err != nil {
 			return agentKey{}, err
 		}
+	}
+	if err := a.checkHoldsGiven(user, false); err != nil {
+		return agentKey{}, err
 	}
 	key, err := user.Key()
 	if err != nil {
@@ -93,6 +97,9 @@ func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (ag
 	case agent.Status != identity.Active:
 		return agentKey{}, cmdline.WithHint(fmt.Errorf("%s is registered, and its status is %s", a.id, agent.Status),
 			"to start again with a fresh key, first run `idmesh agent revoke %s --force`", a.id)
+	}
+	if err := a.checkHoldsGiven(user, true); err != nil {
+		return agentKey{}, err
 	}
 	if !a.hasProfile() {
 		cmdline.Notef(a.c, "%s is already registered with this key; nothing was changed.", a.id)

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"io/fs"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
 	"github.com/idmesh/idmesh/cmd/internal/refused"
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/identity/keyring"
 	"github.com/idmesh/idmesh/node/client"
 )
 
@@ -25,7 +23,7 @@ After any failure, run it again.
 
 Example:
   idmesh agent add-key acme.publisher --operator-key operator.key`,
-		Flags:  append([]cli.Flag{operatorKeyFlag()}, newPassphraseFlags()...),
+		Flags:  append([]cli.Flag{operatorKeyFlag(), keyFileFlag()}, newPassphraseFlags()...),
 		Action: onAgent((*agentCall).addKey),
 	}
 }
@@ -43,13 +41,15 @@ func (a *agentCall) addKey() (_ agentKey, err error) {
 	if _, err := a.api.Wallet(a.c.Context, a.id.String()); refused.Code(err) == "not_found" {
 		return agentKey{}, cmdline.WithHint(err, "this is for an agent that was provisioned here; any other gets its key from `idmesh agent create`")
 	}
+	if err := a.checkGivenKey(); standing == nil && err != nil {
+		return agentKey{}, err
+	}
 	user, err := a.openKeys()
 	if errors.Is(err, fs.ErrNotExist) {
 		if standing != nil { // a key file made now would pass for the agent's
 			return agentKey{}, a.taken(standing)
 		}
-		source := newPassphrase(a.c)
-		user, err = keyring.New(a.home, source).Create(a.id, source != nil, time.Now())
+		user, err = a.makeKeys()
 	}
 	if err != nil {
 		return agentKey{}, err
@@ -57,6 +57,9 @@ func (a *agentCall) addKey() (_ agentKey, err error) {
 	defer func() { err = errors.Join(err, user.Close()) }()
 	if standing != nil {
 		return a.alreadyRegistered(standing, user)
+	}
+	if err := a.checkHoldsGiven(user, false); err != nil {
+		return agentKey{}, err
 	}
 	key, err := user.Key()
 	if err != nil {

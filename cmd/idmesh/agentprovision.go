@@ -187,7 +187,7 @@ func (p *purchase) obtain() (wire.Receipt, error) {
 // resume repeats the paid request of an earlier run. If the node never had it,
 // the run starts afresh.
 func (p *purchase) resume() (_ wire.Receipt, resumed bool, _ error) {
-	request, err := parseFile(p.c, p.pending, maxWalletFile, func(data []byte) (r wire.ProvisionRequest, err error) {
+	request, err := parseFile(p.c, p.pending, maxKeyFile, func(data []byte) (r wire.ProvisionRequest, err error) {
 		err = json.Unmarshal(data, &r)
 		return r, err
 	})

@@ -1,17 +1,20 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/envfile"
+	"github.com/idmesh/idmesh/cmd/internal/keyfile"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node"
@@ -26,10 +29,12 @@ const (
 	dataDirVariable   = "REGISTRY_DATA_DIR"
 )
 
+var keyVariables = []string{secretKeyVariable, publicKeyVariable, apiKeyVariable}
+
 func issuerKeyFlag() cli.Flag {
 	return &cli.StringFlag{
 		Name: "issuer-key-file", DefaultText: "$" + secretKeyVariable,
-		Usage: "adopt the Pact issuer key in `FILE`, which holds it alone or is Pact's .env.registry",
+		Usage: "adopt the issuer key in `FILE`: Pact's .env.registry, its key alone, PEM or a JWK",
 	}
 }
 
@@ -40,12 +45,20 @@ type setting struct{ value, place string }
 // that it lacks from the environment. No error quotes a value.
 func pactKeys(c *cli.Context) (keys node.PactKeys, err error) {
 	settings := map[string]setting{}
-	for _, name := range []string{secretKeyVariable, publicKeyVariable, apiKeyVariable} {
+	for _, name := range keyVariables {
 		settings[name] = setting{strings.TrimSpace(os.Getenv(name)), name}
 	}
 	if path := c.String("issuer-key-file"); path != "" {
-		fromFile, err := parseSecretFile(c, "issuer-key-file", maxPassphraseFile, func(data []byte) (map[string]setting, error) {
-			return parseKeyFile(fileName(path), data)
+		fromFile, err := parseSecretFile(c, "issuer-key-file", maxKeyFile, func(data []byte) (map[string]setting, error) {
+			if text, _ := usertext.Decode(data); keyDocument.Match(text) {
+				key, err := keyfile.Parse(data, keyFilePassphrase(c))
+				if err != nil {
+					return nil, err
+				}
+				defer key.Wipe()
+				return map[string]setting{secretKeyVariable: {anchors.FormatSecretKey(key), fileName(path)}}, nil
+			}
+			return parseKeyFile(fileName(path), data, func(warning string) { cmdline.Notef(c, "warning: %s", warning) })
 		})
 		if err != nil {
 			return keys, err
@@ -67,37 +80,58 @@ func pactKeys(c *cli.Context) (keys node.PactKeys, err error) {
 	return keys, nil
 }
 
-// assignment is a line of a .env file: a name, and a value that is quoted in
-// one of two ways or ends at a comment.
-var assignment = regexp.MustCompile(`^(?:export\s+)?([\w.-]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^#"'][^#]*?)?)\s*(?:#.*)?$`)
-
-// parseKeyFile reads a secret key by itself, or a .env file that sets it.
-func parseKeyFile(file string, data []byte) (map[string]setting, error) {
+// parseKeyFile reads a secret key by itself, or a .env file that sets it. It warns
+// of each line that may have been meant for one of Pact's keys and is not used so.
+func parseKeyFile(file string, data []byte, warn func(string)) (map[string]setting, error) {
 	text, err := usertext.Decode(data)
 	if err != nil {
 		return nil, err
 	}
 	settings := map[string]setting{}
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+	for _, e := range envfile.Parse(string(text)) {
+		place := fmt.Sprintf("%s: line %d", file, e.Line)
+		if e.Name == "" {
+			// The key may stand alone, also in the quotes that it was copied with.
+			if e.Name, e.Value = secretKeyVariable, strings.Trim(e.Value, `"'`); !bareKey.MatchString(e.Value) {
+				return nil, fmt.Errorf("line %d is neither a key nor NAME=VALUE", e.Line)
+			}
+		}
+		if !slices.Contains(keyVariables, e.Name) {
+			if meant := resembledVariable(e.Name); meant != "" {
+				warn(fmt.Sprintf("%s: %.60s is not used; did you mean %s?", place, e.Name, meant))
+			}
 			continue
 		}
-		name, value := secretKeyVariable, line
-		if m := assignment.FindStringSubmatch(line); m != nil {
-			name, value = m[1], strings.TrimSpace(cmp.Or(m[2], m[3], m[4]))
-		} else if strings.ContainsAny(line, "= \t") {
-			return nil, fmt.Errorf("line %d is neither a key nor NAME=VALUE", i+1)
+		if earlier, ok := settings[e.Name]; ok && earlier.value != e.Value {
+			return nil, fmt.Errorf("line %d gives %s a second value", e.Line, e.Name)
 		}
-		if name != secretKeyVariable && name != publicKeyVariable && name != apiKeyVariable {
-			continue
+		if e.Refers { // taken as it stands, it would be a key that anyone can guess
+			return nil, fmt.Errorf("line %d gives %s a variable or a command, which is not expanded; put the value itself in single quotes", e.Line, e.Name)
 		}
-		if earlier, ok := settings[name]; ok && earlier.value != value {
-			return nil, fmt.Errorf("line %d gives %s a second value", i+1, name)
+		if e.Doubt != "" {
+			warn(fmt.Sprintf("%s: %s: %s; put the value in single quotes", place, e.Name, e.Doubt))
 		}
-		settings[name] = setting{value, fmt.Sprintf("%s: line %d", file, i+1)}
+		settings[e.Name] = setting{e.Value, place}
 	}
 	if settings[secretKeyVariable].value == "" {
 		return nil, errors.New("the file holds neither a key nor a value for " + secretKeyVariable)
 	}
 	return settings, nil
+}
+
+var (
+	bareKey = regexp.MustCompile(`^[[:alnum:]]+$`)
+	// keyDocument begins a key in PEM or a JWK, and no .env file.
+	keyDocument = regexp.MustCompile(`^\s*(-----BEGIN |\{)`)
+)
+
+// resembledVariable returns the variable whose name this one seems to misspell.
+func resembledVariable(name string) string {
+	plain := strings.NewReplacer("_", "", "-", "", ".", "", "B58", "").Replace
+	for _, known := range keyVariables {
+		if strings.HasSuffix(plain(strings.ToUpper(name)), plain(known)) {
+			return known
+		}
+	}
+	return ""
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 // parseFile parses the file at path, or standard input if path is "-". Errors
@@ -21,20 +21,15 @@ func parseFile[T any](c *cli.Context, path string, limit int64, parse func([]byt
 	var value T
 	data, err := interruptible(c.Context, func() ([]byte, error) {
 		if path == "-" {
-			return io.ReadAll(io.LimitReader(c.App.Reader, limit+1))
+			return usertext.ReadAll(c.App.Reader, limit)
 		}
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = file.Close() }()
-		return io.ReadAll(io.LimitReader(file, limit+1))
+		return usertext.ReadFile(path, limit)
 	})
+	if errors.Is(err, usertext.ErrTooLarge) && path == "-" {
+		err = fmt.Errorf("%s: %w", fileName(path), err)
+	}
 	if err != nil {
 		return value, err
-	}
-	if int64(len(data)) > limit {
-		return value, fmt.Errorf("%s: the file is over the limit of %d KiB", fileName(path), limit>>10)
 	}
 	if value, err = parse(data); err != nil {
 		return value, fmt.Errorf("%s: %w", fileName(path), err)

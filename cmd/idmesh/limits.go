@@ -11,6 +11,9 @@ const (
 	// wrong file.
 	maxPassphraseFile = 16 << 10
 
+	// maxKeyFile is far above a key with its certificates, a keystore, and a .env file.
+	maxKeyFile = 256 << 10
+
 	// maxPayloadFile leaves room for indentation and UTF-16 in the largest
 	// payload that a node takes, 64 KiB.
 	maxPayloadFile = 1 << 20

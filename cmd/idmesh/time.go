@@ -1,18 +1,31 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
-// parseSpan reads a positive Go duration, or a number of days such as "90d".
+// isoSpan is an ISO 8601 duration, without the years and months whose length varies.
+var isoSpan = regexp.MustCompile(`^P(?:(\d{1,3})W)?(?:(\d{1,5})D)?(?:T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?$`)
+
+// parseSpan reads a positive Go duration, a number of days such as "90d", or an
+// ISO 8601 duration such as "P90D".
 func parseSpan(s string) (time.Duration, bool) {
 	s = strings.TrimSpace(s)
+	if m := isoSpan.FindStringSubmatch(s); m != nil {
+		weeks, _ := strconv.Atoi(m[1])
+		days, _ := strconv.Atoi(m[2])
+		s = fmt.Sprintf("%dh0%sh0%sm0%ss", 24*(7*weeks+days), m[3], m[4], m[5])
+	}
 	if number, ok := strings.CutSuffix(s, "d"); ok && strings.Trim(number, "0123456789.") == "" {
 		// As hours first, so that a span too long to hold is refused.
 		span, err := time.ParseDuration(number + "h")
@@ -39,25 +52,24 @@ const (
 	future direction = 1
 )
 
-// parseMoment reads an RFC 3339 time, a date, which means its start in UTC, or a
+// parseMoment reads an ISO 8601 time, a date, which means its start in UTC, or a
 // span from now. The result must lie in the given direction.
 func parseMoment(s string, now time.Time, toward direction) (time.Time, error) {
 	if span, ok := parseSpan(s); ok {
 		return now.Add(span * time.Duration(toward)), nil
 	}
-	for _, layout := range []string{time.RFC3339, time.DateOnly} {
-		switch moment, err := time.Parse(layout, strings.TrimSpace(s)); {
-		case err != nil:
-		case toward == future && !moment.After(now):
-			return time.Time{}, fmt.Errorf("%s is in the past", s)
-		case toward == past && moment.After(now):
-			return time.Time{}, fmt.Errorf("%s is in the future", s)
-		case moment.IsZero(): // which would mean that the flag is absent
-		default:
-			return moment, nil
-		}
+	switch moment, err := usertext.ParseTime(s, nil); {
+	case errors.Is(err, usertext.ErrNoZone):
+		return time.Time{}, err
+	case err != nil, moment.IsZero(): // zero would mean that the flag is absent
+		return time.Time{}, fmt.Errorf("%q is not a span such as 12h or 90d, a date such as 2031-05-17, or a time such as 2031-05-17T09:30:00Z", s)
+	case toward == future && !moment.After(now):
+		return time.Time{}, fmt.Errorf("%s is in the past", formatTime(moment))
+	case toward == past && moment.After(now):
+		return time.Time{}, fmt.Errorf("%s is in the future", formatTime(moment))
+	default:
+		return moment, nil
 	}
-	return time.Time{}, fmt.Errorf("%q is not a span such as 12h or 90d, a date such as 2031-05-17, or a time such as 2031-05-17T09:30:00Z", s)
 }
 
 // momentFlag returns a flag's time, or the zero time if it is absent.
@@ -73,7 +85,7 @@ func momentFlag(c *cli.Context, name string, toward direction) (time.Time, error
 }
 
 func expiresFlag() cli.Flag {
-	return &cli.StringFlag{Name: "expires", Usage: "expire at `WHEN`: a span such as 90d, a date, or an RFC 3339 time", DefaultText: "never"}
+	return &cli.StringFlag{Name: "expires", Usage: "expire at `WHEN`: a span such as 90d, a date, or an ISO 8601 time", DefaultText: "never"}
 }
 
 func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }

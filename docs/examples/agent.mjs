@@ -54,8 +54,15 @@ export async function register(agent, key) {
 
 export const resolve = (query) => call(`/v1/resolve/${encodeURIComponent(query)}?max_age=30s`);
 
+/** Refuses what JSON.stringify would turn into null, or into an integer that a node takes to be rounded. */
+function exact(name, value) {
+  const inexact = typeof value === "number" && (!Number.isFinite(value) || (Math.abs(value) > 2 ** 53 && Math.abs(value) < 1e21));
+  if (inexact) throw new Error(`${name} is ${value}, which JSON cannot hold exactly; send it as a string`);
+  return value;
+}
+
 export function sign(agent, key, event_type, payload) {
-  const event = JSON.parse(JSON.stringify({ id: crypto.randomUUID(), event_type, actor: agent, created_at: new Date(), payload }));
+  const event = JSON.parse(JSON.stringify({ id: crypto.randomUUID(), event_type, actor: agent, created_at: new Date(), payload }, exact));
   return { ...event, proof: { type: "Ed25519Signature2026", verification_method: did(key), signature: signature(key, canonical(event)) } };
 }
 

@@ -8,6 +8,7 @@ The last step revokes the key, so use an id that you can spare.
 import base64
 import hashlib
 import json
+import math
 import os
 import sys
 import urllib.error
@@ -15,6 +16,7 @@ import urllib.parse
 import urllib.request
 import uuid
 from datetime import datetime, timezone
+from decimal import Decimal
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
@@ -39,8 +41,29 @@ def call(path, body=None):
 
 
 def canonical(value):
-    """RFC 8785, as long as there are no floats and the names are ASCII."""
-    return json.dumps(value, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
+    """RFC 8785, of a value such as json.loads returns. json.dumps orders names and writes floats differently."""
+    if isinstance(value, dict):
+        names = sorted(value, key=lambda name: name.encode("utf-16-be"))
+        return b"{" + b",".join(canonical(name) + b":" + canonical(value[name]) for name in names) + b"}"
+    if isinstance(value, list):
+        return b"[" + b",".join(map(canonical, value)) + b"]"
+    if isinstance(value, float):
+        return canonical_float(value).encode()
+    if isinstance(value, int) and abs(value) > 2**53:
+        raise ValueError("an integer is beyond 2^53 and would be rounded; send it as a string")
+    return json.dumps(value, ensure_ascii=False).encode()
+
+
+def canonical_float(value):
+    """As JavaScript writes it: 10.0 is 10, and only what is under 1e-6 or from 1e21 has an exponent."""
+    if not math.isfinite(value):
+        raise ValueError(f"JSON has no {value}")
+    if value == 0:
+        return "0"
+    if 1e-6 <= abs(value) < 1e21:
+        return format(Decimal(repr(value)), "f").removesuffix(".0")
+    digits, exponent = repr(value).split("e")
+    return f"{digits}e{int(exponent):+}"
 
 
 def public_bytes(key):
@@ -79,6 +102,7 @@ def resolve(query):
 def sign(agent, key, event_type, payload):
     now = datetime.now(timezone.utc).isoformat(timespec="seconds")
     event = {"id": str(uuid.uuid4()), "event_type": event_type, "actor": agent, "created_at": now, "payload": payload}
+    event = json.loads(json.dumps(event))  # as it will be sent: tuples are lists, and every name is a string
     signed = signature(key, canonical(event))
     return event | {"proof": {"type": "Ed25519Signature2026", "verification_method": did(key), "signature": signed}}
 

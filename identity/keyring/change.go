@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"regexp"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/internal/disk"
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 const compromisedSuffix = ".COMPROMISED"
@@ -120,7 +120,7 @@ func copyOnce(from, to string) error {
 	if found, err := disk.Exists(to); found || err != nil {
 		return err
 	}
-	data, err := os.ReadFile(from)
+	data, err := usertext.ReadFile(from, disk.MaxFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil // the loss of the old key must not keep the new one out
 	}

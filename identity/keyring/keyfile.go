@@ -21,6 +21,9 @@ type sealedKey struct {
 }
 
 func sealKey(key *identity.PrivateKey, m vaultfile.Master, protect bool) (*vaultfile.File, error) {
+	if key.Public().Algorithm() != identity.Ed25519 {
+		return nil, errors.New("a signing key must be Ed25519")
+	}
 	if !protect {
 		m.Passphrase = nil
 	} else if m.Passphrase == nil {

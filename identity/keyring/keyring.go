@@ -42,14 +42,22 @@ func New(home string, passphrase func() ([]byte, error)) *Keyring {
 // set and otherwise by the home's key file. If user has a key, the error wraps
 // [fs.ErrExist]. The caller must close the result.
 func (k *Keyring) Create(user identity.AgentID, protect bool, now time.Time) (*User, error) {
-	u, err := k.create(user, protect, now)
+	key := identity.GenerateKey(identity.Ed25519)
+	defer key.Wipe()
+	return k.Import(user, key, protect, now)
+}
+
+// Import is [Keyring.Create] with an Ed25519 key that was made elsewhere. Its age
+// is counted from now.
+func (k *Keyring) Import(user identity.AgentID, key *identity.PrivateKey, protect bool, now time.Time) (*User, error) {
+	u, err := k.create(user, key, protect, now)
 	if err != nil {
 		return nil, fmt.Errorf("creating a key for %s: %w", user, err)
 	}
 	return u, nil
 }
 
-func (k *Keyring) create(user identity.AgentID, protect bool, now time.Time) (*User, error) {
+func (k *Keyring) create(user identity.AgentID, key *identity.PrivateKey, protect bool, now time.Time) (*User, error) {
 	// Whatever is likely to fail, or waits for a person, comes before the folder
 	// is made and locked.
 	dir, err := k.vacantDir(user)
@@ -61,8 +69,6 @@ func (k *Keyring) create(user identity.AgentID, protect bool, now time.Time) (*U
 			return nil, err
 		}
 	}
-	key := identity.GenerateKey(identity.Ed25519)
-	defer key.Wipe()
 	sealed, err := sealKey(key, k.master, protect)
 	if err != nil {
 		return nil, err

@@ -13,6 +13,9 @@ const (
 	// maxTimeline bounds a timeline, which is read and replaced whole. It holds
 	// some 150,000 events.
 	maxTimeline = 64 << 20
+	// maxTimelineLines bounds a file of lines too short to be events, each of
+	// which would take memory.
+	maxTimelineLines = 1_000_000
 	// rotationRoom is the part of that which is kept for rotations.
 	rotationRoom = 1 << 20
 

@@ -79,13 +79,8 @@ func (r record) createdAt(key identity.PublicKey) (time.Time, error) {
 }
 
 func parseTime(text string) (time.Time, bool) {
-	text = strings.Replace(strings.TrimSpace(text), " ", "T", 1)
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", time.DateOnly} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return t.UTC(), true
-		}
-	}
-	return time.Time{}, false
+	t, err := usertext.ParseTime(text, nil)
+	return t.UTC(), err == nil
 }
 
 // set gives one of the other fields a value: in its place, or else at the end.

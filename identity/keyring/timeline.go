@@ -43,11 +43,17 @@ func (u *User) readTimeline() (*timeline, error) {
 		return t, err
 	}
 	plain := bytes.ReplaceAll(bytes.ReplaceAll(t.text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	for i, text := range bytes.Split(plain, []byte("\n")) {
+	if bytes.Count(plain, []byte("\n")) > maxTimelineLines {
+		t.text = nil
+		return t, fmt.Errorf("%s is %w: it has over %d lines", t.path, disk.ErrDamaged, maxTimelineLines)
+	}
+	number := 0
+	for text := range bytes.SplitSeq(plain, []byte("\n")) {
+		number++
 		// Files that were joined have a byte-order mark in the middle.
 		if text = bytes.Trim(text, " \t\ufeff"); len(text) > 0 {
 			e, err := parseEntry(text)
-			t.lines = append(t.lines, line{i + 1, text, e, err})
+			t.lines = append(t.lines, line{number, text, e, err})
 		}
 	}
 	return t, nil

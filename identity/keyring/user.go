@@ -98,7 +98,12 @@ func (u *User) Next() (*identity.PrivateKey, error) {
 	}
 	next, err := readSealedKey(u.path(nextFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		return u.makeNext(current)
+		key := identity.GenerateKey(identity.Ed25519)
+		if err := u.storeNext(current, key); err != nil {
+			key.Wipe()
+			return nil, err
+		}
+		return key, nil
 	}
 	if err != nil {
 		return nil, err
@@ -111,26 +116,40 @@ func (u *User) Next() (*identity.PrivateKey, error) {
 	return next.unseal(u.master)
 }
 
-func (u *User) makeNext(current *sealedKey) (*identity.PrivateKey, error) {
+// SetNext makes an Ed25519 key from elsewhere the one that [User.Next] returns. It
+// fails if another is pending, since that one may have been published.
+func (u *User) SetNext(key *identity.PrivateKey) error {
+	current, err := u.current()
+	switch {
+	case err != nil:
+		return err
+	case key.Public() == u.public:
+		return fmt.Errorf("that key is already the key of %s", u.id)
+	case key.Public() == u.pending:
+		return nil
+	case !u.pending.IsZero():
+		return fmt.Errorf("a rotation of %s to another key, %s, is unfinished; complete it first", u.id, u.pending.DID())
+	}
+	return u.storeNext(current, key)
+}
+
+func (u *User) storeNext(current *sealedKey, key *identity.PrivateKey) error {
 	// Opening the current key shows that the master is right, so that the next
 	// is never sealed under a mistyped passphrase.
 	old, err := current.unseal(u.master)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	old.Wipe()
 
-	key := identity.GenerateKey(identity.Ed25519)
 	sealed, err := sealKey(key, u.master, current.HasPassphrase())
 	if err == nil {
 		err = sealed.Write(u.path(nextFile))
 	}
-	if err != nil {
-		key.Wipe()
-		return nil, err
+	if err == nil {
+		u.pending = key.Public()
 	}
-	u.pending = key.Public()
-	return key, nil
+	return err
 }
 
 // Advance puts the key from [User.Next] into force, adds a KEY_ROTATE event that

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hkdf"
@@ -9,14 +10,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/go-json-experiment/json"
 
 	"github.com/idmesh/idmesh/identity/internal/disk"
+	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 // mindX's format.
@@ -55,13 +55,16 @@ func ReadMindX(dir string, m Master) ([]MindXEntry, error) {
 	if err != nil {
 		return nil, err
 	}
+	if bytes.Count(text, []byte(",")) > maxMindXFields {
+		return nil, fmt.Errorf("%s has over %d fields, far more than a mindX vault of its size", path, maxMindXFields)
+	}
 	var file mindXFile
 	// The error of package json is dropped because it quotes the input.
 	if json.Unmarshal(text, &file) != nil || file.Entries == nil || file.Cipher != "aes-256-gcm" {
 		return nil, fmt.Errorf("%s is cut short, or is not the AES-256-GCM entries of a mindX vault", path)
 	}
 	saltPath := filepath.Join(dir, ".salt")
-	salt, err := readRaw(saltPath)
+	salt, err := usertext.ReadFile(saltPath, maxMindXKey)
 	if err != nil {
 		return nil, err
 	}
@@ -84,19 +87,10 @@ func ReadMindX(dir string, m Master) ([]MindXEntry, error) {
 	return entries, nil
 }
 
-func readRaw(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	return io.ReadAll(io.LimitReader(f, maxMindXKey))
-}
-
 func mindXKey(m Master, salt []byte) ([]byte, error) {
 	switch {
 	case m.KeyFile != "":
-		secret, err := readRaw(m.KeyFile)
+		secret, err := usertext.ReadFile(m.KeyFile, maxMindXKey)
 		if err != nil {
 			return nil, err
 		}

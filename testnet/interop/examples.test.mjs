@@ -84,4 +84,11 @@ for (const [id, { program, file, sign, verify }] of Object.entries(languages)) {
     await writeFile(path, event);
     await n2.cli("verify", "--current", "--from", "n1", path);
   });
+
+  test(`${file} signs numbers and names as RFC 8785 writes them`, async () => {
+    const numbers = "10.0, -0.0, 0.1, 1e15, 1e21, 1.5e300, 1e-6, 0.00001234, 1e-7, -2.5e-10, 5e-324, 333333333.33333329, 9007199254740992";
+    const event = await run(n1, n1.api_key, program(), ...sign, `${id}-numbers`, `{"numbers": [${numbers}], "\\ufb33": 1, "😀": 2}`);
+    await run(n1, "", program(), ...verify, `${id}-numbers@n1`, event);
+    await assert.rejects(run(n1, n1.api_key, program(), ...sign, `${id}-huge`, `{"n": 18014398509481985}`), { stderr: /send it as a string/ });
+  });
 }

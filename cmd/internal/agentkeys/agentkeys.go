@@ -42,12 +42,18 @@ func Spent(status identity.Status) bool {
 
 // ReplaceSpent moves on from a spent key, and returns the status of each that it
 // archived, also after an error. There may be two, since the pending key of an
-// interrupted rotation may be spent too.
-func ReplaceSpent(ctx context.Context, api *client.Client, user *keyring.User) (replaced []identity.Status, _ error) {
+// interrupted rotation may be spent too. The new key is given, or a fresh one if
+// that is nil.
+func ReplaceSpent(ctx context.Context, api *client.Client, user *keyring.User, given *identity.PrivateKey) (replaced []identity.Status, _ error) {
 	for range 2 {
 		answer, err := Resolve(ctx, api, user.Public().DID())
 		if err != nil || !Spent(answer.Status) {
 			return replaced, err
+		}
+		if _, pending := user.Pending(); given != nil && !pending {
+			if err := user.SetNext(given); err != nil {
+				return replaced, err
+			}
 		}
 		next, err := user.Next()
 		if err != nil {

@@ -2,11 +2,14 @@ package cmdline
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/idmesh/idmesh/identity"
 )
 
 // line is a command line sorted into its parts. Package cli wants them in this
@@ -62,7 +65,17 @@ func (p Program) split(root *cli.Command, words []string) (line, error) {
 	return l, l.check(command)
 }
 
-func isFlag(word string) bool { return len(word) > 1 && word[0] == '-' }
+// isFlag tells a flag from a key in PEM, which begins with more dashes.
+func isFlag(word string) bool {
+	return len(word) > 1 && word[0] == '-' && !strings.HasPrefix(word, "----")
+}
+
+// isPrivateKey finds a private key given for a public one, so that it is neither
+// sent to a node nor repeated in an error.
+func isPrivateKey(word string) bool {
+	_, err := identity.ParsePublicKey(word)
+	return errors.Is(err, identity.ErrPrivateKey)
+}
 
 // flagsOf returns the flags that may follow a command's name.
 func flagsOf(root, command *cli.Command) []cli.Flag {
@@ -112,6 +125,10 @@ func (l line) check(command *cli.Command) error {
 	}
 	if len(command.Subcommands) > 0 {
 		return Usagef("%s needs a command: %s", l.name(), listCommands(command))
+	}
+	if slices.ContainsFunc(slices.Concat(l.args, l.values), isPrivateKey) {
+		return Usagef("a private key never goes on the command line; a command that needs one reads it from a file, " +
+			"and `openssl pkey -pubout` or `ssh-keygen -y` prints its public half")
 	}
 	// A last word in brackets is optional.
 	usage, optional := strings.CutSuffix(command.ArgsUsage, "]")

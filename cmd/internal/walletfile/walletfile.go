@@ -9,6 +9,7 @@ import (
 	"fmt"
 
 	"github.com/ethereum/go-ethereum/accounts/keystore"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
@@ -42,20 +43,36 @@ func Parse(data []byte, passphrase func() ([]byte, error)) (*identity.PrivateKey
 	if err := checkKeystore(file.Crypto); err != nil {
 		return nil, err
 	}
-	phrase, err := passphrase()
-	if err != nil {
-		return nil, fmt.Errorf("the keystore: %w", err)
-	}
-	defer clear(phrase)
-	secret, err := keystore.DecryptDataV3(file.Crypto, string(phrase))
+	secret, err := decrypt(file.Crypto, passphrase)
 	defer clear(secret)
+	if err != nil {
+		return nil, err
+	}
+	return identity.NewPrivateKey(identity.Secp256k1, secret)
+}
+
+// decrypt asks for a passphrase only if the empty one does not open the keystore.
+func decrypt(sealed keystore.CryptoJSON, passphrase func() ([]byte, error)) ([]byte, error) {
+	secret, err := keystore.DecryptDataV3(sealed, "")
+	if errors.Is(err, keystore.ErrDecrypt) {
+		var phrase []byte
+		if phrase, err = passphrase(); err != nil {
+			return nil, fmt.Errorf("the keystore: %w", err)
+		}
+		defer clear(phrase)
+		secret, err = keystore.DecryptDataV3(sealed, string(phrase))
+		// geth takes a passphrase as it is typed, and ethers normalises it first.
+		if errors.Is(err, keystore.ErrDecrypt) && !norm.NFKC.IsNormal(phrase) {
+			secret, err = keystore.DecryptDataV3(sealed, norm.NFKC.String(string(phrase)))
+		}
+	}
 	switch {
 	case errors.Is(err, keystore.ErrDecrypt):
 		return nil, errors.New("the passphrase does not open the keystore")
 	case err != nil:
 		return nil, fmt.Errorf("the keystore cannot be read: %w", err)
 	}
-	return identity.NewPrivateKey(identity.Secp256k1, secret)
+	return secret, nil
 }
 
 func hexWallet(text []byte) (*identity.PrivateKey, error) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"strings"
 	"testing"
 
@@ -47,6 +48,26 @@ func TestParse(t *testing.T) {
 	} {
 		if _, err := Parse([]byte(text), saying("wrong")); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "abab") {
 			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestKeystoreOpensAsItsWalletWouldOpenIt(t *testing.T) {
+	secret := bytes.Repeat([]byte{0xab}, 32)
+	for sealedWith, passphrase := range map[string]func() ([]byte, error){
+		"":            func() ([]byte, error) { return nil, errors.New("there is no terminal") },
+		"s\u00e9same": func() ([]byte, error) { return []byte("se\u0301same"), nil },
+	} {
+		sealed, err := keystore.EncryptDataV3(secret, []byte(sealedWith), 2, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		data, err := json.Marshal(map[string]any{"version": 3, "crypto": sealed})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if key, err := Parse(data, passphrase); err != nil || !bytes.Equal(key.Secret(), secret) {
+			t.Errorf("with the passphrase %q: got %v, %v", sealedWith, key, err)
 		}
 	}
 }

@@ -5,7 +5,6 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -127,17 +126,12 @@ var ErrDamaged = errors.New("damaged")
 
 // ReadTextUpTo is [ReadText] with a limit of the caller's.
 func ReadTextUpTo(path string, limit int) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > limit {
+	data, err := usertext.ReadFile(path, int64(limit))
+	if errors.Is(err, usertext.ErrTooLarge) {
 		return nil, fmt.Errorf("%s is %w: it is larger than %d bytes", path, ErrDamaged, limit)
+	}
+	if err != nil {
+		return nil, err
 	}
 	text, err := usertext.Decode(data)
 	if err != nil {

@@ -30,7 +30,7 @@ func (n note) names() []string {
 
 const (
 	asOf           = "When the member that wrote this was last heard from, with all that it had written."
-	keyExpiry      = "RFC 3339; with no zone it is UTC. By default the key does not expire."
+	keyExpiry      = "ISO 8601; with no zone it is UTC. By default the key does not expire."
 	publish        = "If false, the anchor stays on this node. A published one is public to the mesh for good."
 	unixTime       = "In Unix seconds."
 	unlessImported = ", unless the issuer of an imported anchor signed something else."

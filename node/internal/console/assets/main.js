@@ -81,7 +81,7 @@ async function showLink() {
 }
 
 // An API key or an invite. A query goes into the browser's history, and into proxies' logs.
-const secret = /idm_[A-Z2-7]{26}|idmesh1_[\w-]{64}/;
+const secret = /idm_[A-Z2-7]{26}|idmesh1_[\w-]{64}|PRIVATE KEY-----|"d"\s*:/;
 
 search.addEventListener("submit", (event) => {
   event.preventDefault();

@@ -10,7 +10,7 @@ const lifetimes = [[365, "In a year"], [90, "In 90 days"], [30, "In 30 days"], [
 
 export function termsFields(pubkey) {
   return [
-    input("subject", "Key to vouch for", "An Ed25519 key, as a did:key, in Base58 or in hex.", { required: true, class: "mono", value: pubkey ?? "" }),
+    input("subject", "Key to vouch for", "An Ed25519 key, as a did:key, PEM, a JWK, a line of OpenSSH, Base58, Base64 or hex.", { required: true, class: "mono", value: pubkey ?? "" }),
     sideBySide(input("display_name", "Display name"), select("days", "Expires", "", lifetimes)),
     input("publish", "Publish to the mesh", "Every member keeps a published anchor for good. Otherwise it stays on this node.", { type: "checkbox", checked: true }),
   ];

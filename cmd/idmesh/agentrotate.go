@@ -25,6 +25,9 @@ func (a *agentCall) rotate() (_ agentKey, err error) {
 	if _, pending := user.Pending(); pending {
 		cmdline.Notef(a.c, "Resuming a rotation that was not finished.")
 	}
+	if err := a.chooseNext(user); err != nil {
+		return agentKey{}, err
+	}
 	old, err := user.Key()
 	if err != nil {
 		return agentKey{}, err

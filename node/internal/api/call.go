@@ -57,7 +57,7 @@ func decodeUpTo[T any](c *call, limit int64, options ...json.Options) (T, error)
 	if c.body = bytes.TrimSpace(raw); len(c.body) == 0 {
 		c.body = []byte("{}")
 	}
-	if err = json.Unmarshal(c.body, &v, options...); err == nil && c.body[0] == '{' {
+	if err = json.Unmarshal(c.body, &v, append(options, anySpelling)...); err == nil && c.body[0] == '{' {
 		return v, nil
 	}
 	if _, bad := identity.Canonicalize(c.body); bad != nil {
@@ -86,8 +86,10 @@ func (c *call) readBody(limit int64) ([]byte, error) {
 
 func inWords(t reflect.Type) string {
 	switch {
+	case t.Kind() == reflect.Pointer:
+		return inWords(t.Elem())
 	case t == reflect.TypeFor[time.Time]():
-		return "a time such as 2030-01-31T12:00:00Z"
+		return "a time with its zone, such as 2030-01-31T12:00:00Z"
 	case t.Kind() == reflect.String:
 		return "a string"
 	case t.Kind() == reflect.Bool:

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/registry"
@@ -80,10 +81,8 @@ func parseExpiry(text string) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05"} {
-		if t, err := time.Parse(layout, text); err == nil && !t.IsZero() {
-			return t, nil
-		}
+	if t, err := usertext.ParseTime(text, time.UTC); err == nil && !t.IsZero() {
+		return t, nil
 	}
 	return time.Time{}, invalid("key_expires_at must be null or a time such as 2030-01-31T12:00:00Z")
 }

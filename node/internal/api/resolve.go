@@ -58,7 +58,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	}
 	found, err := s.Registry.Resolve(c.Context(), query, maxAge)
 	if err != nil {
-		return 0, nil, err
+		return 0, nil, noteBase64(err, asked, query)
 	}
 	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(), Anchors: anchorsOf(found)}
 	for _, a := range found.Agents {

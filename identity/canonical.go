@@ -20,12 +20,18 @@ func Canonicalize(data []byte) ([]byte, error) { return canonicalize(data, false
 // that the signer signs the number it was given.
 func CanonicalizeExact(data []byte) ([]byte, error) { return canonicalize(data, true) }
 
-func canonicalize(data []byte, exact bool) ([]byte, error) {
+// CanonicalizeUnsigned is [Canonicalize] for what is stored and never signed. It
+// keeps every digit of an integer beyond 2^53, and so departs from RFC 8785.
+func CanonicalizeUnsigned(data []byte) ([]byte, error) {
+	return canonicalize(data, false, jsontext.CanonicalizeRawInts(false))
+}
+
+func canonicalize(data []byte, exact bool, options ...jsontext.Options) ([]byte, error) {
 	if err := scan(data, exact); err != nil {
 		return nil, err
 	}
 	value := jsontext.Value(bytes.Clone(data))
-	if err := value.Canonicalize(); err != nil {
+	if err := value.Canonicalize(options...); err != nil {
 		return nil, syntaxError(err)
 	}
 	return value, nil

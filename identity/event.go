@@ -33,14 +33,14 @@ type eventProof struct {
 type eventFields map[string]jsontext.Value
 
 // ParseEvent reads a JSON object that has an event_type and an actor. It does
-// not check a proof.
+// not check a proof. Only an event with no proof may hold an integer beyond 2^53.
 func ParseEvent(data []byte) (Event, error) {
 	event, _, err := parseEvent(data)
 	return event, err
 }
 
 func parseEvent(data []byte) (Event, eventFields, error) {
-	if _, err := CanonicalizeExact(data); err != nil {
+	if _, err := Canonicalize(data); err != nil {
 		return Event{}, nil, err
 	}
 	var fields eventFields
@@ -61,10 +61,15 @@ func parseEvent(data []byte) (Event, eventFields, error) {
 	}
 	proof, ok := fields["proof"]
 	e.HasProof = ok && proof.Kind() != 'n'
+	if e.HasProof {
+		if _, err := CanonicalizeExact(data); err != nil {
+			return Event{}, nil, err
+		}
+	}
 	delete(fields, "proof")
 	text, err := json.Marshal(fields)
 	if err == nil {
-		e.Text, err = Canonicalize(text)
+		e.Text, err = CanonicalizeUnsigned(text) // RFC 8785 for all that can be signed
 	}
 	fields["proof"] = proof
 	return e, fields, err
@@ -76,6 +81,9 @@ func parseEvent(data []byte) (Event, eventFields, error) {
 func SignEvent(key *PrivateKey, data []byte, now time.Time) ([]byte, error) {
 	if key.Public().Algorithm() != Ed25519 {
 		return nil, errors.New("a signing key must be Ed25519")
+	}
+	if _, err := CanonicalizeExact(data); err != nil {
+		return nil, err
 	}
 	event, fields, err := parseEvent(data)
 	if err != nil {

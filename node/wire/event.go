@@ -31,6 +31,15 @@ type Intent struct {
 	UpdatedAt        time.Time       `json:"updated_at"`
 }
 
+// OpenIntentDiscovery answers GET /.well-known/openintent.json.
+type OpenIntentDiscovery struct {
+	Protocol     string   `json:"protocol"`
+	Version      string   `json:"version"`
+	RFCURLs      []string `json:"rfcUrls"`
+	Capabilities []string `json:"capabilities"`
+	OpenAPIURL   string   `json:"openApiUrl"`
+}
+
 // EventPage is a page of a log, the oldest first. Next is the "after" of the
 // page that follows, now or once there is more.
 type EventPage[T any] struct {

@@ -18,6 +18,8 @@ type AgentRegistration struct {
 	Capacity        *Capacity        `json:"capacity,omitzero"`
 	HeartbeatConfig *HeartbeatConfig `json:"heartbeat_config,omitzero"`
 	Metadata        json.RawMessage  `json:"metadata,omitzero"`
+	// DrainTimeoutSeconds is for each drain that names no timeout. Zero is none.
+	DrainTimeoutSeconds *int `json:"drain_timeout_seconds,omitzero"`
 }
 
 // Capacity is how much work an agent takes, and how much it last said it had.

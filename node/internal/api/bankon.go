@@ -207,7 +207,10 @@ func paymentOf(c *call, body wire.ProvisionRequest) string {
 func operatorSignature(text string) ([]byte, error) {
 	signature, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x"))
 	if err != nil {
-		return nil, invalid("signature must be in hex, with or without 0x")
+		signature, err = identity.ParseSignature(text)
+	}
+	if err != nil {
+		return nil, invalid("signature must be in hex, with or without 0x, or a key's in Base64")
 	}
 	return signature, nil
 }

@@ -25,7 +25,11 @@ type OpenIntentOptions struct {
 }
 
 func (s *server) openIntentRoutes() []route {
-	return slices.Concat(s.identityRoutes(), s.agentRoutes(), s.eventRoutes())
+	return slices.Concat(
+		withSDKTimes(s.identityRoutes(), (*call).fromSDK),
+		withSDKTimes(slices.Concat(s.agentRoutes(), s.eventRoutes()), func(*call) bool { return true }),
+		[]route{{http.MethodGet, "/.well-known/openintent.json", signed, discoverOpenIntent}},
+	)
 }
 
 // identityRoutes are those of RFC-0018.
@@ -95,7 +99,7 @@ func parseObject(field string, raw []byte) ([]byte, error) {
 	if raw[0] != '{' {
 		return nil, invalid("%s must be an object", field)
 	}
-	canonical, err := identity.CanonicalizeExact(raw)
+	canonical, err := identity.CanonicalizeUnsigned(raw)
 	if err != nil {
 		return nil, invalid("%s: %v", field, err)
 	}
@@ -131,7 +135,7 @@ func (s *server) register(c *call) (int, any, error) {
 	if err = cmp.Or(err, require("challenge", req.Challenge, "signature", req.Signature)); err != nil {
 		return 0, nil, err
 	}
-	challenge, err := identity.DecodeBase64URL(strings.TrimSpace(req.Challenge))
+	challenge, err := identity.DecodeBase64(strings.TrimSpace(req.Challenge))
 	if err != nil || len(challenge) != len(identity.Challenge{}) {
 		return 0, nil, invalid("challenge must be the 32 bytes of base64url that the node sent")
 	}

@@ -121,7 +121,6 @@ func TestBadRegistrations(t *testing.T) {
 		{JSON{"key_expires_at": "9999-12-31T23:59:59-01:00"}, "before the year 10000"},
 		{JSON{"key_expires_at": 4102444800}, "key_expires_at must be a string"},
 		{JSON{"metadata": "text"}, "metadata must be an object"},
-		{JSON{"metadata": JSON{"n": 1<<53 + 1}}, "beyond 2^53"},
 		{JSON{"metadata": nested(65)}, "nests deeper"},
 		{JSON{"metadata": JSON{"a": strings.Repeat("x", 8<<10)}}, "the limit is 8192"},
 	}
@@ -188,7 +187,7 @@ func TestVerify(t *testing.T) {
 	for _, signature := range []string{nodetest.Sign(key1, []byte(sent)), nodetest.Sign(key2, []byte(canonical))} {
 		verify(signature).Want(200, JSON{"valid": false, "reason": "the signature does not verify"})
 	}
-	verify("not a signature").Want(200, JSON{"valid": false, "reason": "the signature is not base64url"})
+	verify("not a signature").Want(200, JSON{"valid": false, "reason": "the signature is not base64url or Base64"})
 
 	refusals(n, bot+"/verify", signedNote(key1), []fault{
 		{JSON{"payload": nil}, "missing required fields: payload"},

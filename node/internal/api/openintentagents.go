@@ -39,7 +39,9 @@ func (s *server) registerAgent(c *call) (int, any, error) {
 	if req.AgentID == "" { // with the status that OpenIntent's server gives
 		return 0, nil, problem(http.StatusUnprocessableEntity, "invalid", "missing required fields: agent_id")
 	}
-	r := lifecycle.Registration{Name: req.Name, Role: req.RoleID, Endpoint: req.Endpoint, Capabilities: req.Capabilities}
+	r := lifecycle.Registration{
+		Name: req.Name, Role: req.RoleID, Endpoint: req.Endpoint, Capabilities: req.Capabilities, DrainTimeout: req.DrainTimeoutSeconds,
+	}
 	if req.Capacity != nil {
 		r.MaxTasks = req.Capacity.MaxConcurrentTasks
 	}
@@ -138,7 +140,7 @@ func (s *server) recordOf(a registry.Agent) (wire.AgentRecord, error) {
 		Name: nullIfZero(state.Name), RoleID: nullIfZero(state.Role),
 		Metadata: objectOrEmpty(state.Metadata), AgentMetadata: objectOrEmpty(state.Metadata),
 		RegisteredAt: cmp.Or(timeOfMillis(state.Since), optionalTime(a.Since)), LastHeartbeatAt: timeOfMillis(state.Pulse.At),
-		DrainTimeoutSeconds: nullIfZero(state.DrainTimeout), Version: state.Version, KeyStatus: identity.Unregistered,
+		DrainTimeoutSeconds: nullIfZero(cmp.Or(state.DrainTimeout, state.UsualDrainTimeout)), Version: state.Version, KeyStatus: identity.Unregistered,
 	}
 	if pulse := state.Pulse; state.MaxTasks != nil || pulse.Load != nil || pulse.Tasks != nil {
 		r.Capacity = &wire.Capacity{MaxConcurrentTasks: state.MaxTasks, CurrentLoad: pulse.Load, TasksInProgress: pulse.Tasks}

@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -67,20 +68,27 @@ func (s *server) appendEvent(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	stored, err := s.OpenIntent.Intents.Append(c.Context(), log, c.body)
-	return http.StatusOK, jsontext.Value(stored), openIntentProblem(err)
+	return http.StatusOK, withSDKTime(stored), openIntentProblem(err)
 }
 
 // eventQuery reads the parameters of a page, whose start is in the one named.
 func eventQuery(c *call, start string) (events.Query, error) {
 	after, badStart := c.number(start, 0, math.MaxInt)
 	limit, badLimit := c.number("limit", defaultEventPage, maxEventPage)
-	return events.Query{After: uint64(after), Limit: limit, Type: c.query.Get("event_type"), Actor: c.query.Get("actor")}, cmp.Or(badStart, badLimit)
+	q := events.Query{After: uint64(after), Limit: limit, Type: c.query.Get("event_type"), Actor: c.query.Get("actor")}
+	if text := c.query.Get("since"); text != "" {
+		var err error
+		if q.Since, err = usertext.ParseTime(text, time.UTC); err != nil {
+			return q, invalid("since must be a time such as 2030-01-31T12:00:00Z; in a URL, write + as %%2B")
+		}
+	}
+	return q, cmp.Or(badStart, badLimit)
 }
 
 func eventPageOf(p events.Page) wire.EventPage[jsontext.Value] {
 	page := wire.EventPage[jsontext.Value]{Next: p.Next, More: p.More}
 	for _, event := range p.Events {
-		page.Events = append(page.Events, event)
+		page.Events = append(page.Events, withSDKTime(event))
 	}
 	return page
 }

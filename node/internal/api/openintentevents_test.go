@@ -58,7 +58,7 @@ func TestSignedEvents(t *testing.T) {
 		{JSON{"actor": nil}, "missing required fields: actor"},
 		{JSON{"id": 1}, "id must be a string"},
 		{JSON{"payload": "text"}, "payload must be an object"},
-		{JSON{"n": 1<<53 + 1}, "beyond 2^53"},
+		{JSON{"n": 1<<53 + 1, "proof": JSON{}}, "beyond 2^53"},
 	})
 	for range 2 { // with no id it is known by its content
 		own.Post(intentLog, signedComment(t, key1, nil)).Want(200, nil)

@@ -37,7 +37,7 @@ var sdkDifferences = map[int]sdkDifference{
 }
 
 // sdkFresh matches the values that are new in each run: times, ids and challenges.
-var sdkFresh = regexp.MustCompile(`"\d{4}-\d\d-\d\dT[\d:.]+Z?"|"[0-9a-f-]{36}"|"[\w-]{43}"`)
+var sdkFresh = regexp.MustCompile(`"\d{4}-\d\d-\d\dT[\d:.]+(Z|\+00:00)?"|"[0-9a-f-]{36}"|"[\w-]{43}"`)
 
 func TestOpenIntentTranscript(t *testing.T) {
 	t.Parallel()

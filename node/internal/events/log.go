@@ -6,7 +6,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"time"
 
+	"github.com/go-json-experiment/json"
+
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -100,8 +104,24 @@ type Query struct {
 	// starts, which is the oldest unless NewestFirst is set.
 	After       uint64
 	NewestFirst bool
-	Type, Actor string // empty for any
+	Type, Actor string    // empty for any
+	Since       time.Time // leaves out events created no later, unless it is zero
 	Limit       int
+}
+
+func (q Query) admits(e Entry) bool {
+	if cmp.Or(q.Type, e.Type) != e.Type || cmp.Or(q.Actor, e.Actor) != e.Actor {
+		return false
+	}
+	if q.Since.IsZero() {
+		return true
+	}
+	var event struct {
+		CreatedAt string `json:"created_at"`
+	}
+	_ = json.Unmarshal(e.JSON, &event) // a signed event may have anything there, or nothing
+	created, err := usertext.ParseTime(event.CreatedAt, time.UTC)
+	return err != nil || created.After(q.Since)
 }
 
 // Page answers a [Query]. It may be short of the limit and yet not the last.
@@ -128,7 +148,7 @@ func (l Log) Read(ctx context.Context, j *journal.Journal, q Query) (page Page, 
 			if err := budget.Spend(ctx, len(e.JSON)); err != nil {
 				return err
 			}
-			if scanned += len(e.JSON); cmp.Or(q.Type, e.Type) == e.Type && cmp.Or(q.Actor, e.Actor) == e.Actor {
+			if scanned += len(e.JSON); q.admits(e) {
 				page.Events = append(page.Events, e.JSON)
 			}
 		}

@@ -15,6 +15,7 @@ type Registration struct {
 	Name, Role, Endpoint *string
 	Capabilities         []string
 	MaxTasks             *int
+	DrainTimeout         *int // in seconds, for each drain that names none
 	Timing               *Timing
 	Metadata             []byte // a JSON object
 }
@@ -29,6 +30,8 @@ func (r Registration) Check() error {
 		return fmt.Errorf("metadata is %d bytes; the limit is %d", len(r.Metadata), maxMetadata)
 	case r.MaxTasks != nil && *r.MaxTasks < 0:
 		return errors.New("max_concurrent_tasks must not be negative")
+	case r.DrainTimeout != nil && (*r.DrainTimeout < 0 || *r.DrainTimeout > maxSeconds):
+		return fmt.Errorf("drain_timeout_seconds must be from 0 to %d", maxSeconds)
 	}
 	return r.Timing.OrDefault().check()
 }
@@ -41,7 +44,7 @@ func (t *Tracker) Register(id identity.AgentID, r Registration) (registry.Agent,
 			d.Since = d.now
 		}
 		if d.isNew {
-			d.Status, d.Version = registering, 0
+			d.Status, d.Version = Registering, 0
 		}
 		if d.Status == Active {
 			d.Version++
@@ -49,7 +52,7 @@ func (t *Tracker) Register(id identity.AgentID, r Registration) (registry.Agent,
 		d.become(Active, "registered")
 		d.Pulse, d.DrainTimeout = Pulse{}, 0
 		d.Name, d.Role = *cmp.Or(r.Name, &d.Name), *cmp.Or(r.Role, &d.Role)
-		d.MaxTasks = cmp.Or(r.MaxTasks, d.MaxTasks)
+		d.MaxTasks, d.UsualDrainTimeout = cmp.Or(r.MaxTasks, d.MaxTasks), *cmp.Or(r.DrainTimeout, &d.UsualDrainTimeout)
 		d.profile.Endpoint = *cmp.Or(r.Endpoint, &d.profile.Endpoint)
 		if r.Timing != nil {
 			d.Timing = new(r.Timing.OrDefault())
@@ -58,9 +61,17 @@ func (t *Tracker) Register(id identity.AgentID, r Registration) (registry.Agent,
 			d.Metadata = r.Metadata
 		}
 		if r.Capabilities != nil {
-			d.profile.Capabilities = r.Capabilities
+			d.profile.Capabilities = withoutRepeats(r.Capabilities)
 		}
 		return nil
+	})
+}
+
+func withoutRepeats(words []string) []string {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(slices.Clone(words), func(word string) (repeat bool) {
+		repeat, seen[word] = seen[word], true
+		return repeat
 	})
 }
 
@@ -133,6 +144,9 @@ type StatusChange struct {
 
 // Check returns what is wrong with the change.
 func (c StatusChange) Check() error {
+	if c.Status == Registering {
+		return errors.New("the status registering cannot be set; register the agent again, which makes it active")
+	}
 	if c.DrainTimeout < 0 || c.DrainTimeout > maxSeconds || c.DrainTimeout > 0 && c.Status != Draining {
 		return fmt.Errorf("drain_timeout_seconds must be from 0 to %d, and goes with the status draining", maxSeconds)
 	}

@@ -21,13 +21,14 @@ const (
 	Dead         Status = "dead"
 	Deregistered Status = "deregistered"
 
-	registering Status = "registering" // only ever the status before the first
+	// Registering is only ever the status before the first, so no agent is found in it.
+	Registering Status = "registering"
 )
 
 // ParseStatus reads one of the statuses.
 func ParseStatus(s string) (Status, error) {
-	if !slices.Contains([]Status{Active, Draining, Unhealthy, Dead, Deregistered}, Status(s)) {
-		return "", errors.New("status must be active, draining, unhealthy, dead or deregistered")
+	if !slices.Contains([]Status{Registering, Active, Draining, Unhealthy, Dead, Deregistered}, Status(s)) {
+		return "", errors.New("status must be registering, active, draining, unhealthy, dead or deregistered")
 	}
 	return Status(s), nil
 }
@@ -44,12 +45,16 @@ type Timing struct {
 }
 
 // OrDefault fills in what t, which may be nil, leaves out. Defaults stretch to
-// suit a long interval.
+// suit a long interval, also where they are given: OpenIntent's SDK sends all three.
 func (t *Timing) OrDefault() Timing {
 	full := *cmp.Or(t, &Timing{})
 	full.Interval = cmp.Or(full.Interval, defaultInterval)
-	full.Unhealthy = cmp.Or(full.Unhealthy, max(defaultUnhealthy, 3*full.Interval))
-	full.Dead = cmp.Or(full.Dead, max(defaultDead, 2*full.Unhealthy))
+	if full.Unhealthy == 0 || full.Unhealthy == defaultUnhealthy && full.Unhealthy < 2*full.Interval {
+		full.Unhealthy = max(defaultUnhealthy, 3*full.Interval)
+	}
+	if full.Dead == 0 || full.Dead == defaultDead {
+		full.Dead = max(defaultDead, 2*full.Unhealthy)
+	}
 	return full
 }
 
@@ -85,6 +90,8 @@ type State struct {
 	DrainBegan   int64 `cbor:"11,keyasint,omitempty"`
 	// Withdrawn is the profile that a deregistered agent had published.
 	Withdrawn *registry.Profile `cbor:"12,keyasint,omitempty"`
+	// UsualDrainTimeout is the DrainTimeout of a drain that names none.
+	UsualDrainTimeout int `cbor:"13,keyasint,omitempty"`
 }
 
 // transition is one change of status.
@@ -111,7 +118,7 @@ func (s *State) move(to Status, reason string, m moment) []transition {
 		return nil
 	}
 	if s.Status, s.Version = to, s.Version+1; to == Draining {
-		s.DrainBegan = m.now
+		s.DrainBegan, s.DrainTimeout = m.now, s.UsualDrainTimeout
 	}
 	return []transition{{from, to, reason}}
 }

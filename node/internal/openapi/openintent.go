@@ -78,10 +78,15 @@ var eventPage = []parameter{
 	inQuery("after", count, "0, or the `next` of the page before. The answer is a page, the oldest first."),
 	inQuery("event_type", text, "Only events of this type."),
 	inQuery("actor", text, "Only events of this actor."),
+	inQuery("since", text, "Only events whose `created_at` is after this time, or that have none."),
 	inQuery("limit", count, "The most events in the answer: 100 by default, at most 1,000."),
 }
 
 var events = group{tag{"Events", "OpenIntent's signed events. They stay on the node that took them."}, []operation{
+	{
+		route: "GET /.well-known/openintent.json", id: "discoverOpenIntent", summary: "List the parts of OpenIntent that a node serves",
+		gives: of[wire.OpenIntentDiscovery](),
+	},
 	{
 		route: "POST /api/v1/intents", id: "createIntent", summary: "Get a fresh id to keep events under",
 		access: Agent, takes: of[wire.IntentRequest](), gives: of[wire.Intent](),

@@ -149,14 +149,14 @@ func DecodeBase64URL(s string) ([]byte, error) {
 	return b, nil
 }
 
-// ParseSignature reads a signature in hex or base64url: 64 bytes for Ed25519, or
-// 65 for secp256k1. Every spelling of one signature gives the same bytes.
+// ParseSignature reads a signature in hex, base64url or Base64: 64 bytes for Ed25519,
+// or 65 for secp256k1. Every spelling of one signature gives the same bytes.
 func ParseSignature(s string) ([]byte, error) {
 	s = strings.TrimSpace(s)
 	b, err := decodeHex(s)
 	// Hex is also base64url, but a signature in hex is half as long again.
 	if err != nil || len(s) == base64.RawURLEncoding.EncodedLen(ed25519.SignatureSize) {
-		if b, err = DecodeBase64URL(s); err != nil {
+		if b, err = DecodeBase64(s); err != nil {
 			return nil, fmt.Errorf("the signature is %w", err)
 		}
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,9 +15,16 @@ import (
 	"github.com/idmesh/idmesh/node/internal/registry"
 )
 
-// anySpelling lets a body hold a time in any ISO 8601 spelling, and a JWK as an
-// object where a key is expected as a string.
-var anySpelling = json.WithUnmarshalers(json.JoinUnmarshalers(json.UnmarshalFromFunc(readTime), json.UnmarshalFromFunc(readJWK)))
+// anySpelling lets a body hold a time in any ISO 8601 spelling, a JWK as an
+// object where a key is expected as a string, and a whole number as a float.
+var anySpelling = json.WithUnmarshalers(json.JoinUnmarshalers(
+	json.UnmarshalFromFunc(readTime), json.UnmarshalFromFunc(readJWK), json.UnmarshalFunc(readWholeNumber),
+))
+
+// readWholeNumber takes 60.0, as Python writes timedelta.total_seconds().
+func readWholeNumber(text []byte, n *int) error {
+	return json.Unmarshal(bytes.TrimSuffix(text, []byte(".0")), n)
+}
 
 func readTime(dec *jsontext.Decoder, t *time.Time) error {
 	if dec.PeekKind() != '"' {

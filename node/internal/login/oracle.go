@@ -216,7 +216,10 @@ func (o *Oracle) signedBy(ctx context.Context, signer identity.Address, text []b
 func walletSignature(text string) ([]byte, error) {
 	signature, err := hex.DecodeString(strings.TrimPrefix(strings.TrimSpace(text), "0x"))
 	if err != nil {
-		return nil, refuse(ErrInvalid, "the signature must be hex")
+		signature, err = identity.ParseSignature(text)
+	}
+	if err != nil {
+		return nil, refuse(ErrInvalid, "the signature must be hex, or a key's in Base64")
 	}
 	return signature, nil
 }

@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  build-tags: [chaos, dist]
+  build-tags: [chaos, compat, dist]
 
 linters:
   default: standard

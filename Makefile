@@ -24,7 +24,7 @@ sudo = $(if $(filter 0,$(shell id -u)),,sudo)
 apt_install = command -v apt-get >/dev/null && $(sudo) apt-get update && \
 	$(sudo) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends $(1)
 
-.PHONY: help demo test build lint interop chaos fuzz bench dist distcheck
+.PHONY: help demo test build lint compat interop chaos fuzz bench dist distcheck
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -61,6 +61,9 @@ distcheck: $(PROMTOOL) ## run the demo from an archive and from go install, and 
 	rm -rf .tools/prometheus && mkdir -p .tools/prometheus && cd .tools/prometheus && \
 		{ apt-get download promtool 2>/dev/null || apt-get download prometheus; } && dpkg-deb --extract *.deb .
 
+compat: ## hold this version to earlier releases; RUN=Mesh picks checks by name
+	$(GO) test -count=1 -tags compat -timeout 30m -v -run '$(RUN)' ./testnet/compat
+
 ROUNDS ?= 200
 SEED ?= 1
 chaos: build ## ROUNDS of kills and partitions under load, then the slow fault tests
@@ -69,7 +72,7 @@ chaos: build ## ROUNDS of kills and partitions under load, then the slow fault t
 
 FUZZTIME ?= 15s
 fuzz: ## run each fuzz target for FUZZTIME; make test runs only their seeds
-	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
+	@grep -rHo --include='*_test.go' --exclude-dir=.tools '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
 		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x || exit 1; \
 	done
 
@@ -95,9 +98,9 @@ $(NODE_MODULES): testnet/interop/package-lock.json
 	cd testnet/interop && npm ci
 
 lint: $(LINT) ## run gofmt, go vet and golangci-lint
-	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l $$(find . -name node_modules -prune -o -name "*.go" -print)) && \
+	@files=$$("$$($(GO) env GOROOT)/bin/gofmt" -l $$(find . \( -name node_modules -o -name .tools \) -prune -o -name "*.go" -print)) && \
 		[ -z "$$files" ] || { echo "gofmt would change: $$files" >&2; exit 1; }
-	$(GO) vet -tags chaos,dist ./...
+	$(GO) vet -tags chaos,compat,dist ./...
 	$(LINT) run --allow-parallel-runners ./...
 
 $(LINT):

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"sync"
+
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/testnet/internal/ledger"
 )
 
 // ChaosRound describes a round of [Chaos] that has passed.
@@ -42,33 +44,46 @@ func Chaos(ctx context.Context, program string, rounds int, seed uint64, report 
 		return err
 	}
 	defer func() { err = errors.Join(err, net.Down(context.WithoutCancel(ctx))) }()
-	l, err := newLedger(ctx, net)
+	nodes, err := net.clients(ctx)
 	if err != nil {
 		return err
 	}
 
-	loading, stopLoad := context.WithCancel(ctx)
-	var writers sync.WaitGroup
-	defer writers.Wait()
+	l := ledger.New(nodes, seed)
+	stopLoad := l.Start(ctx)
 	defer stopLoad()
-	for i := range chaosNodes * chaosWriters {
-		writers.Go(func() { l.write(loading, i, rand.New(rand.NewPCG(seed, uint64(i+1)))) })
-	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	for round := 1; round <= rounds; round++ {
 		f := pickFault(net, random)
-		if err := l.endure(ctx, f); err != nil {
+		if err := f.inflict(ctx, l); err != nil {
 			return fmt.Errorf("round %d (%s): %w", round, f.name, err)
 		}
-		report(ChaosRound{round, f.name, l.acknowledged.Load(), l.checked.Load()})
+		report(ChaosRound{round, f.name, int64(len(l.Writes())), l.Checked()})
 	}
 	stopLoad()
-	writers.Wait()
-	if err := l.audit(ctx, net); err != nil {
+	if err := net.Wait(ctx, chaosPatience); err != nil {
 		return err
 	}
-	report(ChaosRound{rounds, "every node has every acknowledged write", l.acknowledged.Load(), l.checked.Load()})
+	if err := l.Audit(ctx); err != nil {
+		return err
+	}
+	report(ChaosRound{rounds, "every node has every acknowledged write", int64(len(l.Writes())), l.Checked()})
 	return nil
+}
+
+// clients returns an admin client of each node, in order.
+func (t *Net) clients(ctx context.Context) ([]*client.Client, error) {
+	reports, err := t.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	clients := make([]*client.Client, len(reports))
+	for i, r := range reports {
+		if clients[i], err = r.Client(); err != nil {
+			return nil, err
+		}
+	}
+	return clients, nil
 }
 
 // fault is something that goes wrong, and its repair.
@@ -107,14 +122,15 @@ func pickFault(net *Net, random *rand.Rand) fault {
 	}}
 }
 
-func (l *ledger) endure(ctx context.Context, f fault) error {
-	for _, step := range []func(context.Context) error{l.awaitWrites, f.begin, l.awaitWrites, f.cease} {
+// inflict runs the fault under load, and checks the nodes that it hit.
+func (f fault) inflict(ctx context.Context, l *ledger.Ledger) error {
+	for _, step := range []func(context.Context) error{l.AwaitWrites, f.begin, l.AwaitWrites, f.cease} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 	for _, node := range f.hit {
-		if err := l.checkOwn(ctx, node); err != nil {
+		if err := l.CheckOwn(ctx, node); err != nil {
 			return err
 		}
 	}

@@ -1,32 +1,40 @@
 package testnet
 
 import (
-	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
-	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/node/client"
+	"github.com/idmesh/idmesh/testnet/internal/ledger"
 )
 
-// The checker of a chaos run must be able to fail: here no promise is kept.
+// The checker of a chaos run must be able to fail: here the second node is of
+// another mesh, and so has none of the writes.
 func TestLedgerNoticesEveryKindOfLoss(t *testing.T) {
 	t.Parallel()
-	ledgers := make([]*ledger, 2)
-	for i := range ledgers {
+	var nodes []*client.Client
+	for range 2 {
 		net, err := Up(t.Context(), t.TempDir(), filepath.Join(bin, "idmesh"), 1)
 		check(t, err)
 		defer func() { check(t, net.Down(t.Context())) }()
-		ledgers[i], err = newLedger(t.Context(), net)
+		clients, err := net.clients(t.Context())
 		check(t, err)
+		nodes = append(nodes, clients...)
 	}
-	kept, forgetful := ledgers[0], ledgers[1]
-	for i, step := range kept.life(identitytest.Agent("bot"), 0, rand.New(rand.NewPCG(1, 1))) {
-		p, err := step.do(t.Context(), kept.nodes[0])
-		check(t, err)
-		check(t, kept.check(t.Context(), 0, []promise{p}))
-		if err := forgetful.check(t.Context(), 0, []promise{p}); err == nil || !strings.Contains(err.Error(), p.what) {
-			t.Errorf("step %d: a node that never had the write gave %v", i, err)
+	l := ledger.New(nodes[:1], 1)
+	defer l.Start(t.Context())()
+	for _, kind := range ledger.Kinds {
+		ofKind := func(w ledger.Write) bool { return w.Kind == kind }
+		for !slices.ContainsFunc(l.Writes(), ofKind) {
+			check(t, l.AwaitWrites(t.Context()))
+			check(t, l.LastError())
+		}
+		write := l.Writes()[slices.IndexFunc(l.Writes(), ofKind)]
+		check(t, write.Check(t.Context(), nodes[0]))
+		if err := write.Check(t.Context(), nodes[1]); err == nil || !strings.Contains(err.Error(), write.Key.DID()) {
+			t.Errorf("a node that never had the %s gave %v", kind, err)
 		}
 	}
 }

@@ -41,14 +41,6 @@ const (
 const (
 	// chaosNodes leaves three running when a fault hits two.
 	chaosNodes = 5
-	// chaosWriters is how many clients write to each node at once.
-	chaosWriters = 2
-	// chaosWrites is how many writes must be acknowledged before a fault and
-	// again during it. Counting writes, not time, makes a round mean the same on
-	// any machine.
-	chaosWrites = 20
-	// chaosCheckers is how many promises are looked up at once.
-	chaosCheckers = 8
 	// chaosPatience bounds each wait. No run that passes comes near it.
 	chaosPatience = 2 * time.Minute
 )

@@ -12,9 +12,11 @@ import (
 
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/registry"
 )
 
 // The vault's ids for the keys that sign agents' and operators' tokens.
@@ -26,19 +28,43 @@ const (
 // LoginConfig is the [login] table.
 type LoginConfig struct {
 	TokenLife string `toml:"token_life"`
+	// MaxAge and MembershipMaxAge bind logins and Bearer tokens as the query
+	// parameters of those names bind a look-up. Empty means any age.
+	MaxAge           string `toml:"max_age"`
+	MembershipMaxAge string `toml:"membership_max_age"`
 	// Allow lists who may log in to each audience.
 	Allow map[string][]string `toml:"allow"`
 }
 
 var loginForms = map[string]string{
-	"login.token_life": `a time from "1s" to "24h", in quotes`,
-	"login.allow":      `a table of lines like "https://blog.example.org" = ["publisher@acme", "*@globex"]`,
+	"login.token_life":         `a time from "1s" to "24h", in quotes`,
+	"login.max_age":            `a span above zero, like "30s"`,
+	"login.membership_max_age": `a span above zero, like "5m"`,
+	"login.allow":              `a table of lines like "https://blog.example.org" = ["publisher@acme", "*@globex"]`,
 }
 
 func (c LoginConfig) check() error {
 	_, badLife := c.tokenLife()
 	_, badRules := c.rules()
-	return cmp.Or(badLife, badRules)
+	_, badAge := c.maxAge()
+	return cmp.Or(badLife, badRules, badAge)
+}
+
+func (c LoginConfig) maxAge() (registry.MaxAge, error) {
+	home, badHome := parseAge("login.max_age", c.MaxAge)
+	membership, badMembership := parseAge("login.membership_max_age", c.MembershipMaxAge)
+	return registry.MaxAge{Home: home, Membership: membership}, cmp.Or(badHome, badMembership)
+}
+
+func parseAge(setting, text string) (time.Duration, error) {
+	if text == "" {
+		return registry.NoLimit, nil
+	}
+	age, ok := usertext.ParseSpan(text)
+	if !ok {
+		return 0, &settingError{setting, text}
+	}
+	return age, nil
 }
 
 func (c LoginConfig) tokenLife() (time.Duration, error) {
@@ -84,13 +110,14 @@ func (e allowError) Unwrap() error {
 func (n *Node) startLogin(routes *api.Options) error {
 	life, badLife := n.options.Config.Login.tokenLife()
 	rules, badRules := n.options.Config.Login.rules()
+	maxAge, badAge := n.options.Config.Login.maxAge()
 	forAgents, noLoginKey := n.loginOptions(loginKeyID)
 	forOperators, noOracleKey := n.loginOptions(oracleKeyID)
-	if err := cmp.Or(badLife, badRules, noLoginKey, noOracleKey); err != nil {
+	if err := cmp.Or(badLife, badRules, badAge, noLoginKey, noOracleKey); err != nil {
 		return err
 	}
 	routes.Login = api.LoginOptions{
-		Service: login.NewService(forAgents, rules, life),
+		Service: login.NewService(forAgents, rules, life, maxAge),
 		Oracle:  login.NewOracle(forOperators, routes.Secrets.Store, n.contractVerifier(routes)),
 	}
 	return nil

@@ -1,10 +1,15 @@
 package client
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"net/url"
+	"slices"
 
 	"github.com/go-json-experiment/json"
 
@@ -40,29 +45,50 @@ type Anchor struct {
 }
 
 // Anchors returns the anchors of subject, newest first: the unexpired ones of
-// issuers that the node trusts, or with all set, the others too.
+// issuers that the node trusts, or with all set, the others too. It asks for as many
+// pages as there are.
 func (c *Client) Anchors(ctx context.Context, subject identity.PublicKey, all bool) ([]Anchor, error) {
-	path := "/v1/anchors/by-subject/" + subject.Base58()
+	query := url.Values{}
 	if all {
-		path += "?include=expired,untrusted"
+		query.Set("include", "expired,untrusted")
 	}
-	answer, err := call[wire.SubjectAnchors](ctx, c, http.MethodGet, path, nil)
-	if err != nil {
-		return nil, err
+	byID := map[anchors.ID]Anchor{} // one that is revoked meanwhile comes again, on a later page
+	for more := true; more; {
+		page, err := callPatiently[wire.SubjectAnchors](ctx, c, http.MethodGet, "/v1/anchors/by-subject/"+subject.Base58()+"?"+query.Encode(), nil)
+		if err != nil {
+			return nil, err
+		}
+		for _, entry := range page.Anchors {
+			a, err := parseAnchor(entry, subject)
+			if err != nil {
+				return nil, err
+			}
+			byID[a.Attestation.ID] = a
+		}
+		if more = page.More; more && page.Next <= query.Get("after") {
+			return nil, fmt.Errorf("%s sends the same page again", c.base)
+		}
+		query.Set("after", page.Next)
 	}
-	list := make([]Anchor, len(answer.Anchors))
-	for i, entry := range answer.Anchors {
-		if list[i].Attestation, err = anchors.Parse(entry); err != nil {
-			return nil, fmt.Errorf("the node sent a bad anchor: %w", err)
-		}
-		if list[i].Attestation.Subject != subject {
-			return nil, errors.New("the node sent an anchor about another key")
-		}
-		if err := json.Unmarshal(entry, &list[i].AnchorFlags); err != nil {
-			return nil, fmt.Errorf("the node sent a bad anchor: %w", err)
-		}
-	}
+	list := slices.AppendSeq([]Anchor{}, maps.Values(byID))
+	slices.SortFunc(list, func(a, b Anchor) int {
+		x, y := a.Attestation, b.Attestation
+		return cmp.Or(y.IssuedAt.Compare(x.IssuedAt), bytes.Compare(x.ID[:], y.ID[:]))
+	})
 	return list, nil
+}
+
+func parseAnchor(entry []byte, subject identity.PublicKey) (a Anchor, err error) {
+	if a.Attestation, err = anchors.Parse(entry); err == nil {
+		err = json.Unmarshal(entry, &a.AnchorFlags)
+	}
+	if err != nil {
+		return a, fmt.Errorf("the node sent a bad anchor: %w", err)
+	}
+	if a.Attestation.Subject != subject {
+		return a, errors.New("the node sent an anchor about another key")
+	}
+	return a, nil
 }
 
 // AnchorStatus asks whether the anchor's issuer has revoked it. It works
@@ -93,8 +119,12 @@ func (c *Client) AddTrust(ctx context.Context, r wire.TrustRequest) (anchors.Iss
 	return call[anchors.Issuer](ctx, c, http.MethodPost, "/v1/trust", r)
 }
 
-// RemoveTrust stops trusting an issuer, given by key, by its name in the list,
-// or by member.
+// RemoveTrust is [Client.RemoveIssuers], and returns only the first of them.
 func (c *Client) RemoveTrust(ctx context.Context, issuer string) (anchors.Issuer, error) {
 	return call[anchors.Issuer](ctx, c, http.MethodDelete, "/v1/trust/"+segment(issuer), nil)
+}
+
+// RemoveIssuers stops trusting a key, or every key of a name in the list or of a member.
+func (c *Client) RemoveIssuers(ctx context.Context, issuer string) (wire.RemovedTrust, error) {
+	return call[wire.RemovedTrust](ctx, c, http.MethodDelete, "/v1/trust/"+segment(issuer), nil)
 }

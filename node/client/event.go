@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"net/url"
 
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -35,5 +34,13 @@ func (c *Client) NodeEvents(ctx context.Context, after uint64) (wire.EventPage[w
 // It is for audits: a valid event's key may since have been revoked. Check a
 // message that has just arrived with [Client.Verify].
 func (c *Client) VerifyEvent(ctx context.Context, event json.RawMessage, home string) (wire.EventVerdict, error) {
-	return call[wire.EventVerdict](ctx, c, http.MethodPost, "/api/v1/events/verify?home="+url.QueryEscape(home), event)
+	query := c.ages(0)
+	query.Set("home", home)
+	verdict, err := call[wire.EventVerdict](ctx, c, http.MethodPost, "/api/v1/events/verify?"+query.Encode(), event)
+	if err == nil && verdict.Valid {
+		if err := c.checkMembershipHeeded(verdict.KeyStatus, !verdict.MembershipAsOf.IsZero()); err != nil {
+			return wire.EventVerdict{}, err
+		}
+	}
+	return verdict, err
 }

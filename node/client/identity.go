@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -18,18 +19,28 @@ import (
 // from a copy older than that. Only [identity.Active] means yes.
 func (c *Client) Resolve(ctx context.Context, query string, maxAge time.Duration) (wire.Resolution, error) {
 	path := "/v1/resolve/" + segment(query)
-	if maxAge > 0 {
-		path += "?max_age=" + url.QueryEscape(maxAge.String())
+	if ages := c.ages(maxAge); len(ages) > 0 {
+		path += "?" + ages.Encode()
 	}
-	return call[wire.Resolution](ctx, c, http.MethodGet, path, nil)
+	found, err := call[wire.Resolution](ctx, c, http.MethodGet, path, nil)
+	if err = cmp.Or(err, c.checkMembershipHeeded(found.Status, found.MembershipAsOf != nil)); err != nil {
+		return wire.Resolution{}, err
+	}
+	return found, nil
+}
+
+// History returns the changes to the keys of a local agent id or "agent_id@node",
+// the latest first: up to a thousand, after the first offset of them.
+func (c *Client) History(ctx context.Context, agent string, offset int) (wire.History, error) {
+	return call[wire.History](ctx, c, http.MethodGet, fmt.Sprintf("/v1/agents/%s/history?offset=%d", segment(agent), offset), nil)
 }
 
 func identityPath(agent identity.AgentID) string {
 	return "/api/v1/agents/" + agent.String() + "/identity"
 }
 
-// Register makes key the agent's key, until expires unless that is zero. It
-// also proves a key that the agent claimed by a rotation without proof.
+// Register makes key the agent's key, until expires or, if that is zero, for as long
+// as the node allows. It also proves a key that the agent claimed by a rotation without proof.
 func (c *Client) Register(ctx context.Context, agent identity.AgentID, key *identity.PrivateKey, expires time.Time) (wire.Identity, error) {
 	offer, err := call[wire.Challenge](ctx, c, http.MethodPost, identityPath(agent), wire.RegisterRequest{
 		PublicKey:    key.Public().String(),

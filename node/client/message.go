@@ -76,7 +76,8 @@ func (a *Agent) Sign(eventType string, payload any) ([]byte, error) {
 //
 // from is the sender that you expect: "agent_id@node", a local agent id, a key,
 // or [Anyone]. If maxAge is positive, the node must have heard from the sender's
-// home within that time, so a revocation cannot go unseen for longer.
+// home within that time, so a revocation cannot go unseen for longer. For the
+// ejection of that home there is [Client.WithMembershipMaxAge].
 //
 // For events from the past, whose keys may since have rotated, there is
 // [Client.VerifyEvent].
@@ -104,10 +105,9 @@ func (c *Client) Verify(ctx context.Context, from string, signed []byte, maxAge 
 	case found.Status != identity.Active:
 		return no("the status of the key is %s", found.Status)
 	}
-	// The key's status alone would let it speak for an agent that only claims it.
 	i := slices.IndexFunc(found.Agents, func(a wire.Agent) bool {
 		named := event.Actor == a.AgentID || event.Actor == a.Handle || event.Actor == a.AgentID+"@"+a.Home.PeerID
-		return named && a.DID == found.DID && a.Status == identity.Active
+		return named && Standing(found, a, signer) == identity.Active
 	})
 	if i < 0 {
 		return no("the key that signed is not an active key of the actor %.256q", event.Actor)

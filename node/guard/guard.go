@@ -15,7 +15,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -23,7 +22,6 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/client"
-	"github.com/idmesh/idmesh/node/wire"
 )
 
 // Options are the arguments of [New].
@@ -40,6 +38,9 @@ type Options struct {
 	// MaxAge, if set, refuses an agent whose home the node last heard from longer
 	// ago than this. Without it a node that is cut off answers from what it has.
 	MaxAge time.Duration
+	// MembershipMaxAge, if set, does the same for the founder and the stewards, so that
+	// the ejection of a home cannot go unseen. Nobody gets in while one of them is down.
+	MembershipMaxAge time.Duration
 	// Logger is told why the node could not be asked. Nil is slog.Default.
 	Logger *slog.Logger
 }
@@ -86,6 +87,9 @@ func New(o Options) (*Guard, error) {
 		return nil, err
 	}
 	o.CacheAge, o.Logger = cmp.Or(o.CacheAge, DefaultCacheAge), cmp.Or(o.Logger, slog.Default())
+	if o.MembershipMaxAge > 0 {
+		o.Node = o.Node.WithMembershipMaxAge(o.MembershipMaxAge)
+	}
 	statuses, err := lru.New[Agent, dated[identity.Status]](maxCached)
 	return &Guard{options: o, now: time.Now, statuses: statuses}, err
 }
@@ -145,24 +149,15 @@ func (g *Guard) status(ctx context.Context, agent Agent) (identity.Status, error
 	if err != nil {
 		return "", err
 	}
-	status := standing(found, agent)
+	status := found.Status // the best reason, unless the key itself is good
+	if status == identity.Active {
+		status = identity.Unregistered
+		for _, entry := range found.Agents {
+			if entry.AgentID == agent.ID.String() && entry.Home.PeerID == agent.Home {
+				status = client.Standing(found, entry, agent.Key)
+			}
+		}
+	}
 	g.statuses.Add(agent, dated[identity.Status]{status, asked})
 	return status, nil
-}
-
-// standing looks at the agent's own entry too, since a key that is active at one
-// home may have expired at another.
-func standing(key wire.Resolution, agent Agent) identity.Status {
-	i := slices.IndexFunc(key.Agents, func(a wire.Agent) bool { return a.AgentID == agent.ID.String() && a.Home.PeerID == agent.Home })
-	switch {
-	case key.Status != identity.Active:
-		return key.Status
-	case i < 0:
-		return identity.Unregistered
-	case agent.Key.Algorithm() == identity.Secp256k1:
-		return key.Agents[i].WalletStatus
-	case key.Agents[i].DID != agent.Key.DID():
-		return identity.Unregistered
-	}
-	return key.Agents[i].Status
 }

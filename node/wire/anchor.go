@@ -67,6 +67,10 @@ type RevokedAnchor struct {
 // attestation with [AnchorFlags] added.
 type SubjectAnchors struct {
 	Anchors []json.RawMessage `json:"anchors"`
+	// More is true if they did not all fit. The good ones then come first, and Next
+	// is the "after" of another page.
+	More bool   `json:"more,omitzero"`
+	Next string `json:"next,omitempty"`
 }
 
 // AnchorStatus answers GET /v1/revocations/{anchor_id}.
@@ -160,6 +164,15 @@ type TrustRequest struct {
 	Name   string `json:"name,omitempty"`
 	// Scopes are the anchor types to trust it for. Absent means all.
 	Scopes []string `json:"scopes,omitzero"`
+}
+
+// RemovedTrust answers DELETE /v1/trust/{issuer}. Removed is every issuer that is no
+// longer trusted, and the other fields repeat the first of them.
+type RemovedTrust struct {
+	Key     string         `json:"issuer_public_key_b58"`
+	Name    string         `json:"name"`
+	Scopes  []anchors.Type `json:"scopes,omitzero"`
+	Removed anchors.Trust  `json:"removed"`
 }
 
 // Trust answers GET /v1/trust, in the shape of Pact's trusted_issuers.json.

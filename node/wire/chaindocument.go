@@ -9,7 +9,8 @@ type TokenDocument struct {
 	Ended       bool   `json:"ended"`
 	Agent       Agent  `json:"agent"`
 	// Anchors are about the agent's present key, as in [Resolution].
-	Anchors []Anchor `json:"anchors"`
+	Anchors     []Anchor `json:"anchors"`
+	MoreAnchors bool     `json:"more_anchors,omitzero"`
 	// Registration is the URL of the agent's [ERC8004] file.
 	Registration string `json:"erc8004_registration"`
 }

@@ -12,10 +12,12 @@ type History struct {
 	Handle  string          `json:"handle"`
 	Home    Home            `json:"home"`
 	Status  identity.Status `json:"status"`
-	// Steps are the latest of Total, the latest first.
+	// Steps are the latest of Total, less those that the offset skips, the latest first.
 	Steps []HistoryStep `json:"steps"`
 	Total int           `json:"total"`
 	AsOf  *time.Time    `json:"as_of"`
+	// MembershipAsOf is as in [Resolution].
+	MembershipAsOf *time.Time `json:"membership_as_of"`
 }
 
 // HistoryStep is one change that a home recorded to an agent's keys.
@@ -34,6 +36,6 @@ type HistoryStep struct {
 	KeyExpiresAt *time.Time `json:"key_expires_at"`
 	// Ends are the DIDs of the keys that the step rotates away from or revokes.
 	Ends []string `json:"ends"`
-	// Reason is the home's, for "agent.end".
+	// Reason is the home's, for "agent.revoke" and "agent.end".
 	Reason string `json:"reason,omitempty"`
 }

@@ -17,6 +17,12 @@ type Resolution struct {
 	// now, so an entry may be active when the key asked about is not.
 	Agents  []Agent  `json:"agents"`
 	Anchors []Anchor `json:"anchors"`
+	// MoreAnchors is true if the key has more anchors than fit. The good ones then
+	// come first, and GET /v1/anchors/by-subject/{key} has them all.
+	MoreAnchors bool `json:"more_anchors,omitzero"`
+	// MembershipAsOf is the oldest AsOf of the founder and the stewards. The node
+	// may have missed an ejection that was made after it.
+	MembershipAsOf *time.Time `json:"membership_as_of"`
 }
 
 // Agent is an entry of [Resolution].

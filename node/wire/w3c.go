@@ -36,4 +36,6 @@ type DIDDocumentMetadata struct {
 	Status      identity.Status `json:"status,omitempty"`
 	Successor   string          `json:"successor,omitempty"`
 	AsOf        time.Time       `json:"asOf,omitzero"`
+
+	MembershipAsOf time.Time `json:"membershipAsOf,omitzero"`
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/doctor"
 	"github.com/idmesh/idmesh/node/wire"
@@ -28,13 +29,23 @@ func (s *server) adminRoutes() []route {
 }
 
 func describeKey(k apikey.Key, secret string) wire.APIKey {
-	return wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, Held: k.Held, Key: secret}
+	key := wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, Held: k.Held, Key: secret}
+	if k.Scope.KeyLife.Max != 0 {
+		key.MaxKeyLife = usertext.FormatSpan(k.Scope.KeyLife.Max)
+	}
+	if k.Scope.KeyLife.Pinned {
+		key.Renewable = new(false)
+	}
+	return key
 }
 
 func (s *server) createKey(c *call) (int, any, error) {
 	req, err := decode[wire.APIKeyRequest](c, strictly)
 	scope, badScope := apikey.ParseScope(req.Scope)
 	if err := cmp.Or(err, badScope); err != nil {
+		return 0, nil, err
+	}
+	if scope, err = scope.Limited(req.MaxKeyLife, req.Renewable, c.scope); err != nil {
 		return 0, nil, err
 	}
 	key, secret, err := s.Keys.Create(scope, req.Note, time.Now())
@@ -84,8 +95,12 @@ func (s *server) addTrust(c *call) (int, any, error) {
 }
 
 func (s *server) removeTrust(c *call) (int, any, error) {
-	issuer, err := s.Registry.RemoveTrust(c.PathValue("issuer"))
-	return http.StatusOK, issuer, err
+	removed, err := s.Registry.RemoveTrust(c.PathValue("issuer"))
+	if err != nil {
+		return 0, nil, err
+	}
+	first := removed[0]
+	return http.StatusOK, wire.RemovedTrust{Key: first.Key.Base58(), Name: first.Name, Scopes: first.Scopes, Removed: removed}, nil
 }
 
 func (s *server) checks(c *call) (int, any, error) {

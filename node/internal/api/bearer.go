@@ -3,10 +3,8 @@ package api
 import (
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/idmesh/idmesh/node/internal/apikey"
-	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -26,7 +24,7 @@ func (c *call) bearerText() (text string, given bool) {
 
 // admitToken gives another home's agent the zero scope, which may only read.
 func (s *server) admitToken(c *call, text string) (scope apikey.Scope, _ error) {
-	bearer, err := login.Identify(c.Context(), s.Journal, s.Registry, text, time.Now())
+	bearer, err := s.Login.Service.Identify(c.Context(), text)
 	if err != nil {
 		return scope, err
 	}

@@ -64,13 +64,14 @@ func (c *cache) set(key, entry []byte) {
 	}
 }
 
+// A gap is the end of a field whose name ends in as_of.
 const (
-	asOfField = `"as_of":`
+	asOfField = `as_of":`
 	asOfNull  = asOfField + "null"
 )
 
 // recall returns the answer that is kept under a key, or nil.
-func (s *server) recall(key string, maxAge time.Duration) *encoded {
+func (s *server) recall(key string, maxAge registry.MaxAge) *encoded {
 	if s.cache.entries == nil {
 		return nil
 	}
@@ -94,11 +95,11 @@ func (s *server) recall(key string, maxAge time.Duration) *encoded {
 	for entry.ReadUint16LengthPrefixed(&piece) {
 		pieces = append(pieces, piece)
 	}
-	return withTimes(pieces, asOf)
+	return withTimes(pieces, asOf[:len(pieces)-1]) // a list of anchors has no membership_as_of
 }
 
 // remember keeps an answer if it can, and returns the body to reply with. asOf
-// leads to the answer's fields of that name, in the order of the basis.
+// leads to the answer's fields with a gap, in the order of [registry.Registry.Recheck].
 func (s *server) remember(key string, basis registry.Basis, answer any, asOf ...**time.Time) any {
 	if basis == nil || !s.cache.admits() {
 		return answer

@@ -50,7 +50,7 @@ func TestKeptAnswersAreThoseOfANodeWithNoCache(t *testing.T) {
 		"/v1/resolve/large": false,
 		"/v1/anchors/by-subject/" + n.Info().IssuerPublicKey: false, // it has none
 	}
-	asOf := regexp.MustCompile(`"as_of":"([^"]*)"`)
+	asOf := regexp.MustCompile(`as_of":"([^"]*)"`)
 	ask := func(path string) string {
 		asked := time.Now().Truncate(time.Millisecond)
 		body := string(n.Public.Get(path).Want(200, nil).Body)

@@ -45,7 +45,7 @@ func (s *server) tokenDocument(c *call) (int, any, error) {
 		return http.StatusOK, document, nil
 	}
 	found, err := s.Registry.Resolve(c.Context(), identity.Query{Agent: a.ID}, registry.AnyAge)
-	document.Anchors = anchorsOf(found)
+	document.Anchors, document.MoreAnchors = anchorsOf(found), found.Next != ""
 	return http.StatusOK, document, err
 }
 

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"math"
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/wire"
@@ -14,15 +15,19 @@ func (s *server) historyRoutes() []route {
 func (s *server) history(c *call) (int, any, error) {
 	query, badQuery := pathQuery(c)
 	limit, badLimit := c.number("limit", defaultPage, maxPage)
-	if err := cmp.Or(badQuery, badLimit); err != nil {
+	offset, badOffset := c.number("offset", 0, math.MaxInt32)
+	if err := cmp.Or(badQuery, badLimit, badOffset); err != nil {
 		return 0, nil, err
 	}
-	t, err := s.Registry.Timeline(c.Context(), query, limit)
+	t, err := s.Registry.Timeline(c.Context(), query, offset, limit)
 	if err != nil {
 		return 0, nil, err
 	}
 	a := t.Agent
-	answer := wire.History{AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Total: t.Total, AsOf: optionalTime(a.AsOf)}
+	answer := wire.History{
+		AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Total: t.Total,
+		AsOf: optionalTime(a.AsOf), MembershipAsOf: optionalTime(t.MembershipAsOf),
+	}
 	for _, step := range t.Steps {
 		entry := wire.HistoryStep{
 			Kind: step.Kind, At: step.Time, DID: step.Key.DID(), KeyStatus: step.Status,

@@ -128,7 +128,8 @@ func (s *server) bySubject(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	key := "anchors " + strconv.FormatBool(filter.Expired) + " " + strconv.FormatBool(filter.Untrusted) + " " + asked
+	after := c.query.Get("after")
+	key := "anchors " + strconv.FormatBool(filter.Expired) + " " + strconv.FormatBool(filter.Untrusted) + " " + strconv.Quote(after) + asked
 	if kept := s.recall(key, registry.AnyAge); kept != nil {
 		return http.StatusOK, kept, nil
 	}
@@ -136,12 +137,12 @@ func (s *server) bySubject(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	list, basis, err := s.Registry.Anchors(c.Context(), subject, filter)
+	page, basis, err := s.Registry.Anchors(c.Context(), subject, filter, after)
 	if err != nil {
 		return 0, nil, err
 	}
-	var answer wire.SubjectAnchors
-	for _, a := range list {
+	answer := wire.SubjectAnchors{More: page.Next != "", Next: page.Next}
+	for _, a := range page.Anchors {
 		flags, err := json.Marshal(flagsOf(a))
 		if err != nil {
 			return 0, nil, err

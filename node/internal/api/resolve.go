@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strconv"
@@ -8,26 +9,39 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-var errMaxAge = invalid("max_age must be a duration such as 30s or 5m")
+var (
+	errMaxAge           = invalid("max_age must be a duration such as 30s or 5m")
+	errMembershipMaxAge = invalid("membership_max_age must be a duration such as 30s or 5m")
+)
 
-// maxAge reads a duration, or a number of seconds.
-func (c *call) maxAge() (time.Duration, error) {
-	if !c.query.Has("max_age") {
-		return registry.AnyAge, nil
+// maxAge reads the parameters that bound the age of an answer.
+func (c *call) maxAge() (registry.MaxAge, error) {
+	home, badHome := c.age("max_age", errMaxAge)
+	membership, badMembership := c.age("membership_max_age", errMembershipMaxAge)
+	return registry.MaxAge{Home: home, Membership: membership}, cmp.Or(badHome, badMembership)
+}
+
+// age reads a duration, or a number of seconds.
+func (c *call) age(name string, refusal error) (time.Duration, error) {
+	if !c.query.Has(name) {
+		return registry.NoLimit, nil
 	}
-	text := c.query.Get("max_age")
+	text := c.query.Get(name)
 	if _, err := strconv.ParseFloat(text, 64); err == nil {
 		text += "s"
 	}
-	age, err := time.ParseDuration(text)
-	if err != nil || age < 0 {
-		return 0, errMaxAge
+	if age, err := time.ParseDuration(text); err == nil && age >= 0 {
+		return age, nil
 	}
-	return age, nil
+	if age, ok := usertext.ParseSpan(text); ok {
+		return age, nil
+	}
+	return 0, refusal
 }
 
 // identifier returns the wildcard that ends a path. The escapes of a did:web are
@@ -60,7 +74,10 @@ func (s *server) resolve(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, noteBase64(err, asked, query)
 	}
-	answer := wire.Resolution{Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(), Anchors: anchorsOf(found)}
+	answer := wire.Resolution{
+		Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(),
+		Anchors: anchorsOf(found), MoreAnchors: found.Next != "", MembershipAsOf: optionalTime(found.MembershipAsOf),
+	}
 	for _, a := range found.Agents {
 		answer.Agents = append(answer.Agents, s.entryOf(a))
 	}
@@ -74,7 +91,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	for i := range answer.Anchors {
 		asOf = append(asOf, &answer.Anchors[i].AsOf)
 	}
-	return http.StatusOK, s.remember(key, found.Basis, answer, asOf...), nil
+	return http.StatusOK, s.remember(key, found.Basis, &answer, append(asOf, &answer.MembershipAsOf)...), nil
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {

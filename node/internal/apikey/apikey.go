@@ -18,6 +18,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -34,6 +35,7 @@ const (
 var (
 	ErrUnknown = errors.New("no such API key")
 	ErrInvalid = errors.New("invalid")
+	ErrEnded   = errors.New("has ended")
 )
 
 // Scope is what a key may do. The zero value may do nothing.
@@ -41,6 +43,8 @@ type Scope struct {
 	Admin  bool             // everything
 	Issuer bool             // issue and revoke anchors
 	Agent  identity.AgentID // act as this agent
+	// KeyLife bounds the signing keys that it registers.
+	KeyLife registry.KeyLife
 }
 
 // ParseScope reads "admin", "issuer" or "agent:ID".
@@ -56,6 +60,21 @@ func ParseScope(s string) (Scope, error) {
 		return Scope{}, fmt.Errorf("%w scope %.80q: use admin, issuer or agent:ID", ErrInvalid, s)
 	}
 	return Scope{Admin: s == "admin", Issuer: s == "issuer"}, nil
+}
+
+// Limited returns the scope with a limit on the life of signing keys. That is never
+// looser than the limit of maker, the scope that asks for the new API key.
+func (s Scope) Limited(maxKeyLife string, renewable *bool, maker Scope) (Scope, error) {
+	life, ok := registry.ParseKeyLife(maxKeyLife, renewable)
+	switch {
+	case !ok:
+		return s, fmt.Errorf("%w limit: max_key_life must be %s", ErrInvalid, registry.KeyLifeForm)
+	case !s.Issuer:
+		s.KeyLife = life.And(maker.KeyLife)
+	case life != registry.KeyLife{}:
+		return s, fmt.Errorf("%w limit: the scope issuer registers no keys, so leave out max_key_life and renewable", ErrInvalid)
+	}
+	return s, nil
 }
 
 func (s Scope) String() string {
@@ -83,11 +102,16 @@ type saved struct {
 	Created int64  `cbor:"3,keyasint"`
 	Adopted bool   `cbor:"4,keyasint,omitempty"`
 	Held    bool   `cbor:"5,keyasint,omitempty"`
+
+	KeyLife registry.KeyLife `cbor:"6,keyasint,omitzero"`
 }
 
 // key gives a scope that it cannot read no powers.
 func (s saved) key(hash string) Key {
-	scope, _ := ParseScope(s.Scope)
+	scope, err := ParseScope(s.Scope)
+	if err == nil {
+		scope.KeyLife = s.KeyLife
+	}
 	return Key{hex.EncodeToString([]byte(hash[:idSize])), scope, s.Note, time.UnixMilli(s.Created).UTC(), s.Held}
 }
 
@@ -98,8 +122,10 @@ func hashOf(secret string) string {
 
 // Store is safe for concurrent use.
 type Store struct {
-	journal *journal.Journal
-	local   string // the hash of the admin key that lasts as long as the Store
+	journal       *journal.Journal
+	registry      *registry.Registry
+	beforeKeyLife func() error
+	local         string // the hash of the admin key that lasts as long as the Store
 
 	loopback atomic.Bool // see [Store.ServeLoopbackOnly]
 	adopting sync.Mutex
@@ -114,11 +140,14 @@ type goodKey struct {
 }
 
 // Open returns the store, and an admin key for this run alone, which is never
-// written to the journal.
-func Open(j *journal.Journal) (s *Store, localKey string) {
+// written to the journal. beforeKeyLife is called before a key with such a limit is
+// stored, to shut out the programs that would ignore it.
+func Open(j *journal.Journal, r *registry.Registry, beforeKeyLife func() error) (s *Store, localKey string) {
 	localKey = prefix + rand.Text()
 	good, _ := lru.New[string, goodKey](maxGoodKeys) // fails only on a size below 1
-	return &Store{journal: j, local: hashOf(localKey), good: good}, localKey
+	s = &Store{journal: j, registry: r, beforeKeyLife: beforeKeyLife, local: hashOf(localKey), good: good}
+	r.OnRevoke(s.voiding)
+	return s, localKey
 }
 
 // Create returns a new key and its secret.
@@ -126,8 +155,20 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 	if len(note) > maxNote {
 		return Key{}, "", fmt.Errorf("%w note: it is %d bytes; the limit is %d", ErrInvalid, len(note), maxNote)
 	}
+	err := s.journal.Read(func(snap *journal.Snapshot) error {
+		if s.void(snap, scope) {
+			return fmt.Errorf("agent %q %w, so no API key works for it; use another agent id", scope.Agent, ErrEnded)
+		}
+		return nil
+	})
+	if err == nil && scope.KeyLife != (registry.KeyLife{}) {
+		err = s.beforeKeyLife()
+	}
+	if err != nil {
+		return Key{}, "", err
+	}
 	secret := prefix + rand.Text()
-	entry := saved{Scope: scope.String(), Note: note, Created: now.UnixMilli()}
+	entry := saved{Scope: scope.String(), Note: note, Created: now.UnixMilli(), KeyLife: scope.KeyLife}
 	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
 }
 
@@ -157,10 +198,10 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
 		snap.BeginTrail()
 		entry, ok := journal.Get[saved](snap, table, hash)
-		trail = snap.Trail()
-		if scope = entry.key(hash).Scope; !ok || scope == (Scope{}) {
+		if scope = entry.key(hash).Scope; !ok || scope == (Scope{}) || s.void(snap, scope) {
 			return ErrUnknown
 		}
+		trail = snap.Trail()
 		if entry.Held {
 			return ErrHeld
 		}
@@ -186,9 +227,16 @@ func (s *Store) matching(test func(Key) bool) (keys []Key, deletions []journal.C
 	return keys, deletions, err
 }
 
-// List returns every stored key, the oldest first.
-func (s *Store) List() ([]Key, error) {
-	keys, _, err := s.matching(func(Key) bool { return true })
+// List returns every stored key that is not void, the oldest first.
+func (s *Store) List() (keys []Key, _ error) {
+	err := s.journal.Read(func(snap *journal.Snapshot) error {
+		for hash, entry := range journal.Each[saved](snap, table, "") {
+			if key := entry.key(hash); !s.void(snap, key.Scope) {
+				keys = append(keys, key)
+			}
+		}
+		return nil
+	})
 	slices.SortFunc(keys, func(a, b Key) int { return cmp.Or(a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.ID, b.ID)) })
 	return keys, err
 }
@@ -204,11 +252,4 @@ func (s *Store) Revoke(id string) (Key, error) {
 		return Key{}, fmt.Errorf("%w: give the id that the list of keys shows", ErrUnknown)
 	}
 	return keys[0], s.journal.Append(nil, deletions...)
-}
-
-// Voiding returns the changes that delete an agent's keys, for the caller to
-// commit together with their cause.
-func (s *Store) Voiding(agent identity.AgentID) ([]journal.Change, error) {
-	_, deletions, err := s.matching(func(k Key) bool { return k.Scope.Agent == agent })
-	return deletions, err
 }

@@ -10,6 +10,11 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
+// alone is the mesh of a node with no peers.
+type alone struct{ registry.Mesh }
+
+func (alone) Behind() bool { return false }
+
 func openStore(t *testing.T) *Store {
 	t.Helper()
 	key := identitytest.Key("node")
@@ -22,7 +27,11 @@ func openStore(t *testing.T) *Store {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = j.Close() })
-	store, _ := Open(j)
+	r, err := registry.Open(registry.Options{Journal: j, Mesh: alone{}, Issuer: key})
+	if err != nil {
+		t.Fatal(err)
+	}
+	store, _ := Open(j, r, func() error { return nil })
 	return store
 }
 

@@ -35,7 +35,7 @@ func (s *Store) setHeld(held bool, test func(Key) bool) (keys []Key, err error) 
 	var changes []journal.Change
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
 		for hash, entry := range journal.Each[saved](snap, table, "") {
-			if entry.Held = held; test(entry.key(hash)) {
+			if entry.Held = held; test(entry.key(hash)) && (held || !s.void(snap, entry.key(hash).Scope)) {
 				keys, changes = append(keys, entry.key(hash)), append(changes, table.Put(hash, entry))
 			}
 		}

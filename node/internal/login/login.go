@@ -2,7 +2,7 @@
 // at a consumer [Service], and for an operator at the signing [Oracle].
 //
 // The two sign with different keys and have different challenges, so that
-// nothing made for one is of use at the other. [Identify] judges the tokens
+// nothing made for one is of use at the other. [Service.Identify] judges the tokens
 // that agents sign themselves, to call the node.
 package login
 
@@ -52,12 +52,13 @@ type Service struct {
 	options    Options
 	allow      map[string][]Rule // by audience
 	tokenLife  time.Duration
+	maxAge     registry.MaxAge // for logins and Bearer tokens alike
 	challenges *challenges
 }
 
 // NewService returns a service for the audiences of allow, and no others.
-func NewService(o Options, allow map[string][]Rule, tokenLife time.Duration) *Service {
-	return &Service{o, allow, tokenLife, newChallenges()}
+func NewService(o Options, allow map[string][]Rule, tokenLife time.Duration, maxAge registry.MaxAge) *Service {
+	return &Service{o, allow, tokenLife, maxAge, newChallenges()}
 }
 
 // Key returns the key that verifies the service's tokens.
@@ -128,7 +129,7 @@ func signerOf(text []byte, answer Answer) (key identity.PublicKey, _ error) {
 
 // admit returns the first agent that holds key now and is on the allow-list.
 func (s *Service) admit(ctx context.Context, audience string, key identity.PublicKey) (registry.Agent, error) {
-	found, err := s.options.Registry.Resolve(ctx, identity.Query{Key: key}, registry.AnyAge)
+	found, err := s.options.Registry.Holders(ctx, key, s.maxAge)
 	switch {
 	case errors.Is(err, registry.ErrNotFound):
 		return registry.Agent{}, refuse(ErrUnproven, "the key that signed, %s, is that of no agent of the mesh", key.DID())
@@ -137,9 +138,8 @@ func (s *Service) admit(ctx context.Context, audience string, key identity.Publi
 	case found.Status != identity.Active:
 		return registry.Agent{}, refuse(ErrDenied, "the status of the key is %s", found.Status)
 	}
-	for _, a := range found.Agents {
-		holds := a.Key == key && a.Status == identity.Active || a.Wallet != nil && a.Wallet.Key == key && a.Wallet.Status == identity.Active
-		if holds && !a.Ended && slices.ContainsFunc(s.allow[audience], func(r Rule) bool { return r.admits(s.options.Journal, a, key) }) {
+	for _, a := range found.Active {
+		if slices.ContainsFunc(s.allow[audience], func(r Rule) bool { return r.admits(s.options.Journal, a, key) }) {
 			return a, nil
 		}
 	}

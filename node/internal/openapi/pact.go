@@ -18,6 +18,7 @@ var pact = group{tag{"Anchors", "Pact's attestations about keys."}, []operation{
 		parameters: []parameter{
 			inPath("key", text, "The subject, in any spelling."),
 			inQuery("include", text, "`expired`, `untrusted`, or both with a comma. By default neither is listed."),
+			inQuery("after", text, "The `next` of the page before. A list that needs pages has the good anchors first."),
 		},
 		gives: of[wire.SubjectAnchors](),
 	},

@@ -17,12 +17,12 @@ var documentTypes = []string{"application/did", "application/did+json", "applica
 var w3c = group{tag{"W3C", "DID Resolution, did:web and Verifiable Credentials. `Accept` picks the media type."}, []operation{
 	{
 		route: "GET /1.0/identifiers/{did}", id: "resolveDID", summary: "Resolve a DID to its document",
-		parameters: []parameter{inPath("did", text, "A did:key, a did:pkh:eip155, or the did:web of a member's agent."), maxAge},
+		parameters: []parameter{inPath("did", text, "A did:key, a did:pkh:eip155, or the did:web of a member's agent."), maxAge, membershipMaxAge},
 		answers:    didAnswers(resolutions(), 400, 404, 406, 409, 410, 501, 503),
 	},
 	{
 		route: "GET /agents/{agent}/did.json", id: "getWebDocument", summary: "Get the did:web document of one of this node's agents",
-		parameters: []parameter{maxAge},
+		parameters: []parameter{maxAge, membershipMaxAge},
 		answers:    didAnswers(content(of[identity.Document](), append([]string{mediaJSON, mediaLD}, documentTypes...)...), 400, 404, 409, 410, 503),
 	},
 	{

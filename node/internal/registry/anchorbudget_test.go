@@ -32,7 +32,7 @@ func TestStrangersCannotMakeAnAnswerHuge(t *testing.T) {
 	if untrusted > maxUntrustedBytes || untrusted < maxUntrustedBytes-2*size {
 		t.Errorf("strangers' anchors take %d bytes", untrusted)
 	}
-	if !slices.Equal(list[len(list)-1].JSON, trusted.JSON()) {
+	if !slices.Equal(list[0].JSON, trusted.JSON()) {
 		t.Error("the trusted anchor, which is the oldest, was left out")
 	}
 }

@@ -21,11 +21,16 @@ func (r *Registry) Anchor(ctx context.Context, id anchors.ID) (Anchor, error) {
 	})
 }
 
-// judgeAnchor fails closed if the issuer may have revoked the anchor in a record
-// that this version cannot read.
 func (r *reading) judgeAnchor(f *anchorFact) (Anchor, error) {
+	return r.describeAnchor(f, r.revocation(f.ID, f.Issuer))
+}
+
+// describeAnchor fails closed if the issuer may have revoked the anchor in a record
+// that this version cannot read.
+func (r *reading) describeAnchor(f *anchorFact, revocation *anchors.Revocation) (Anchor, error) {
+	holders := r.revokers(f.Issuer)
 	a := Anchor{
-		JSON: r.anchorJSON(f), Revocation: r.revocation(f.ID, f.Issuer), AsOf: r.registry.stalest(r.View, r.revokers(f.Issuer)),
+		JSON: r.anchorJSON(f), Revocation: revocation, AsOf: r.registry.stalest(r.View, holders), holders: holders,
 		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
 	}
 	if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {

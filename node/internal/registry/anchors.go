@@ -29,28 +29,6 @@ type Anchor struct {
 	holders origins // those that AsOf is about
 }
 
-// Filter widens a list of anchors beyond the unexpired ones of trusted issuers.
-type Filter struct{ Expired, Untrusted bool }
-
-// Anchors returns the anchors about a key, newest first. The basis leaves out their
-// AsOf, and is nil for an empty list, which the mesh is asked about each time.
-func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter) (list []Anchor, basis Basis, err error) {
-	var miss bool
-	list, err = find(ctx, r, func(rd *reading) ([]Anchor, error) {
-		rd.beginBasis()
-		list, _, err := rd.anchors(subject, filter)
-		if miss = err == nil && len(list) == 0; miss {
-			return nil, ErrNotFound
-		}
-		basis = rd.basis(nil, nil)
-		return list, err
-	})
-	if miss {
-		return nil, nil, ctx.Err() // no anchors is a safe answer, however far behind the node is
-	}
-	return list, basis, err
-}
-
 // anchorFacts returns each anchor about subject once, the newest first.
 func (r *reading) anchorFacts(subject identity.PublicKey) (facts []*anchorFact) {
 	if subject.Algorithm() != identity.Ed25519 {
@@ -97,42 +75,6 @@ func (r *reading) anchorJSON(f *anchorFact) []byte {
 }
 
 func (r *reading) anchored(subject identity.PublicKey) bool { return len(r.anchorFacts(subject)) > 0 }
-
-// anchors also reports whether there is any anchor about subject, listed or not.
-func (r *reading) anchors(subject identity.PublicKey, filter Filter) (list []Anchor, mentioned bool, err error) {
-	newestFirst := r.anchorFacts(subject)
-	mentioned = len(newestFirst) > 0
-	newestFirst = slices.DeleteFunc(newestFirst, func(f *anchorFact) bool {
-		return f.expired(r.now) && !filter.Expired || !filter.Untrusted && !r.trusts(f.Issuer, f.Type)
-	})
-	spare, spareBytes := maxAnchors, maxUntrustedBytes // what is left for untrusted anchors
-	for _, f := range newestFirst {
-		if r.trusts(f.Issuer, f.Type) {
-			spare--
-		}
-	}
-	for _, f := range newestFirst {
-		a := Anchor{Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type)}
-		if len(list) == maxAnchors || !a.Trusted && spare <= 0 {
-			continue
-		}
-		if a.JSON = r.anchorJSON(f); !a.Trusted && len(a.JSON) > spareBytes {
-			continue
-		}
-		a.holders = r.revokers(f.Issuer)
-		a.Revocation, a.AsOf = r.revocation(f.ID, f.Issuer), r.registry.stalest(r.View, a.holders)
-		if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
-			if a.Trusted {
-				return nil, true, needUpgrade(anchors.ID(f.ID))
-			}
-			continue // a stranger's anchor must not deny the answer
-		}
-		if list = append(list, a); !a.Trusted {
-			spare, spareBytes = spare-1, spareBytes-len(a.JSON)
-		}
-	}
-	return list, mentioned, nil
-}
 
 func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
 	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked

@@ -13,9 +13,9 @@ import (
 // listed returns the anchors of the key "k".
 func (n *testNode) listed(filter Filter) []Anchor {
 	n.t.Helper()
-	list, _, err := n.Anchors(n.t.Context(), pub("k"), filter)
+	page, _, err := n.Anchors(n.t.Context(), pub("k"), filter, "")
 	must(n.t, err)
-	return list
+	return page.Anchors
 }
 
 func (n *testNode) revocationOf(a *anchors.Attestation) *anchors.Revocation {
@@ -130,8 +130,8 @@ func TestStrangersCannotCrowdOutTrustedAnchors(t *testing.T) {
 	}
 	n1.pull(n2)
 	list := n1.want("k", identity.Unregistered).Anchors
-	if len(list) != maxAnchors || !slices.Equal(list[maxAnchors-1].JSON, trusted.JSON()) {
-		t.Errorf("%d anchors, and the oldest is not the trusted one", len(list))
+	if len(list) != maxAnchors || !slices.Equal(list[0].JSON, trusted.JSON()) {
+		t.Errorf("%d anchors, and the first is not the trusted one", len(list))
 	}
 }
 

@@ -72,8 +72,9 @@ func (r *reading) basis(agents []Agent, list []Anchor) Basis {
 }
 
 // Recheck reports whether asking again would give the same answer but for its
-// AsOf times, and returns those as they are now. It may say no when in doubt.
-func (r *Registry) Recheck(b Basis, maxAge time.Duration) (asOf []time.Time, holds bool) {
+// times, and returns those as they are now: the AsOf of each agent and each anchor,
+// and then MembershipAsOf. It may say no when in doubt.
+func (r *Registry) Recheck(b Basis, maxAge MaxAge) (asOf []time.Time, holds bool) {
 	var g grounds
 	var homes, trail, about cryptobyte.String
 	in := cryptobyte.String(b)
@@ -82,13 +83,15 @@ func (r *Registry) Recheck(b Basis, maxAge time.Duration) (asOf []time.Time, hol
 		return nil, false
 	}
 	// The times come first, so that they vouch for no commit after the trail's check.
-	oldest, v := r.oldest(maxAge), r.journal.View()
-	if maxAge != AnyAge && len(homes) > 0 && r.stalest(v, origins(homes)).Before(oldest) {
+	oldest, oldestMembership, v := r.oldest(maxAge.Home), r.oldest(maxAge.Membership), r.journal.View()
+	membership := r.MembershipAsOf(v)
+	if membership.Before(oldestMembership) || !oldest.IsZero() && len(homes) > 0 && r.stalest(v, origins(homes)).Before(oldest) {
 		return nil, false
 	}
+	asOf = make([]time.Time, 0, 8)
 	for in.ReadUint16LengthPrefixed(&about) {
 		asOf = append(asOf, r.stalest(v, origins(about)))
 	}
 	now := uint64(r.clock().UnixMilli())
-	return asOf, g.from <= now && now < g.until && g.trust == r.trustChanges.Load() && r.journal.Unchanged(journal.Trail(trail))
+	return append(asOf, membership), g.from <= now && now < g.until && g.trust == r.trustChanges.Load() && r.journal.Unchanged(journal.Trail(trail))
 }

@@ -23,7 +23,7 @@ func spelled(r Resolution, err error) (text string, asOf []time.Time) {
 		asOf = append(asOf, a.AsOf)
 		text += fmt.Sprintln(string(a.JSON), a.Revocation, a.Expired, a.Trusted)
 	}
-	return text, asOf
+	return text, append(asOf, r.MembershipAsOf)
 }
 
 // The blocks of a random world arrive one by one, and after each every basis that
@@ -51,9 +51,9 @@ func TestBasisHoldsOnlyWhileItsAnswerDoes(t *testing.T) {
 			blocks = slices.Delete(blocks, i, i+1)
 			n.heard[idOf(pick(w, worldHomes))] = epoch.Add(-time.Duration(w.IntN(100)) * time.Second)
 			for _, word := range words {
-				maxAge := pick(w, []time.Duration{AnyAge, time.Minute})
+				maxAge := pick(w, []time.Duration{NoLimit, time.Minute})
 				answer, err := n.ask(word, maxAge)
-				if asOf, holds := n.Recheck(kept[word].Basis, maxAge); holds {
+				if asOf, holds := n.Recheck(kept[word].Basis, MaxAge{maxAge, NoLimit}); holds {
 					held++
 					before, _ := spelled(kept[word], nil)
 					if now, times := spelled(answer, err); now != before || !slices.Equal(asOf, times) {

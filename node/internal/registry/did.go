@@ -20,20 +20,28 @@ type DIDResolution struct {
 	Status    identity.Status
 	Successor identity.PublicKey // set only if Status is rotated
 	AsOf      time.Time          // of the stalest home concerned; zero if unknown
+
+	MembershipAsOf time.Time
 }
 
 // ResolveDID is [Registry.Resolve] in the terms of W3C's DID Resolution. A key
 // or account that the mesh does not know is unregistered, not an error.
-func (r *Registry) ResolveDID(ctx context.Context, did identity.DID, maxAge time.Duration) (DIDResolution, error) {
-	oldest, web := r.oldest(maxAge), did.Query().IsWeb()
-	answer, err := find(ctx, r, func(rd *reading) (DIDResolution, error) {
+func (r *Registry) ResolveDID(ctx context.Context, did identity.DID, maxAge MaxAge) (DIDResolution, error) {
+	oldest, oldestMembership, web := r.oldest(maxAge.Home), r.oldest(maxAge.Membership), did.Query().IsWeb()
+	answer, err := find(ctx, r, func(rd *reading) (answer DIDResolution, err error) {
 		if web {
-			return rd.resolveWebDID(did, oldest)
+			answer, err = rd.resolveWebDID(did, oldest)
+		} else {
+			answer, err = rd.resolveKeyDID(did, oldest)
 		}
-		return rd.resolveKeyDID(did, oldest)
+		if err != nil || answer.Document != nil {
+			err = rd.checkMembership(err, oldestMembership)
+		}
+		answer.MembershipAsOf = r.MembershipAsOf(rd.View)
+		return answer, err
 	})
 	if errors.Is(err, ErrNotFound) && !web {
-		return DIDResolution{Document: new(did.Document()), Status: identity.Unregistered}, nil
+		return DIDResolution{Document: new(did.Document()), Status: identity.Unregistered, MembershipAsOf: answer.MembershipAsOf}, nil
 	}
 	return answer, err
 }

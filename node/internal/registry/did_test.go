@@ -19,13 +19,13 @@ const bobOnTheWeb = "did:web:one.example:agents:bob"
 func (n *testNode) tryDID(text string, maxAge time.Duration) (DIDResolution, error) {
 	did, err := identity.ParseDID(text)
 	must(n.t, err)
-	return n.ResolveDID(n.t.Context(), did, maxAge)
+	return n.ResolveDID(n.t.Context(), did, MaxAge{maxAge, NoLimit})
 }
 
 // wantDID returns the document as JSON, which is "null" if it is deactivated.
 func (n *testNode) wantDID(did string, status identity.Status, deactivated bool) string {
 	n.t.Helper()
-	r, err := n.tryDID(did, AnyAge)
+	r, err := n.tryDID(did, NoLimit)
 	if err != nil || r.Status != status || (r.Document == nil) != deactivated {
 		n.t.Fatalf("%s is %+v (%v), want %s, deactivated %t", did, r, err, status, deactivated)
 	}
@@ -116,7 +116,7 @@ func TestAURLWithTwoClaimantsResolvesForNeither(t *testing.T) {
 		t.Errorf("the DID is %q", got)
 	}
 	must(t, n1.journal.Rename(idOf("n2"), "n2", "https://ONE.example:443"))
-	_, err := n1.tryDID(bobOnTheWeb, AnyAge)
+	_, err := n1.tryDID(bobOnTheWeb, NoLimit)
 	wantErr(t, err, journal.ErrAmbiguous)
 	unnamed := func(node string) bool { return !strings.Contains(err.Error(), idOf(node).String()) }
 	if slices.ContainsFunc([]string{"n1", "n2"}, unnamed) || n1.WebDID(bob) != "" {
@@ -129,6 +129,6 @@ func TestANodeThatIsBehindCallsNoKeyUnregistered(t *testing.T) {
 	n.wantDID(pub("k").DID(), identity.Unregistered, false)
 	behind := errors.New("behind")
 	n.onAsk = func() error { return behind }
-	_, err := n.tryDID(pub("k").DID(), AnyAge)
+	_, err := n.tryDID(pub("k").DID(), NoLimit)
 	wantErr(t, err, behind)
 }

@@ -65,7 +65,7 @@ func TestWhatOutlivesACut(t *testing.T) {
 		if r, err := n.ask("d", time.Second); r.Status != identity.Orphaned {
 			t.Errorf("got %v, %v", r.Status, err)
 		}
-		_, err := n.ask("m", AnyAge)
+		_, err := n.ask("m", NoLimit)
 		wantErr(t, err, ErrNotFound)
 		if n.revocationOf(a) == nil {
 			t.Errorf("at %s the anchor is good again", n.name)

@@ -18,6 +18,11 @@ var (
 	ErrUpgrade    = errors.New("upgrade required")
 )
 
+var (
+	errUnknownKey = refuse(ErrNotFound, "the mesh knows nothing of that key")
+	errAfter      = refuse(ErrInvalid, "after must be the next of an earlier page")
+)
+
 // refusal is a sentence for the caller, of one kind.
 type refusal struct {
 	kind error

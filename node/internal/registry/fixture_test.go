@@ -148,7 +148,7 @@ func (n *testNode) tryRegister(agent, key string, expires time.Time, admin bool)
 	id := identitytest.Agent(agent)
 	c, err := n.Apply(Application{Agent: id, Key: pub(key), Expires: expires}, admin)
 	if err == nil {
-		_, err = n.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, admin, nil)
+		_, err = n.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, admin)
 	}
 	return err
 }
@@ -164,7 +164,7 @@ func (n *testNode) rotate(agent, old, next string, proven bool) error {
 	if proven {
 		proof = n.binding(id, pub(next)).Prove(secret(next), identity.RotationNonce(pub(old))).Signature
 	}
-	_, err := n.Rotate(id, identity.SignRotation(secret(old), pub(next)), proof, time.Time{})
+	_, err := n.Rotate(id, identity.SignRotation(secret(old), pub(next)), proof, time.Time{}, KeyLife{})
 	return err
 }
 
@@ -193,12 +193,12 @@ func (n *testNode) ask(word string, maxAge time.Duration) (Resolution, error) {
 	if q.Home == "" {
 		q = identity.Query{Key: pub(word)}
 	}
-	return n.Resolve(context.Background(), q, maxAge)
+	return n.Resolve(context.Background(), q, MaxAge{maxAge, NoLimit})
 }
 
 func (n *testNode) want(word string, status identity.Status) Resolution {
 	n.t.Helper()
-	r, err := n.ask(word, AnyAge)
+	r, err := n.ask(word, NoLimit)
 	if err != nil || r.Status != status {
 		n.t.Fatalf("at %s, %s is %q (%v), want %s", n.name, word, r.Status, err, status)
 	}

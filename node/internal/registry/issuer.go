@@ -31,11 +31,15 @@ func (r *Registry) IssuerKey(public identity.PublicKey) (*identity.PrivateKey, b
 	return keys[i], true
 }
 
+// NewIssuerAdvice is the next step for a node whose issuer key has revoked itself.
+const NewIssuerAdvice = "make a key with `openssl genpkey -algorithm ed25519 -out FILE`, " +
+	"start the node once with `idmesh run --issuer-key-file FILE`, and have the other members run `idmesh trust add` again"
+
 // CheckIssuer refuses a key that is of no use for new anchors.
 func (r *Registry) CheckIssuer(key identity.PublicKey) error {
 	_, err := read(r, func(rd *reading) (struct{}, error) {
 		if rd.issuer(key).selfRevoked {
-			return struct{}{}, refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors", key.Base58())
+			return struct{}{}, refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors; %s", key.Base58(), NewIssuerAdvice)
 		}
 		return struct{}{}, nil
 	})

@@ -26,10 +26,10 @@ const (
 
 	// maxMetadata bounds what an agent attaches to its registration.
 	maxMetadata = 8 << 10
-	// maxAnchors is the most anchors in one answer. Trusted issuers' come
-	// first, so strangers cannot crowd them out.
+	// maxAnchors is the most anchors in one answer.
 	maxAnchors = 1000
-	// maxUntrustedBytes keeps strangers from making an answer huge.
+	// maxUntrustedBytes keeps strangers from making an answer huge. It is above the
+	// size of any anchor, so every page has one.
 	maxUntrustedBytes = 1 << 20
 	// maxKeys is how many keys one agent may go through, since each answer about
 	// it lists them all. It is a rotation a day for 27 years.

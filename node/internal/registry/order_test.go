@@ -169,7 +169,7 @@ func (w *world) answers(n *testNode, seen map[string]bool) string {
 		}
 	}
 	for _, word := range words {
-		r, err := n.ask(word, AnyAge)
+		r, err := n.ask(word, NoLimit)
 		seen[string(r.Status)] = true
 		fmt.Fprintln(&out, word, err, r.Status, r.Successor, r.Agents)
 		for _, a := range r.Anchors {

@@ -59,7 +59,7 @@ func TestSearchFindsPresentProfiles(t *testing.T) {
 		}
 	}
 
-	_, err = n3.ask("payer@n1", AnyAge)
+	_, err = n3.ask("payer@n1", NoLimit)
 	wantErr(t, err, ErrNotFound)
 	n1.register("payer", "k2")
 	if p := n1.want("k2", identity.Active).Agents[0].Profile; p.Endpoint != "https://payer.example" || len(p.Capabilities) != 2 {

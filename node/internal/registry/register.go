@@ -1,8 +1,10 @@
 package registry
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
+	"fmt"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
@@ -15,8 +17,11 @@ const metadataTable journal.Table = "metadata"
 type Application struct {
 	Agent    identity.AgentID
 	Key      identity.PublicKey
-	Expires  time.Time // zero for never
+	Expires  time.Time // zero for the latest allowed, which may be never
 	Metadata []byte    // a JSON object, or nil; it stays on this node
+	// Life is the limit of the applicant's API key. Unless it is zero, it replaces
+	// the one that stays with the agent.
+	Life KeyLife
 }
 
 func (r *Registry) binding(id identity.AgentID, key identity.PublicKey) identity.Binding {
@@ -56,9 +61,8 @@ func (r *Registry) Apply(app Application, admin bool) (Challenge, error) {
 // challenge.
 //
 // If the agent's last key was revoked elsewhere, it is force-revoked here first.
-// It may have been stolen along with more, so the changes that voiding returns
-// are committed too. voiding may be nil.
-func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, signature []byte, admin bool, voiding func() ([]journal.Change, error)) (Agent, error) {
+// It may have been stolen along with more, so that voids what [Registry.ForceRevoke] does.
+func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, signature []byte, admin bool) (Agent, error) {
 	c, err := r.challenges.take(id, challenge, r.now())
 	if err != nil {
 		return Agent{}, err
@@ -74,12 +78,13 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 	}
 	var changes []journal.Change
 	if records[0].Kind == kindForceRevoke {
-		if voiding != nil {
-			if changes, err = voiding(); err != nil {
-				return Agent{}, err
-			}
+		if changes, err = r.voided(id); err != nil {
+			return Agent{}, err
 		}
 		changes = append(changes, metadataTable.Delete(id.String()))
+	}
+	if records[0].Kind != kindProve {
+		changes = append(changes, keepKeyLife(id, c.application.Life)...)
 	}
 	if c.application.Metadata != nil {
 		changes = append(changes, metadataTable.Put(id.String(), c.application.Metadata))
@@ -113,8 +118,10 @@ func (r *Registry) writeAgent(id identity.AgentID, x Indexer, records []journal.
 }
 
 func (r *reading) planRegistration(app Application, proof identity.Proof, admin bool) ([]journal.Record, error) {
+	life := r.registry.keyLife.And(cmp.Or(app.Life, r.keptKeyLife(app.Agent)))
+	expires, tooLong := life.expiry(app.Expires, time.Time{}, r.now)
 	step := stepBody{
-		Agent: app.Agent.String(), Time: r.now.UnixMilli(), Key: app.Key, Expires: toMillis(app.Expires),
+		Agent: app.Agent.String(), Time: r.now.UnixMilli(), Key: app.Key, Expires: toMillis(expires),
 		Nonce: proof.Nonce, Proof: proof.Signature,
 	}
 	a := r.localAgent(app.Agent)
@@ -122,18 +129,18 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 		return nil, err
 	}
 	if a == nil || len(a.Claims) == 0 {
-		return []journal.Record{step.record(kindRegister)}, r.checkNewKey(nil, app.Key)
+		return []journal.Record{step.record(kindRegister)}, cmp.Or(tooLong, r.checkNewKey(nil, app.Key))
 	}
 	step.After = []identity.StepID{a.Tips[0].ID}
 	switch status := r.status(a); {
 	case status == identity.Unproven && a.current().Key == app.Key:
-		if step.Expires != 0 && step.Expires != toMillis(a.current().Expires) {
+		if !app.Expires.IsZero() && toMillis(app.Expires) != toMillis(a.current().Expires) {
 			return nil, refuse(ErrConflict, "proving a key cannot change when it expires; give key_expires_at when you rotate")
 		}
 		step.Expires = 0
 		return []journal.Record{step.record(kindProve)}, nil
 	case status != identity.Revoked:
-		return nil, refuse(ErrRegistered, "agent %q already has a key, which is %s; rotate it, or have an admin revoke it", a.id, status)
+		return nil, refuse(ErrRegistered, "agent %q already has a key, which is %s; %s", a.id, status, r.wayToNewKey(a, status))
 	case !admin:
 		return nil, refuse(ErrForbidden, "the key of agent %q was revoked, so only an admin can register another", a.id)
 	}
@@ -143,7 +150,22 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 		step.After = []identity.StepID{stepID(records[len(records)-1])}
 		records = append(records, a.withdrawEndpoint()...)
 	}
-	return append(records, step.record(kindRegister)), r.checkNewKey(a, app.Key)
+	return append(records, step.record(kindRegister)), cmp.Or(tooLong, r.checkNewKey(a, app.Key))
+}
+
+// wayToNewKey says what works to give an agent another key, when its own has a status.
+func (r *reading) wayToNewKey(a *agent, status identity.Status) string {
+	switch {
+	case r.ended(a):
+		return "the agent has ended, so use another agent id"
+	case status == identity.Active, status == identity.Unproven:
+		return "rotate it, or have an admin revoke it"
+	case status == identity.Orphaned:
+		return "this node has been ejected, so register at another member"
+	case status == identity.Revoked:
+		return fmt.Sprintf("an admin must register another, as with `idmesh agent create %s`", a.id)
+	}
+	return fmt.Sprintf("an admin must revoke it and register another: `idmesh agent revoke %[1]s --force`, then `idmesh agent create %[1]s`", a.id)
 }
 
 // checkOpen refuses to add to an agent that has ended. The agent may be nil.

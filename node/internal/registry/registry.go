@@ -37,6 +37,7 @@ type Options struct {
 	Mesh    Mesh
 	Issuer  *identity.PrivateKey
 	Name    string           // of this node, for its own entry in the trust list
+	KeyLife KeyLife          // binds every signing key that is registered here
 	Logger  *slog.Logger     // nil discards
 	Now     func() time.Time // nil is time.Now
 }
@@ -48,6 +49,7 @@ type Registry struct {
 	meshID  string
 	indexer Indexer
 	name    string
+	keyLife KeyLife
 	log     *slog.Logger
 	clock   func() time.Time
 
@@ -58,6 +60,9 @@ type Registry struct {
 	// hasUnpublished spares most nodes a look into unpublishedTable on each read.
 	hasUnpublished atomic.Bool
 	issuerMarks    atomic.Pointer[issuerMarks]
+	governorList   atomic.Pointer[governorList]
+
+	voiding Voiding // nil until [Registry.OnRevoke]
 
 	locks        locks
 	challenges   challenges
@@ -69,7 +74,7 @@ type Registry struct {
 // Open returns the registry over a journal. The caller then runs [Registry.Run].
 func Open(o Options) (*Registry, error) {
 	r := &Registry{
-		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), name: o.Name,
+		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), name: o.Name, keyLife: o.KeyLife,
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now, reissued: make(chan struct{}, 1),
 	}
 	r.indexer = NewIndexer(o.Journal.Genesis().MeshID())

@@ -10,40 +10,32 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// AnyAge is the maximum age that accepts any copy.
-const AnyAge time.Duration = -1
-
 // Resolution is the answer about a key or an agent.
 type Resolution struct {
 	Status    identity.Status
 	Key       identity.PublicKey // the one that Status is about
 	Successor identity.PublicKey // set only if Status is rotated
 	Agents    []Agent
-	Anchors   []Anchor
-	Basis     Basis
+	AnchorPage
+	MembershipAsOf time.Time // zero if unknown
+	Basis          Basis
 }
 
-// Resolve answers a query. Unless maxAge is [AnyAge], it gives [ErrStale] if
-// any home that could know better was last heard from longer ago than that.
-func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge time.Duration) (Resolution, error) {
-	oldest := r.oldest(maxAge)
+// Resolve answers a query.
+func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge MaxAge) (Resolution, error) {
+	oldest, oldestMembership := r.oldest(maxAge.Home), r.oldest(maxAge.Membership)
 	return find(ctx, r, func(rd *reading) (answer Resolution, err error) {
 		if rd.beginBasis(); namesAgent(q) {
 			answer, err = rd.resolveAgent(q, oldest)
 		} else {
 			answer, err = rd.resolveKey(rd.queried(q), oldest)
 		}
-		answer.Basis = rd.basis(answer.Agents, answer.Anchors)
+		if answer.Status != identity.Revoked {
+			err = rd.checkMembership(err, oldestMembership)
+		}
+		answer.MembershipAsOf, answer.Basis = r.MembershipAsOf(rd.View), rd.basis(answer.Agents, answer.Anchors)
 		return answer, err
 	})
-}
-
-// oldest reckons an age from the call, so that asking the mesh can satisfy any.
-func (r *Registry) oldest(maxAge time.Duration) time.Time {
-	if maxAge == AnyAge {
-		return time.Time{}
-	}
-	return r.now().Add(-maxAge)
 }
 
 func namesAgent(q identity.Query) bool { return !q.Agent.IsZero() || q.Home != "" }
@@ -71,25 +63,31 @@ func (r *reading) resolveKey(e *evidence, oldest time.Time) (Resolution, error) 
 	if !revoked && r.unreadKey(e) {
 		return Resolution{}, needUpgrade(e.key.DID())
 	}
-	for _, a := range e.agents {
-		// An entry that cannot be vouched for is left out. It must not hide a
-		// revocation, nor let a stranger's claim deny the answer.
-		if r.checkReadable(a) == nil {
-			answer.Agents = append(answer.Agents, r.describe(a))
-		}
-	}
+	answer.Agents = r.agentsOf(e)
 	var mentioned bool
 	var err error
-	if answer.Anchors, mentioned, err = r.anchors(e.key, Filter{Untrusted: true}); err != nil && !revoked {
+	if answer.AnchorPage, mentioned, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
 		return Resolution{}, err
 	}
 	if !e.known() && !mentioned {
-		return Resolution{}, refuse(ErrNotFound, "the mesh knows nothing of that key")
+		return Resolution{}, errUnknownKey
 	}
 	if revoked || !e.proven {
 		return answer, nil
 	}
 	return answer, r.checkFresh(e.agents, oldest)
+}
+
+// agentsOf describes the agents that have or had a key. One that cannot be vouched
+// for is left out: it must not hide a revocation, nor let a stranger's claim deny
+// the answer.
+func (r *reading) agentsOf(e *evidence) (agents []Agent) {
+	for _, a := range e.agents {
+		if r.checkReadable(a) == nil {
+			agents = append(agents, r.describe(a))
+		}
+	}
+	return agents
 }
 
 func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, error) {
@@ -103,7 +101,7 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	revoked := answer.Status == identity.Revoked
 	// An agent must not wear the anchors of a key that it merely claims.
 	if a.current().Proven {
-		if answer.Anchors, _, err = r.anchors(e.key, Filter{Untrusted: true}); err != nil && !revoked {
+		if answer.AnchorPage, _, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
 			return Resolution{}, err
 		}
 	}
@@ -152,24 +150,4 @@ func (r *reading) homeOf(q identity.Query) (journal.Member, error) {
 		err = refuse(ErrNotFound, "%v", err)
 	}
 	return home, err
-}
-
-// checkFresh passes over former members, which can add nothing any more.
-func (r *reading) checkFresh(agents []*agent, oldest time.Time) error {
-	for _, a := range agents {
-		if a.home.Role == journal.RoleEjected {
-			continue
-		}
-		if r.grounds.homes = r.grounds.homes.with(a.home.ID); oldest.IsZero() {
-			continue
-		}
-		switch name, asOf := r.Handle(a.home.ID), r.asOf(a.home.ID); {
-		case !asOf.Before(oldest):
-		case asOf.IsZero():
-			return refuse(ErrStale, "this node has never heard from the home %s", name)
-		default:
-			return refuse(ErrStale, "this node's copy of the home %s is %s old, more than max_age allows", name, r.now.Sub(asOf))
-		}
-	}
-	return nil
 }

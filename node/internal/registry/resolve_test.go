@@ -30,7 +30,7 @@ func TestMaxAgeCoversEveryProvenHome(t *testing.T) {
 	if !stale("k", 30*time.Second) || !stale("bob@n1", 30*time.Second) || !stale("nobody@n2", 30*time.Second) {
 		t.Error("a stale home, which could have revoked the key, was passed over")
 	}
-	if stale("k", time.Minute) || stale("k", AnyAge) || stale("anchored", time.Second) {
+	if stale("k", time.Minute) || stale("k", NoLimit) || stale("anchored", time.Second) {
 		t.Error("a fresh copy, an anchor or an unproven claim made an answer stale")
 	}
 
@@ -50,15 +50,15 @@ func TestMaxAgeCoversEveryProvenHome(t *testing.T) {
 func TestMissAsksTheMesh(t *testing.T) {
 	n1, _, n3 := newMesh(t)
 	n1.register("bob", "k")
-	_, err := n3.ask("k", AnyAge)
+	_, err := n3.ask("k", NoLimit)
 	wantErr(t, err, ErrNotFound)
 
 	behind := errors.New("behind")
 	n3.onAsk = func() error { return behind }
-	_, err = n3.ask("k", AnyAge)
+	_, err = n3.ask("k", NoLimit)
 	wantErr(t, err, behind)
-	if list, _, err := n3.Anchors(t.Context(), pub("k"), Filter{}); len(list) != 0 || err != nil {
-		t.Errorf("anchors gave %v, %v", list, err)
+	if page, _, err := n3.Anchors(t.Context(), pub("k"), Filter{}, ""); len(page.Anchors) != 0 || err != nil {
+		t.Errorf("anchors gave %v, %v", page, err)
 	}
 
 	n3.onAsk = func() error {
@@ -86,7 +86,7 @@ func TestUnknownCriticalRecordFailsClosedOnlyWithAuthority(t *testing.T) {
 	settle(n1, n2, n3)
 
 	for _, word := range []string{"a@n1", "key-a", "b@n1", "key-b", "key-c", "d@n2"} {
-		if _, err := n1.ask(word, AnyAge); !errors.Is(err, ErrUpgrade) {
+		if _, err := n1.ask(word, NoLimit); !errors.Is(err, ErrUpgrade) {
 			t.Errorf("%s: got %v", word, err)
 		}
 	}
@@ -101,7 +101,7 @@ func TestUnknownCriticalRecordFailsClosedOnlyWithAuthority(t *testing.T) {
 	n1.want("a@n1", identity.Revoked)
 
 	later(n1, true, journal.MemberSubject(idOf("n1")))
-	_, err = n1.ask("key-d", AnyAge)
+	_, err = n1.ask("key-d", NoLimit)
 	wantErr(t, err, ErrUpgrade)
 }
 

@@ -16,7 +16,7 @@ func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation
 	if _, err := find(ctx, r, func(rd *reading) (struct{}, error) {
 		trusted := slices.ContainsFunc(r.Trust(), func(i anchors.Issuer) bool { return i.Key == revocation.Key })
 		if !trusted && !rd.key(revocation.Key).known() && !rd.anchored(revocation.Key) {
-			return struct{}{}, refuse(ErrNotFound, "the mesh knows nothing of that key")
+			return struct{}{}, errUnknownKey
 		}
 		return struct{}{}, nil
 	}); err != nil {
@@ -31,12 +31,9 @@ func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation
 }
 
 // ForceRevoke ends an agent's key, or all its keys if its history is in
-// conflict, and commits the changes with that. A repeat adds no record.
-func (r *Registry) ForceRevoke(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
-	if err := checkReason(reason); err != nil {
-		return Agent{}, err
-	}
-	return r.changeAgent(id, nil, append(also, metadataTable.Delete(id.String())), func(rd *reading) ([]journal.Record, error) {
+// conflict. A repeat adds no record.
+func (r *Registry) ForceRevoke(id identity.AgentID, reason string) (Agent, error) {
+	return r.revokeAgent(id, reason, []journal.Change{metadataTable.Delete(id.String())}, func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
 		if a != nil && len(a.Claims) == 0 && len(a.wallets) > 0 {
 			return nil, refuse(ErrConflict, "agent %q has a wallet and no signing key; to revoke the wallet, end the agent (idmesh agent end)", id)
@@ -60,20 +57,22 @@ func (a *agent) withdrawEndpoint() []journal.Record {
 	return nil
 }
 
-func checkReason(reason string) error {
+// revokeAgent is changeAgent for a plan that takes an agent's key away, and so its
+// other credentials too.
+func (r *Registry) revokeAgent(id identity.AgentID, reason string, also []journal.Change, plan func(*reading) ([]journal.Record, error)) (Agent, error) {
 	if len(reason) > maxReason {
-		return refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
+		return Agent{}, refuse(ErrInvalid, "the reason is %d bytes; the limit is %d", len(reason), maxReason)
 	}
-	return nil
-}
-
-// End ends an agent for good, with its wallet and signing key, and commits the
-// changes with that. A repeat adds no record.
-func (r *Registry) End(id identity.AgentID, reason string, also ...journal.Change) (Agent, error) {
-	if err := checkReason(reason); err != nil {
+	voided, err := r.voided(id)
+	if err != nil {
 		return Agent{}, err
 	}
-	return r.changeAgent(id, nil, also, func(rd *reading) (records []journal.Record, _ error) {
+	return r.changeAgent(id, nil, append(voided, also...), plan)
+}
+
+// End ends an agent for good, with its wallet and signing key. A repeat adds no record.
+func (r *Registry) End(id identity.AgentID, reason string) (Agent, error) {
+	return r.revokeAgent(id, reason, nil, func(rd *reading) (records []journal.Record, _ error) {
 		a := rd.localAgent(id)
 		if a == nil {
 			return nil, refuse(ErrNotFound, "this node has no agent %q", id)

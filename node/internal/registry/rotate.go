@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -10,13 +11,14 @@ import (
 
 // Rotate moves an agent to the successor that its key has signed. proof is the
 // new key's signature under [identity.RotationNonce], or nil to leave the claim
-// unproven.
-func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof []byte, expires time.Time) (Agent, error) {
+// unproven. A zero expires asks for the latest allowed. life is the limit of the
+// caller's API key, which is added to the one that stays with the agent.
+func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof []byte, expires time.Time, life KeyLife) (Agent, error) {
 	if err := r.checkExpiry(expires); err != nil {
 		return Agent{}, err
 	}
 	step := stepBody{
-		Agent: id.String(), Key: rotation.New, Ends: []identity.PublicKey{rotation.Old}, Expires: toMillis(expires),
+		Agent: id.String(), Key: rotation.New, Ends: []identity.PublicKey{rotation.Old},
 		Statement: rotation.Text, Signature: rotation.Signature,
 	}
 	if proof != nil {
@@ -26,7 +28,8 @@ func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof
 		}
 	}
 	// The old key is locked too, as two agents of this node may share it.
-	return r.changeAgent(id, []journal.Subject{keySubject(rotation.Old)}, nil, func(rd *reading) ([]journal.Record, error) {
+	defer r.locks.hold(keySubject(rotation.Old), agentSubject(id))()
+	records, err := read(r, func(rd *reading) ([]journal.Record, error) {
 		a, err := rd.lookUp(identity.Query{Agent: id}, time.Time{})
 		if err != nil {
 			return nil, err
@@ -34,9 +37,15 @@ func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof
 		if len(a.Claims) == 0 {
 			return nil, refuse(ErrNotFound, "agent %q has no signing key", id)
 		}
-		step.After, step.Time = []identity.StepID{a.Tips[0].ID}, rd.now.UnixMilli()
-		return []journal.Record{step.record(kindRotate)}, rd.checkRotation(a, rotation)
+		life = life.And(rd.keptKeyLife(id))
+		until, tooLong := r.keyLife.And(life).expiry(expires, a.current().Expires, rd.now)
+		step.After, step.Time, step.Expires = []identity.StepID{a.Tips[0].ID}, rd.now.UnixMilli(), toMillis(until)
+		return []journal.Record{step.record(kindRotate)}, cmp.Or(rd.checkRotation(a, rotation), tooLong)
 	})
+	if err != nil {
+		return Agent{}, err
+	}
+	return r.writeAgent(id, r.indexer, records, keepKeyLife(id, life))
 }
 
 func (r *reading) checkRotation(a *agent, rotation identity.Rotation) error {
@@ -57,7 +66,7 @@ func (r *reading) checkRotation(a *agent, rotation identity.Rotation) error {
 	case status == identity.Rotated:
 		return refuse(ErrConflict, "the key has already named %s as its successor; a second would put it in conflict", successors[0].DID())
 	case status != identity.Active && status != identity.Unproven:
-		return refuse(ErrForbidden, "the status of agent %q is %s, so its key cannot rotate; an admin must revoke it and register another", a.id, status)
+		return refuse(ErrForbidden, "the status of agent %q is %s, so its key cannot rotate; %s", a.id, status, r.wayToNewKey(a, status))
 	}
 	return r.checkNewKey(a, rotation.New)
 }

@@ -196,7 +196,7 @@ func TestChallenges(t *testing.T) {
 		return c
 	}
 	answer := func(id identity.AgentID, c Challenge, key string) error {
-		_, err := n1.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, false, nil)
+		_, err := n1.Register(id, c.Value(), c.Prove(secret(key), c.Nonce).Signature, false)
 		return err
 	}
 	c := apply()

@@ -16,6 +16,8 @@ type Timeline struct {
 	Agent Agent
 	Steps []TimelineStep // the latest first
 	Total int
+
+	MembershipAsOf time.Time
 }
 
 // TimelineStep is one of the records that gave an agent a key or took one away.
@@ -28,6 +30,8 @@ type TimelineStep struct {
 	Expires time.Time
 	Ends    []identity.PublicKey
 	Reason  string
+
+	id identity.StepID // zero for a wallet or an end
 }
 
 var stepKinds = map[identity.Action]string{
@@ -35,21 +39,25 @@ var stepKinds = map[identity.Action]string{
 	identity.Prove: kindProve, identity.ForceRevoke: kindForceRevoke,
 }
 
-// Timeline returns the agent that a query names, with up to limit of its steps.
-func (r *Registry) Timeline(ctx context.Context, q identity.Query, limit int) (Timeline, error) {
+// Timeline returns the agent that a query names, with up to limit of its steps, less
+// the latest skip.
+func (r *Registry) Timeline(ctx context.Context, q identity.Query, skip, limit int) (Timeline, error) {
 	return find(ctx, r, func(rd *reading) (Timeline, error) {
 		a, err := rd.lookUp(q, time.Time{})
 		if err != nil {
 			return Timeline{}, err
 		}
-		steps := rd.stepsOf(a)
+		steps, cursors := rd.stepsOf(a)
 		slices.Reverse(steps)
-		t := Timeline{Agent: rd.describe(a), Steps: steps[:min(limit, len(steps))], Total: len(steps)}
+		t := Timeline{Agent: rd.describe(a), Total: len(steps), MembershipAsOf: r.MembershipAsOf(rd.View)}
+		t.Steps = steps[min(skip, len(steps)):min(skip+limit, len(steps))]
 		for i, step := range t.Steps {
 			if err := budget.Spend(ctx, 0); err != nil {
 				return t, err
 			}
 			switch claim, _ := a.claimOn(step.Key); {
+			case step.Kind == kindForceRevoke:
+				t.Steps[i].Reason = rd.reasonAt(cursors[step.id])
 			case step.Key.IsZero():
 			case step.Key == t.Agent.Key:
 				t.Steps[i].Status = t.Agent.Status
@@ -63,17 +71,27 @@ func (r *Registry) Timeline(ctx context.Context, q identity.Query, limit int) (T
 	})
 }
 
+// reasonAt returns the reason of the force-revocation whose first fact is at a
+// cursor. That fact leaves it out, but the record's last one leads to the record.
+func (r *reading) reasonAt(first journal.Cursor) string {
+	for f := range r.FactsAfter(changesTopic, first) {
+		return journal.Stored[stepBody](r.Snapshot, r.Record(f).Body).Reason
+	}
+	return ""
+}
+
 // stepsOf returns an agent's steps, the earliest first. Steps of its signing key
 // are in the order in which they name each other, whatever the home's clock
-// said; wallets go between them by time, and an end comes last.
-func (r *reading) stepsOf(a *agent) []TimelineStep {
-	byID := map[identity.StepID]identity.Step{}
+// said; wallets go between them by time, and an end comes last. It also returns
+// the cursor of each step's fact.
+func (r *reading) stepsOf(a *agent) ([]TimelineStep, map[identity.StepID]journal.Cursor) {
+	byID, cursors := map[identity.StepID]identity.Step{}, map[identity.StepID]journal.Cursor{}
 	var ends []TimelineStep
 	for f := range r.Facts(agentTopic(a.home.ID, a.id.String())) {
 		switch fact := journal.Stored[agentFact](r.Snapshot, f.Value); {
 		case !f.Counts:
 		case fact.Step != nil:
-			byID[fact.Step.ID] = fact.Step.step()
+			byID[fact.Step.ID], cursors[fact.Step.ID] = fact.Step.step(), f.Cursor
 		case fact.End != nil:
 			ends = append(ends, TimelineStep{Kind: kindEnd, Time: fromMillis(fact.End.Time), Reason: fact.End.Reason})
 		}
@@ -88,12 +106,12 @@ func (r *reading) stepsOf(a *agent) []TimelineStep {
 		steps = slices.Insert(steps, i, TimelineStep{Kind: kindWallet, Time: claim.Since, Key: claim.Key, Proven: claim.Proven})
 	}
 	if len(ends) == 0 {
-		return steps
+		return steps, cursors
 	}
 	// Only a forked log ends an agent twice.
 	return append(steps, slices.MinFunc(ends, func(x, y TimelineStep) int {
 		return cmp.Or(x.Time.Compare(y.Time), cmp.Compare(x.Reason, y.Reason))
-	}))
+	})), cursors
 }
 
 // leadingTo returns the tips and all that they follow, each after those it
@@ -119,7 +137,7 @@ func leadingTo(tips []identity.Tip, unvisited map[identity.StepID]identity.Step)
 				continue
 			}
 			s := v.step
-			steps = append(steps, TimelineStep{Kind: stepKinds[s.Action], Time: s.Time, Key: s.Key, Proven: s.Proven, Expires: s.Expires, Ends: s.Ends})
+			steps = append(steps, TimelineStep{Kind: stepKinds[s.Action], Time: s.Time, Key: s.Key, Proven: s.Proven, Expires: s.Expires, Ends: s.Ends, id: s.ID})
 			path = path[:len(path)-1]
 		}
 	}

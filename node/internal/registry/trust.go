@@ -100,30 +100,46 @@ func (r *Registry) AddTrust(ctx context.Context, who, name string, scopes []anch
 	return issuer, r.saveTrust(trust)
 }
 
-// RemoveTrust stops trusting the issuer with a key, a name in the list, or the
-// present issuer key of a member.
-func (r *Registry) RemoveTrust(who string) (anchors.Issuer, error) {
+// RemoveTrust stops trusting a key, every issuer that is listed under a name, and
+// every issuer key that a member has had. It returns at least one issuer.
+func (r *Registry) RemoveTrust(who string) (removed anchors.Trust, _ error) {
 	r.trusting.Lock()
 	defer r.trusting.Unlock()
-	named, err := read(r, func(rd *reading) (anchors.Issuer, error) { return rd.issuerNamed(who) })
-	if _, refused := errors.AsType[*refusal](err); err != nil && !refused {
-		return named, err
+	keys, err := read(r, func(rd *reading) ([]identity.PublicKey, error) { return rd.issuerKeysNamed(who) })
+	if err != nil {
+		return nil, err
 	}
-	kept, matches := anchors.Trust{}, anchors.Trust{}
+	kept := anchors.Trust{}
 	for _, issuer := range r.Trust() {
-		if issuer.Key == named.Key || issuer.Name == who {
-			matches = append(matches, issuer)
+		if issuer.Name == who || slices.Contains(keys, issuer.Key) {
+			removed = append(removed, issuer)
 		} else {
 			kept = append(kept, issuer)
 		}
 	}
-	switch len(matches) {
-	case 0:
-		return named, refuse(ErrNotFound, "%.80q is not a trusted issuer", who)
-	case 1:
-		return matches[0], r.saveTrust(kept)
+	if removed == nil {
+		return nil, refuse(ErrNotFound, "%.80q is not a trusted issuer", who)
 	}
-	return named, refuse(ErrConflict, "%.80q could mean %d trusted issuers; give the key", who, len(matches))
+	return removed, r.saveTrust(kept)
+}
+
+// issuerKeysNamed returns the key that who spells, or all those that a member has
+// proved, even in blocks that its ejection has voided.
+func (r *reading) issuerKeysNamed(who string) (keys []identity.PublicKey, _ error) {
+	if key, err := identity.ParsePublicKey(who); err == nil {
+		return []identity.PublicKey{key}, nil
+	}
+	member, err := r.Find(who)
+	if errors.Is(err, journal.ErrNoMember) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	for f := range r.Facts(issuersTopic(member.ID)) {
+		keys = append(keys, journal.Stored[issuerBody](r.Snapshot, f.Value).Key)
+	}
+	return keys, nil
 }
 
 // issuerNamed reads a key as a key even if a member is named like it.

@@ -11,7 +11,7 @@ import (
 
 func (n *testNode) wantTimeline(q identity.Query, want ...string) {
 	n.t.Helper()
-	timeline, err := n.Timeline(n.t.Context(), q, len(want)+1)
+	timeline, err := n.Timeline(n.t.Context(), q, 0, len(want)+1)
 	must(n.t, err)
 	var got []string
 	for _, step := range timeline.Steps {

@@ -30,6 +30,7 @@ type Config struct {
 	P2P P2PConfig `toml:"p2p"`
 	Log LogConfig `toml:"log"`
 
+	Keys       KeysConfig       `toml:"keys"`
 	OpenIntent OpenIntentConfig `toml:"openintent"`
 	Onboarding OnboardingConfig `toml:"onboarding"`
 	CANONIC    CANONICConfig    `toml:"canonic"`
@@ -135,7 +136,7 @@ func lineOf(data []byte, setting string) int {
 // formOf says what a setting must be.
 func formOf(setting string) string {
 	return cmp.Or(forms[setting], openIntentForms[setting], onboardingForms[setting], canonicForms[setting],
-		bankonForms[setting], loginForms[setting], chainsForms[setting])
+		bankonForms[setting], keysForms[setting], loginForms[setting], chainsForms[setting])
 }
 
 var forms = map[string]string{
@@ -177,7 +178,7 @@ func (c Config) check() error {
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
 	return cmp.Or(badListen, badAnnounce, c.Onboarding.check(), c.CANONIC.check(),
-		c.BANKON.check(), c.Login.check(), c.Chains.check())
+		c.BANKON.check(), c.Keys.check(), c.Login.check(), c.Chains.check())
 }
 
 func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {

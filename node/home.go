@@ -37,7 +37,13 @@ var (
 	ErrBusy           = runfile.ErrBusy
 )
 
-const meshFileVersion = 1
+// The formats of meshFile. A home keeps the first until it holds something that an
+// earlier program would ignore at its user's cost.
+const (
+	firstMeshFile       = 1
+	meshFileWithKeyLife = 2
+	meshFileVersion     = meshFileWithKeyLife // the latest
+)
 
 // membership is the content of meshFile. With the vault, it is all that a node
 // that has joined needs to fill an empty journal from its peers.
@@ -81,7 +87,7 @@ func readMembership(home string) (membership, error) {
 }
 
 func writeMembership(home string, m membership) error {
-	m.Version = meshFileVersion
+	m.Version = max(m.Version, firstMeshFile)
 	data, err := json.Marshal(m, jsontext.WithIndent("  "))
 	if err != nil {
 		return err

@@ -133,8 +133,9 @@ func (n *Node) start(ctx context.Context) error {
 	if err := n.joinPeers(ctx, member); err != nil {
 		return err
 	}
+	keyLife, _ := o.Config.Keys.life() // the settings have been checked
 	if n.registry, err = registry.Open(registry.Options{
-		Journal: n.journal, Mesh: n.mesh, Issuer: n.issuer, Name: member.Name, Logger: o.Logger,
+		Journal: n.journal, Mesh: n.mesh, Issuer: n.issuer, Name: member.Name, KeyLife: keyLife, Logger: o.Logger,
 	}); err != nil {
 		return err
 	}
@@ -143,7 +144,7 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.registerMetrics()
 
-	keys, localKey := apikey.Open(n.journal)
+	keys, localKey := apikey.Open(n.journal, n.registry, n.requireKeyLife)
 	restored, err := n.beginRecovery(keys)
 	if err != nil {
 		return err

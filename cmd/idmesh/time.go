@@ -3,9 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"regexp"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -14,30 +11,9 @@ import (
 	"github.com/idmesh/idmesh/identity/usertext"
 )
 
-// isoSpan is an ISO 8601 duration, without the years and months whose length varies.
-var isoSpan = regexp.MustCompile(`^P(?:(\d{1,3})W)?(?:(\d{1,5})D)?(?:T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?$`)
-
-// parseSpan reads a positive Go duration, a number of days such as "90d", or an
-// ISO 8601 duration such as "P90D".
-func parseSpan(s string) (time.Duration, bool) {
-	s = strings.TrimSpace(s)
-	if m := isoSpan.FindStringSubmatch(s); m != nil {
-		weeks, _ := strconv.Atoi(m[1])
-		days, _ := strconv.Atoi(m[2])
-		s = fmt.Sprintf("%dh0%sh0%sm0%ss", 24*(7*weeks+days), m[3], m[4], m[5])
-	}
-	if number, ok := strings.CutSuffix(s, "d"); ok && strings.Trim(number, "0123456789.") == "" {
-		// As hours first, so that a span too long to hold is refused.
-		span, err := time.ParseDuration(number + "h")
-		return 24 * span, err == nil && span > 0 && 24*span/24 == span
-	}
-	span, err := time.ParseDuration(s)
-	return span, err == nil && span > 0
-}
-
 // spanFlag returns a flag's span, or 0 if it is absent.
 func spanFlag(c *cli.Context, name string) (time.Duration, error) {
-	span, ok := parseSpan(c.String(name))
+	span, ok := usertext.ParseSpan(c.String(name))
 	if !ok && c.IsSet(name) {
 		return 0, cmdline.Usagef("--%s: %q is not a span above zero, such as 30s, 12h or 90d", name, c.String(name))
 	}
@@ -55,7 +31,7 @@ const (
 // parseMoment reads an ISO 8601 time, a date, which means its start in UTC, or a
 // span from now. The result must lie in the given direction.
 func parseMoment(s string, now time.Time, toward direction) (time.Time, error) {
-	if span, ok := parseSpan(s); ok {
+	if span, ok := usertext.ParseSpan(s); ok {
 		return now.Add(span * time.Duration(toward)), nil
 	}
 	switch moment, err := usertext.ParseTime(s, nil); {

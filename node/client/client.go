@@ -38,6 +38,8 @@ type Client struct {
 
 	base   string
 	apiKey string
+
+	membershipMaxAge time.Duration
 }
 
 // New returns a client of the node at nodeURL. Reads need no apiKey unless the
@@ -91,7 +93,9 @@ func (c *Client) URL() string { return c.base }
 
 // WithAPIKey returns a client of the same node that sends another key.
 func (c *Client) WithAPIKey(apiKey string) *Client {
-	return &Client{HTTP: c.HTTP, base: c.base, apiKey: strings.TrimSpace(apiKey)}
+	changed := *c
+	changed.apiKey = strings.TrimSpace(apiKey)
+	return &changed
 }
 
 // Error is a node's refusal. Its text comes from the node and may hold anything.

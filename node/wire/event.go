@@ -84,4 +84,6 @@ type EventVerdict struct {
 	SignerAgentID string          `json:"signer_agent_id,omitempty"`
 	Handle        string          `json:"handle,omitempty"`
 	VerifiedAt    time.Time       `json:"verified_at"`
+	// MembershipAsOf is as in [Resolution], if the mesh knows the key.
+	MembershipAsOf time.Time `json:"membership_as_of,omitzero"`
 }

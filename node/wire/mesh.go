@@ -20,6 +20,8 @@ type Status struct {
 	// CatchingUp is true while the node fetches blocks that it knows it lacks.
 	CatchingUp bool     `json:"catching_up"`
 	Origins    []Origin `json:"origins"`
+	// MembershipAsOf is as in [Resolution].
+	MembershipAsOf *time.Time `json:"membership_as_of"`
 	// Chains are those that the node has an RPC for.
 	Chains []Chain `json:"chains"`
 }
@@ -37,6 +39,8 @@ type Origin struct {
 	// KnownHeight is how far the log is known to go. It is above Height while
 	// this node lacks blocks that the member has announced.
 	KnownHeight uint64 `json:"known_height"`
+	// MoreHeads is how many heads, of a log that has split very often, are left out.
+	MoreHeads int `json:"more_heads,omitzero"`
 }
 
 // Peer is a present or former member.
@@ -95,6 +99,11 @@ type Rename struct {
 type APIKeyRequest struct {
 	Scope string `json:"scope"` // "admin", "issuer" or "agent:ID"
 	Note  string `json:"note,omitempty"`
+	// MaxKeyLife, such as "90d", is the longest that a signing key may live. It stays
+	// with the agents that the API key registers.
+	MaxKeyLife string `json:"max_key_life,omitempty"`
+	// Renewable, if false, keeps those agents from moving an expiry later by rotating.
+	Renewable *bool `json:"renewable,omitzero"`
 }
 
 // APIKey describes an API key.
@@ -103,6 +112,9 @@ type APIKey struct {
 	Scope     string    `json:"scope"`
 	Note      string    `json:"note,omitempty"`
 	CreatedAt time.Time `json:"created_at"`
+	// MaxKeyLife and Renewable are as in [APIKeyRequest].
+	MaxKeyLife string `json:"max_key_life,omitempty"`
+	Renewable  *bool  `json:"renewable,omitzero"`
 	// Held is true after a restore, until an admin confirms the key.
 	Held bool `json:"held,omitzero"`
 	// Key is the secret. It is shown once, when the key is created.

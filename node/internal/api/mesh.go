@@ -53,7 +53,7 @@ func (s *server) status(*call) (int, any, error) {
 		Name: cmp.Or(self.Name, s.Name), PeerID: s.Journal.Self().String(), MeshID: s.Journal.Genesis().MeshID().String(),
 		Role: cmp.Or(string(self.Role), "joining"), Version: s.Version, IssuerPublicKey: s.Registry.Issuer().Base58(),
 		Peers: s.Mesh.Connected(), Digest: hex.EncodeToString(digest[:]), CatchingUp: s.Mesh.Behind(),
-		Chains: s.Chains.Minting.Status(),
+		Chains: s.Chains.Minting.Status(), MembershipAsOf: optionalTime(s.Registry.MembershipAsOf(v)),
 	}
 	for _, m := range byName(v.Members()) {
 		log := v.Log(m.ID)
@@ -64,6 +64,7 @@ func (s *server) status(*call) (int, any, error) {
 		for _, head := range log.Heads[:min(len(log.Heads), journal.MaxHeads)] {
 			origin.Heads = append(origin.Heads, head.ID.String())
 		}
+		origin.MoreHeads = len(log.Heads) - len(origin.Heads)
 		status.Origins = append(status.Origins, origin)
 		status.Records += log.Records
 		if m.Role != journal.RoleEjected {

@@ -15,7 +15,6 @@ import (
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
-	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 // OpenIntentOptions are the parts of [Options] that these routes use.
@@ -120,7 +119,7 @@ func (s *server) apply(c *call) (int, any, error) {
 	if err := cmp.Or(require("public_key", req.PublicKey), badKey, badExpiry, badMetadata); err != nil {
 		return 0, nil, err
 	}
-	challenge, err := s.Registry.Apply(registry.Application{Agent: id, Key: key, Expires: expires, Metadata: metadata}, c.scope.Admin)
+	challenge, err := s.Registry.Apply(registry.Application{Agent: id, Key: key, Expires: expires, Metadata: metadata, Life: c.scope.KeyLife}, c.scope.Admin)
 	return http.StatusOK, challengeOf(challenge), err
 }
 
@@ -143,8 +142,7 @@ func (s *server) register(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, badSignature(err)
 	}
-	voiding := func() ([]journal.Change, error) { return s.Keys.Voiding(id) }
-	a, err := s.Registry.Register(id, identity.Challenge(challenge), signature, c.scope.Admin, voiding)
+	a, err := s.Registry.Register(id, identity.Challenge(challenge), signature, c.scope.Admin)
 	return s.answerIdentity(http.StatusCreated, a, err)
 }
 
@@ -205,7 +203,7 @@ func (s *server) rotate(c *call) (int, any, error) {
 			return 0, nil, problem(http.StatusForbidden, "forbidden", "new_key_signature: %v", err)
 		}
 	}
-	a, err := s.Registry.Rotate(id, rotation, proof, expires)
+	a, err := s.Registry.Rotate(id, rotation, proof, expires, c.scope.KeyLife)
 	return s.answerIdentity(http.StatusOK, a, err)
 }
 
@@ -214,11 +212,7 @@ func (s *server) forceRevoke(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	voiding, err := s.Keys.Voiding(id)
-	if err != nil {
-		return 0, nil, err
-	}
-	a, err := s.Registry.ForceRevoke(id, req.Reason, voiding...)
+	a, err := s.Registry.ForceRevoke(id, req.Reason)
 	return s.answerIdentity(http.StatusOK, a, err)
 }
 

@@ -114,11 +114,7 @@ func (s *server) endAgent(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	voiding, err := s.Keys.Voiding(id)
-	if err != nil {
-		return 0, nil, err
-	}
-	return s.answerRecord(s.Registry.End(id, req.Reason, voiding...))
+	return s.answerRecord(s.Registry.End(id, req.Reason))
 }
 
 func (s *server) answerRecord(a registry.Agent, err error) (int, any, error) {

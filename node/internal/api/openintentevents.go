@@ -138,6 +138,7 @@ func (s *server) verifyEvent(c *call) (int, any, error) {
 	}
 	found, err := s.OpenIntent.Intents.Attribute(c.Context(), event.Actor, c.query.Get("home"), signer, maxAge)
 	verdict.SignerDID, verdict.KeyStatus, verdict.Current, verdict.Reason = signer.DID(), found.Status, found.Current, found.Reason
+	verdict.MembershipAsOf = found.MembershipAsOf
 	if a := found.Author; a != nil {
 		verdict.Valid, verdict.SignerAgentID, verdict.Handle = true, a.ID.String(), a.Handle
 	}

@@ -91,7 +91,7 @@ func (s *server) lookUpDID(c *call, text string) (wire.DIDResolution, error) {
 		return wire.DIDResolution{}, err
 	}
 	result := wire.DIDResolution{Document: found.Document, DocumentMetadata: wire.DIDDocumentMetadata{
-		Deactivated: found.Document == nil, Status: found.Status, Successor: found.Successor.DID(), AsOf: found.AsOf,
+		Deactivated: found.Document == nil, Status: found.Status, Successor: found.Successor.DID(), AsOf: found.AsOf, MembershipAsOf: found.MembershipAsOf,
 	}}
 	if found.Document == nil {
 		err = problem(http.StatusGone, "deactivated", "the DID is deactivated: its status is %s", found.Status)
@@ -107,7 +107,7 @@ func (s *server) refuseDID(c *call, result wire.DIDResolution, err error) (int, 
 		name, ok := didErrors[status]
 		if !ok {
 			name = "INTERNAL_ERROR"
-		} else if errors.Is(err, errMaxAge) {
+		} else if errors.Is(err, errMaxAge) || errors.Is(err, errMembershipMaxAge) {
 			name = "INVALID_OPTIONS"
 		}
 		result.ResolutionMetadata.Error = &wire.DIDError{

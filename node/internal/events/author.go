@@ -65,7 +65,7 @@ func (in *Intents) checkProof(ctx context.Context, data []byte) error {
 		return fmt.Errorf("%w: no key is registered for an agent %q", ErrNotActors, event.Actor)
 	case a.Key != signer:
 		return fmt.Errorf("%w: %s is not the current key of %s", ErrNotActors, signer.DID(), a.Handle)
-	case !a.Usable():
+	case !a.Accepts(signer):
 		return fmt.Errorf("%w: the status of its key is %s", ErrNotActors, a.Status)
 	}
 	return nil
@@ -81,6 +81,8 @@ type Attribution struct {
 	// sign with it today.
 	Status  identity.Status
 	Current bool
+
+	MembershipAsOf time.Time
 }
 
 // Attribute finds the agent behind an actor and the key that signed for it.
@@ -88,7 +90,7 @@ type Attribution struct {
 // Events travel, so a bare actor is an agent of home, if that is given. Failing
 // that it is this node's own agent, and only if there is none of that name is it
 // found by the key: no other member can speak under a local name.
-func (in *Intents) Attribute(ctx context.Context, actor, home string, signer identity.PublicKey, maxAge time.Duration) (Attribution, error) {
+func (in *Intents) Attribute(ctx context.Context, actor, home string, signer identity.PublicKey, maxAge registry.MaxAge) (result Attribution, _ error) {
 	found, err := in.Registry.Resolve(ctx, identity.Query{Key: signer}, maxAge)
 	if errors.Is(err, registry.ErrNotFound) {
 		return Attribution{Status: identity.Unregistered, Reason: "the mesh knows nothing of the key that signed"}, nil
@@ -96,6 +98,7 @@ func (in *Intents) Attribute(ctx context.Context, actor, home string, signer ide
 	if err != nil {
 		return Attribution{}, err
 	}
+	defer func() { result.MembershipAsOf = found.MembershipAsOf }()
 	q := parseActor(actor)
 	if q.Home == "" {
 		q.Home = home
@@ -112,7 +115,7 @@ func (in *Intents) Attribute(ctx context.Context, actor, home string, signer ide
 	}
 	switch {
 	case author != nil && author.Key == signer:
-		return Attribution{Author: author, Status: author.Status, Current: author.Usable()}, nil
+		return Attribution{Author: author, Status: author.Status, Current: author.Accepts(signer)}, nil
 	case author != nil && slices.Contains(author.Previous, signer):
 		// A key leaves a history by rotation or else by revocation, even one that
 		// was never proven and so has no force beyond this agent.

@@ -2,6 +2,7 @@ package minting
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/idmesh/idmesh/anchors"
@@ -39,23 +40,21 @@ func (m *Minting) Attest(ctx context.Context, agent identity.AgentID, name strin
 }
 
 func (m *Minting) issuerOfGood(ctx context.Context, subject identity.PublicKey, id anchors.ID) (identity.PublicKey, error) {
-	list, _, err := m.registry.Anchors(ctx, subject, registry.Filter{Expired: true, Untrusted: true})
-	if err != nil {
+	anchor, err := m.registry.Anchor(ctx, id)
+	if err != nil && !errors.Is(err, registry.ErrNotFound) {
 		return identity.PublicKey{}, err
 	}
 	why := "this node knows of no such anchor about the agent's present key"
-	for _, anchor := range list {
-		switch attestation, err := anchors.Parse(anchor.JSON); {
-		case err != nil || attestation.ID != id:
-		case anchor.Revocation != nil:
-			why = "its issuer has revoked it"
-		case anchor.Expired:
-			why = "it has expired"
-		case !anchor.Trusted:
-			why = "this node does not trust its issuer for its type"
-		default:
-			return attestation.Issuer, nil
-		}
+	switch attestation, err := anchors.Parse(anchor.JSON); {
+	case err != nil || attestation.Subject != subject:
+	case anchor.Revocation != nil:
+		why = "its issuer has revoked it"
+	case anchor.Expired:
+		why = "it has expired"
+	case !anchor.Trusted:
+		why = "this node does not trust its issuer for its type"
+	default:
+		return attestation.Issuer, nil
 	}
 	return identity.PublicKey{}, fmt.Errorf("%w: %s", ErrAnchor, why)
 }

@@ -5,12 +5,13 @@ import "github.com/idmesh/idmesh/node/wire"
 var mesh = group{tag{"Mesh", "Look-ups, and the state of the node."}, []operation{
 	{
 		route: "GET /v1/resolve/{query}", id: "resolve", summary: "Say whose a key is, who vouches for it, and whether it is still good",
-		parameters: []parameter{inPath("query", text, "A DID, a key, an address, `agent_id@node` or a local agent id."), maxAge},
+		parameters: []parameter{inPath("query", text, "A DID, a key, an address, `agent_id@node` or a local agent id."), maxAge, membershipMaxAge},
 		gives:      of[wire.Resolution](), refuses: []int{404, 409},
 	},
 	{
 		route: "GET /v1/agents/{agent}/history", id: "getHistory", summary: "List the changes to an agent's keys, the latest first",
-		parameters: []parameter{anyAgent, pageSize}, gives: of[wire.History](), refuses: []int{404, 409},
+		parameters: []parameter{anyAgent, pageSize, inQuery("offset", count, "How many of the latest steps to skip.")},
+		gives:      of[wire.History](), refuses: []int{404, 409},
 	},
 	{
 		route: "POST /v1/keys/revoke", id: "revokeKey", summary: "Revoke a key by its own signature, at any node",
@@ -64,7 +65,7 @@ var operator = group{tag{"Operator", "Members, API keys, trust and backups."}, [
 	onMember("unblock", "Allow connections to a peer again", nil),
 	{
 		route: "POST /v1/apikeys", id: "createAPIKey", summary: "Make an API key, whose secret is shown this once",
-		takes: of[wire.APIKeyRequest](), strict: true, status: 201, gives: of[wire.APIKey](),
+		takes: of[wire.APIKeyRequest](), strict: true, status: 201, gives: of[wire.APIKey](), refuses: []int{409},
 	},
 	{route: "GET /v1/apikeys", id: "listAPIKeys", summary: "List the API keys, the oldest first", gives: of[wire.APIKeys]()},
 	{route: "DELETE /v1/apikeys/{id}", id: "revokeAPIKey", summary: "Delete an API key", gives: of[wire.APIKey](), refuses: []int{404}},
@@ -79,8 +80,8 @@ var operator = group{tag{"Operator", "Members, API keys, trust and backups."}, [
 	},
 	{
 		route: "DELETE /v1/trust/{issuer}", id: "removeTrust", summary: "Stop trusting an issuer",
-		parameters: []parameter{inPath("issuer", text, "A key, a name in the list, or a member.")},
-		gives:      of[trustedIssuer](), refuses: []int{404, 409},
+		parameters: []parameter{inPath("issuer", text, "A key; or a name in the list or a member, for all its keys.")},
+		gives:      of[wire.RemovedTrust](), refuses: []int{404, 409},
 	},
 	{route: "GET /v1/checks", id: "runChecks", summary: "Have the node examine itself", gives: of[wire.Checks]()},
 	{

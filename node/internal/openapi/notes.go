@@ -30,7 +30,7 @@ func (n note) names() []string {
 
 const (
 	asOf           = "When the member that wrote this was last heard from, with all that it had written."
-	keyExpiry      = "ISO 8601; with no zone it is UTC. By default the key does not expire."
+	keyExpiry      = "ISO 8601; with no zone it is UTC. By default the key gets the longest life allowed, and with no limit does not expire."
 	publish        = "If false, the anchor stays on this node. A published one is public to the mesh for good."
 	unixTime       = "In Unix seconds."
 	unlessImported = ", unless the issuer of an imported anchor signed something else."
@@ -42,10 +42,12 @@ var notes = map[reflect.Type]note{
 		"code": "A stable word for programs.", "error": "A sentence that names the cause. `message` and `detail` repeat it.",
 	}},
 	reflect.TypeFor[wire.Resolution](): {about: "Decide by the top-level `status`.", fields: words{
-		"did":       "The key that `status` is about.",
-		"successor": "The DID of the next key, if `status` is `rotated`.",
-		"agents":    "Those that hold or held the key, as they are now. One may be `active` when the key is not.",
-		"anchors":   "The unexpired anchors of every issuer. Check `issuer_trusted` and `revoked`.",
+		"did":              "The key that `status` is about.",
+		"successor":        "The DID of the next key, if `status` is `rotated`.",
+		"agents":           "Those that hold or held the key, as they are now. One may be `active` when the key is not.",
+		"anchors":          "The unexpired anchors of every issuer. Check `issuer_trusted` and `revoked`.",
+		"more_anchors":     "There are more anchors than fit, and the good ones come first. `/v1/anchors/by-subject` has them all.",
+		"membership_as_of": "The oldest `as_of` of the founder and the stewards. A later ejection may be unknown here.",
 	}},
 	reflect.TypeFor[wire.Agent](): {fields: words{
 		"handle": "`agent_id@node`.", "proven": "The key has signed its consent.", "address": "That of its wallet.", "as_of": asOf,
@@ -58,8 +60,12 @@ var notes = map[reflect.Type]note{
 		"height": "Keeps the blocks up to this height.", "before": "Keeps the blocks that had reached this node by then.",
 	}},
 	reflect.TypeFor[wire.InviteRequest](): {fields: words{"ttl": "A duration: `24h` by default, at most `720h`."}},
-	reflect.TypeFor[wire.APIKeyRequest](): {fields: words{"scope": "`admin`, `issuer` or `agent:ID`."}},
-	reflect.TypeFor[wire.APIKey]():        {fields: words{"api_key": "The secret, shown only when the key is made."}},
+	reflect.TypeFor[wire.APIKeyRequest](): {fields: words{
+		"scope":        "`admin`, `issuer` or `agent:ID`.",
+		"max_key_life": "A span such as `90d`: the longest life of a signing key, for the agents that this API key registers.",
+		"renewable":    "If false, those agents cannot move an expiry later by rotating.",
+	}},
+	reflect.TypeFor[wire.APIKey](): {fields: words{"api_key": "The secret, shown only when the key is made."}},
 	reflect.TypeFor[wire.RevocationList](): {fields: words{
 		"next":      "The next `since`: at once if `more` is true, and otherwise later.",
 		"reset":     "`since` no longer holds, and this is the first page again.",
@@ -147,7 +153,7 @@ var notes = map[reflect.Type]note{
 	reflect.TypeFor[verifiableCredential](): {raw: shapes{"credentialSubject": anyObject, "credentialStatus": anyObject, "proof": anyObject}},
 
 	reflect.TypeFor[wire.LoginChallenge](): {fields: words{"message": "The text to sign. A careful client builds it itself."}},
-	reflect.TypeFor[wire.LoginRequest]():   {fields: words{"signer": "A key or an address. A wallet may leave it out."}},
+	reflect.TypeFor[wire.LoginRequest]():   {about: "The node sets the token's life, and it has no scope, so `scope` and `ttl` are ignored.", fields: words{"signer": "A key or an address. A wallet may leave it out."}},
 	reflect.TypeFor[wire.Login]():          {fields: words{"token": "A JWT, to send to the audience as a Bearer token."}},
 	reflect.TypeFor[wire.Secret]():         {about: "It has `value` if it is UTF-8, and otherwise `value_base64`."},
 	reflect.TypeFor[wire.PutSecret]():      {fields: words{"keep": "Refuses to replace another value."}},

@@ -106,7 +106,7 @@ var events = group{tag{"Events", "OpenIntent's signed events. They stay on the n
 	},
 	{
 		route: "POST /api/v1/events/verify", id: "verifyEvent", summary: "Check whether an event was signed by a key that is or was its actor's",
-		parameters: []parameter{inQuery("home", text, "The member whose agent a bare `actor` is."), maxAge},
+		parameters: []parameter{inQuery("home", text, "The member whose agent a bare `actor` is."), maxAge, membershipMaxAge},
 		takes:      of[event](), gives: of[wire.EventVerdict](), refuses: []int{409},
 	},
 }}

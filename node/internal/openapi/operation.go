@@ -142,6 +142,8 @@ var (
 	maxAge   = inQuery("max_age", text, "A duration such as `30s`, or seconds. If a home of the key was last heard from longer ago, the answer is 503 `stale`.")
 	pageSize = inQuery("limit", count, "The most entries in the answer: 1,000 by default, at most 10,000.")
 
+	membershipMaxAge = inQuery("membership_max_age", text, "The same as `max_age`, for the founder and the stewards, any of whom could have ejected a home.")
+
 	idempotencyKey = inHeader(wire.IdempotencyKeyHeader, "Up to 255 characters of your choice. For a day, the same request with the same key and "+
 		"credential gets the first one's answer, marked `Idempotent-Replayed: true`, and creates nothing.")
 )

@@ -41,7 +41,7 @@ type Registry interface {
 	Local(identity.AgentID) (registry.Agent, error)
 	RegisterWallet(identity.AgentID, *identity.PrivateKey, identity.Address, ...journal.Change) (registry.Agent, error)
 	RevokeWallet(context.Context, identity.Query, []byte) (registry.Agent, error)
-	End(identity.AgentID, string, ...journal.Change) (registry.Agent, error)
+	End(identity.AgentID, string) (registry.Agent, error)
 	Apply(registry.Application, bool) (registry.Challenge, error)
 }
 

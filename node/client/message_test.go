@@ -39,6 +39,10 @@ func TestVerifySaysYesOnlyToAnActiveKeyOfTheSender(t *testing.T) {
 			}
 		}
 	}
+	dated := ok(identity.SignEvent(key("bot"), []byte(`{"event_type":"ping","actor":"bot","created_at":"2027-02-12 10:00:00+00:00"}`), time.Now()))(t)
+	if m := ok(c.Verify(t.Context(), client.Anyone, dated, 0))(t); !m.CreatedAt.Equal(time.Date(2027, 2, 12, 10, 0, 0, 0, time.UTC)) {
+		t.Errorf("a time as Python prints it was read as %v", m.CreatedAt)
+	}
 	for _, bad := range []struct {
 		from  string
 		event []byte

@@ -40,13 +40,13 @@ func Parse(data []byte, passphrase func() ([]byte, error)) (*identity.PrivateKey
 	if err != nil {
 		return nil, fmt.Errorf("%w, and is not text: %w", errUnknown, err)
 	}
-	switch text = bytes.TrimSpace(text); {
-	case bytes.HasPrefix(text, []byte("{")):
-		return parseJWK(text)
+	switch {
 	case pemBlock.Match(text):
 		return parsePEM(text, passphrase)
+	case bytes.Contains(text, []byte("{")):
+		return parseJWK(text)
 	}
-	return parseWord(string(text))
+	return parseWord(string(bytes.TrimSpace(text)))
 }
 
 // pemBlock is a private key in PEM. It is found by a pattern, since package pem
@@ -111,9 +111,12 @@ func parseJWK(text []byte) (*identity.PrivateKey, error) {
 	var set struct {
 		Keys []jwk `json:"keys"`
 	}
+	if err := usertext.CheckJSON(text); err != nil {
+		return nil, err
+	}
 	// The errors of package json are dropped because they quote the input.
 	if cmp.Or(json.Unmarshal(text, &key), json.Unmarshal(text, &set)) != nil {
-		return nil, errors.New("the file begins like a JWK, but is not valid JSON with strings for kty, crv, x and d")
+		return nil, errors.New("the JSON is no JWK, which is an object with strings for kty, crv, x and d")
 	}
 	if len(set.Keys) > 1 {
 		return nil, errors.New("the file holds several keys; give a file with one")
@@ -126,7 +129,7 @@ func parseJWK(text []byte) (*identity.PrivateKey, error) {
 	public, badPublic := identity.DecodeBase64(key.Public)
 	switch {
 	case key.Type == "":
-		return nil, errUnknown
+		return nil, fmt.Errorf("%w: its JSON has no kty", errUnknown)
 	case key.Type != "OKP" || key.Curve != "Ed25519":
 		return nil, errKind
 	case key.Secret == "":

@@ -37,7 +37,7 @@ func TestParse(t *testing.T) {
 		}
 	}
 	for text, cause := range map[string]string{
-		"": "holds no", "\x30\x82\xff": "holds no", "{}": "holds no", f["ed.jwk"][:60]: "not valid JSON",
+		"": "holds no", "\x30\x82\xff": "holds no", "{}": "holds no", f["ed.jwk"][:60]: "not valid JSON", "\n```json\n" + f["ed.jwk"]: "line 2, column 1",
 		f["ed.pub"]: "public key", f["ssh.pub"]: "public key", f["ed.pub.jwk"]: "public key",
 		f["p256.pem"]: "not an Ed25519", f["k1.pem"]: "not an Ed25519", f["k1.jwk"]: "not an Ed25519", f["ecdsa"]: "not an Ed25519",
 		f["edenc.pem"]: "openssl pkey -in", f["sshenc"]: "does not open", f["ed.pem"] + f["ssh"]: "several", f["ssh"][:200]: "cut short",

@@ -25,8 +25,11 @@ func Parse(data []byte, passphrase func() ([]byte, error)) (*identity.PrivateKey
 	if err != nil {
 		return nil, err
 	}
-	if text = bytes.TrimSpace(text); !bytes.HasPrefix(text, []byte("{")) {
-		return hexWallet(text)
+	if !bytes.Contains(text, []byte("{")) {
+		return hexWallet(bytes.TrimSpace(text))
+	}
+	if err := usertext.CheckJSON(text); err != nil {
+		return nil, err
 	}
 	// This is encoding/json because wallets write both "crypto" and "Crypto".
 	var file struct {

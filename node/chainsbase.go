@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"strconv"
 	"strings"
 
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/minting"
 )
 
@@ -70,7 +70,7 @@ func (c BaseConfig) contract(home string, network base.Network) (address identit
 		return identity.ParseAddress(c.Contract)
 	}
 	path := inHome(home, cmp.Or(c.ContractAddresses, addressesFile))
-	file, err := os.Open(path)
+	file, err := usertext.Open(path)
 	if errors.Is(err, fs.ErrNotExist) && c.ContractAddresses == "" {
 		return address, nil
 	}

@@ -107,6 +107,8 @@ func inFile(path string, data []byte, err error) error {
 	setting, text := strings.Join(bad.Key(), "."), strings.TrimPrefix(bad.Error(), "toml: ")
 	if _, unknown := errors.AsType[*toml.StrictMissingError](err); unknown {
 		text = fmt.Sprintf("there is no setting %q", setting)
+	} else if lines := strings.Split(string(data), "\n"); line <= len(lines) && strings.Contains(strings.Split(lines[line-1], "#")[0], "\u00a0") {
+		text = "this line has a no-break space, as text from a web page may; type a plain space in its place"
 	} else if form := formOf(setting); form != "" && !strings.Contains(text, "already defined") {
 		text = setting + " must be " + form
 	}

@@ -68,6 +68,7 @@ func TestConfigErrorsNameTheLine(t *testing.T) {
 		"[api]\n\nlisen = 'x'":                          `:3: there is no setting "api.lisen"`,
 		"[api]\n[lgo]\nlevel = 'info'":                  `:2: there is no setting "lgo"`,
 		"\nlisten = '127.0.0.1:1'":                      `:2: there is no setting "listen"`,
+		"[api]\nrate_limit =\u00a01":                    ":2: this line has a no-break space",
 		"[api\n":                                        ":1: expected",
 		"[api]\nrate_limit = 1\nrate_limit = 2":         ":3: key rate_limit is already defined",
 		"[api]\ntls_cert = \"C:\\certs\"":               ":2: invalid escape",

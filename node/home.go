@@ -13,6 +13,7 @@ import (
 	"github.com/google/renameio/v2"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node/internal/runfile"
 )
@@ -67,7 +68,7 @@ func CheckUser(home string) error { return runfile.CheckUser(home) }
 func readMembership(home string) (membership, error) {
 	var m membership
 	path := filepath.Join(home, meshFile)
-	data, err := os.ReadFile(path)
+	data, err := usertext.ReadFile(path, maxConfigFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return m, fmt.Errorf("%s: %w", home, ErrNotInitialised)
 	}

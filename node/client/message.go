@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -31,7 +32,7 @@ type Message struct {
 	From wire.Agent
 	Type string
 	// These are the sender's word. Each is zero if the event lacks it, and
-	// CreatedAt also if that is not RFC 3339.
+	// CreatedAt also if that is not ISO 8601 with a zone.
 	ID        string
 	CreatedAt time.Time
 	Payload   stdjson.RawMessage
@@ -120,8 +121,8 @@ func (c *Client) Verify(ctx context.Context, from string, signed []byte, maxAge 
 		return no("%w", err)
 	}
 	m := Message{From: found.Agents[i], Type: event.Type, ID: event.ID, Payload: signedFields.Payload}
-	if json.Unmarshal(signedFields.CreatedAt, &m.CreatedAt) != nil {
-		m.CreatedAt = time.Time{}
+	if text := ""; json.Unmarshal(signedFields.CreatedAt, &text) == nil {
+		m.CreatedAt, _ = usertext.ParseTime(text, nil) // zero if it is no time
 	}
 	return m, nil
 }

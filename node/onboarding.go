@@ -25,6 +25,8 @@ type OIDCConfig struct {
 	Issuer   string `toml:"issuer"`
 	Audience string `toml:"audience"`
 	JWKSURI  string `toml:"jwks_uri"`
+	// SingleUse lets a token serve only one key. A new home's settings have it on.
+	SingleUse bool `toml:"single_use"`
 }
 
 // StripeConfig is the [onboarding.stripe] table. It has no place for the secret
@@ -51,6 +53,7 @@ var onboardingForms = map[string]string{
 	"onboarding.oidc.issuer":               secureURLForm,
 	"onboarding.oidc.audience":             "a client id in quotes",
 	"onboarding.oidc.jwks_uri":             secureURLForm,
+	"onboarding.oidc.single_use":           "true or false",
 	"onboarding.stripe.client_id":          "a client id in quotes",
 	"onboarding.stripe.client_secret_file": "a path in quotes",
 	"onboarding.stripe.redirect_uri":       secureURLForm,
@@ -88,6 +91,11 @@ func checkSecureURLs(setting string, texts ...string) error {
 
 // startOnboarding contacts no provider, so one that is down stops no node.
 func (n *Node) startOnboarding(routes *api.Options) error {
+	if routes.Restored {
+		if err := n.registry.DistrustEarlierTokens(); err != nil {
+			return err
+		}
+	}
 	if n.options.Offline {
 		return nil
 	}
@@ -99,7 +107,7 @@ func (n *Node) startOnboarding(routes *api.Options) error {
 	c := n.options.Config.Onboarding
 	oidc, badOIDC := c.OIDC.open()
 	stripe, badStripe := c.Stripe.open(n.options.Home)
-	routes.Onboarding = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.issuer.Public())}
+	routes.Onboarding = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.issuer.Public()), SingleUse: c.OIDC.SingleUse}
 	return cmp.Or(badOIDC, badStripe)
 }
 

@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/idmesh/idmesh/anchors/onboard/onboardtest"
 	"github.com/idmesh/idmesh/node"
@@ -14,7 +15,7 @@ func TestOnboardingSettingsReadBack(t *testing.T) {
 	t.Parallel()
 	want, home := node.DefaultConfig(), t.TempDir()
 	want.Onboarding = node.OnboardingConfig{
-		OIDC:   node.OIDCConfig{Issuer: "https://a.example", Audience: "b", JWKSURI: "https://c.example"},
+		OIDC:   node.OIDCConfig{Issuer: "https://a.example", Audience: "b", JWKSURI: "https://c.example", SingleUse: true},
 		Domain: node.DomainConfig{WellKnown: true, Resolver: "[::1]:53"},
 		Stripe: node.StripeConfig{
 			ClientID: "d", ClientSecretFile: "e", RedirectURI: "https://f.example", ReturnURLs: []string{"https://g.example"},
@@ -91,4 +92,28 @@ func TestHalfOfAMethodStopsTheStart(t *testing.T) {
 		n.Options.Config.Onboarding.Stripe.ClientSecretFile = file
 		refused(t, "onboarding.stripe.client_secret_file "+cause)
 	}
+}
+
+func TestARestoredNodeTakesNoTokenThatItMayHaveUsed(t *testing.T) {
+	t.Parallel()
+	provider := onboardtest.NewProvider(t, "1")
+	n := nodetest.Founder(t, func(c *node.Config) {
+		c.Onboarding.OIDC = node.OIDCConfig{Issuer: provider.URL, Audience: onboardtest.Audience}
+	})
+	request := func(issued time.Time) nodetest.JSON {
+		return nodetest.JSON{"id_token": provider.Token(map[string]any{"iat": issued.Unix()}), "subject_signer_public_key_b58": n.Info().IssuerPublicKey}
+	}
+	early, late := request(time.Now().Add(-2*time.Minute)), request(time.Now().Add(-time.Minute))
+	id := n.Admin.Post("/api/oidc/verify", early).Want(200, nil).Text("anchor_attestation.anchor_id")
+	backup := backUp(t, n)
+	n.Admin.Post("/api/oidc/verify", late).Want(200, nil)
+	n.Stop()
+
+	restored := nodetest.New(t)
+	must(t, node.Restore(t.Context(), restored.Options.Home, backup))
+	restored.Options.Config.Onboarding = n.Options.Config.Onboarding
+	restored.Start().Stop().Start()
+	restored.Admin.Post("/api/oidc/verify", early).Want(200, nodetest.JSON{"anchor_attestation": nodetest.JSON{"anchor_id": id}})
+	restored.Admin.Post("/api/oidc/verify", late).Refused(409, "conflict", "older than the node's restore")
+	restored.Admin.Post("/api/oidc/verify", request(time.Now())).Want(200, nil)
 }

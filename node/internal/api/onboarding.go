@@ -9,6 +9,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/anchors/onboard"
+	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -18,6 +19,8 @@ type OnboardingOptions struct {
 	OIDC    *onboard.OIDC
 	Stripe  *onboard.Stripe
 	Domains *onboard.Domains
+	// SingleUse lets an id_token serve only one key.
+	SingleUse bool
 }
 
 // onboardingRoutes check evidence and then issue an anchor.
@@ -72,10 +75,12 @@ func (s *server) onboardingProblem(c *call, err error) error {
 }
 
 // parseTerms takes the name by which the route knows the subject.
-func parseTerms(field string, t wire.AnchorTerms) (onboard.Terms, error) {
+func (s *server) parseTerms(c *call, field string, t wire.AnchorTerms) (onboard.Terms, error) {
 	subject, badSubject := parseKey(field, t.Subject)
 	expires, badExpiry := optionalMillis("expires_at_ms", t.ExpiresAtMs)
-	terms := onboard.Terms{Subject: subject, DisplayName: t.DisplayName, ExpiresAt: expires, Unpublished: t.Publish != nil && !*t.Publish}
+	terms := onboard.Terms{
+		Subject: subject, DisplayName: t.DisplayName, ExpiresAt: expires, Unpublished: t.Publish != nil && !*t.Publish, Requester: s.requester(c),
+	}
 	if err := cmp.Or(require(field, t.Subject), badSubject, badExpiry); err != nil {
 		return terms, err
 	}
@@ -85,8 +90,12 @@ func parseTerms(field string, t wire.AnchorTerms) (onboard.Terms, error) {
 	return terms, nil
 }
 
-func (s *server) issueProof(proof onboard.Proof, terms onboard.Terms) (*anchors.Attestation, error) {
-	return s.Registry.Issue(proof.Request(terms), !terms.Unpublished)
+// issueProof checks the requester again, since a proof takes from seconds to minutes.
+func (s *server) issueProof(proof onboard.Proof, terms onboard.Terms, evidence registry.Evidence) (*anchors.Attestation, error) {
+	if err := s.checkRequester(terms.Requester, "anchor"); err != nil {
+		return nil, err
+	}
+	return s.Registry.IssueOnce(proof.Request(terms), !terms.Unpublished, evidence)
 }
 
 func (s *server) verifyOIDC(c *call) (int, any, error) {
@@ -94,7 +103,7 @@ func (s *server) verifyOIDC(c *call) (int, any, error) {
 	var terms onboard.Terms
 	var badTerms error
 	if req.Subject != "" {
-		terms, badTerms = parseTerms("subject_signer_public_key_b58", req.AnchorTerms)
+		terms, badTerms = s.parseTerms(c, "subject_signer_public_key_b58", req.AnchorTerms)
 	}
 	if err := cmp.Or(err, offered(s.Onboarding.OIDC != nil, "oidc"), require("id_token", req.IDToken), badTerms); err != nil {
 		return 0, nil, err
@@ -105,7 +114,7 @@ func (s *server) verifyOIDC(c *call) (int, any, error) {
 	}
 	answer := wire.OIDCVerified{OK: true, Fingerprint: login.Fingerprint, Payload: login.Payload, Subject: login.Subject}
 	if req.Subject != "" {
-		a, err := s.issueProof(login.Proof, terms)
+		a, err := s.issueProof(login.Proof, terms, registry.Evidence{Token: login.ClaimsHash, SingleUse: s.Onboarding.SingleUse, Made: login.IssuedAt})
 		if err != nil {
 			return 0, nil, err
 		}
@@ -116,7 +125,7 @@ func (s *server) verifyOIDC(c *call) (int, any, error) {
 
 func (s *server) domainChallenge(c *call) (int, any, error) {
 	domains := s.Onboarding.Domains
-	terms, badTerms := parseTerms("subject", wire.AnchorTerms{Subject: c.query.Get("subject")})
+	terms, badTerms := s.parseTerms(c, "subject", wire.AnchorTerms{Subject: c.query.Get("subject")})
 	domain, badDomain := onboard.ParseDomain(c.query.Get("domain"))
 	if err := cmp.Or(offered(domains != nil, "domain"), badTerms, badDomain); err != nil {
 		return 0, nil, s.onboardingProblem(c, err)
@@ -134,7 +143,7 @@ func (s *server) domainChallenge(c *call) (int, any, error) {
 
 func (s *server) verifyDomain(c *call) (int, any, error) {
 	req, err := decode[wire.DomainRequest](c)
-	terms, badTerms := parseTerms("subject_signer_public_key_b58", req.AnchorTerms)
+	terms, badTerms := s.parseTerms(c, "subject_signer_public_key_b58", req.AnchorTerms)
 	domain, badDomain := onboard.ParseDomain(req.Domain)
 	if err := cmp.Or(err, offered(s.Onboarding.Domains != nil, "domain"), badTerms, badDomain); err != nil {
 		return 0, nil, s.onboardingProblem(c, err)
@@ -143,7 +152,7 @@ func (s *server) verifyDomain(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, s.onboardingProblem(c, err)
 	}
-	a, err := s.issueProof(proof, terms)
+	a, err := s.issueProof(proof, terms, registry.Evidence{})
 	if err != nil {
 		return 0, nil, err
 	}

@@ -11,10 +11,11 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/anchors/onboard"
+	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-func (c *call) termsInQuery() (onboard.Terms, error) {
+func (s *server) termsInQuery(c *call) (onboard.Terms, error) {
 	t := wire.AnchorTerms{Subject: c.query.Get("subject"), DisplayName: c.query.Get("display_name")}
 	if text := c.query.Get("expires_at_ms"); text != "" {
 		ms, err := strconv.ParseInt(text, 10, 64)
@@ -30,11 +31,11 @@ func (c *call) termsInQuery() (onboard.Terms, error) {
 		}
 		t.Publish = &publish
 	}
-	return parseTerms("subject", t)
+	return s.parseTerms(c, "subject", t)
 }
 
 func (s *server) connectStripe(c *call) (int, any, error) {
-	terms, err := c.termsInQuery()
+	terms, err := s.termsInQuery(c)
 	if err := cmp.Or(offered(s.Onboarding.Stripe != nil, "stripe"), err); err != nil {
 		return 0, nil, err
 	}
@@ -42,7 +43,8 @@ func (s *server) connectStripe(c *call) (int, any, error) {
 	return http.StatusOK, wire.StripeConnect{RedirectURL: page}, s.onboardingProblem(c, err)
 }
 
-// stripeCallback is reached by a browser, whose only authority is the state.
+// stripeCallback is reached by a browser, which has only the state. Its authority
+// is that of the API key that made the link.
 func (s *server) stripeCallback(c *call) (int, any, error) {
 	if err := offered(s.Onboarding.Stripe != nil, "stripe"); err != nil {
 		return 0, nil, err
@@ -56,7 +58,7 @@ func (s *server) stripeCallback(c *call) (int, any, error) {
 	visit, proof, err := s.Onboarding.Stripe.Finish(context.WithoutCancel(c.Context()), c.query, time.Now())
 	var a *anchors.Attestation
 	if err = s.onboardingProblem(c, err); err == nil {
-		a, err = s.issueProof(proof, visit.Terms)
+		a, err = s.issueProof(proof, visit.Terms, registry.Evidence{Made: visit.Began})
 	}
 	switch {
 	case visit.ReturnURL != nil:

@@ -119,7 +119,11 @@ func (s *server) apply(c *call) (int, any, error) {
 	if err := cmp.Or(require("public_key", req.PublicKey), badKey, badExpiry, badMetadata); err != nil {
 		return 0, nil, err
 	}
-	challenge, err := s.Registry.Apply(registry.Application{Agent: id, Key: key, Expires: expires, Metadata: metadata, Life: c.scope.KeyLife}, c.scope.Admin)
+	requester := s.requester(c)
+	challenge, err := s.Registry.Apply(registry.Application{
+		Agent: id, Key: key, Expires: expires, Metadata: metadata, Life: c.scope.KeyLife,
+		Allowed: func() error { return s.checkRequester(requester, "challenge") },
+	}, c.scope.Admin)
 	return http.StatusOK, challengeOf(challenge), err
 }
 

@@ -67,3 +67,15 @@ func TestAnInviteEndsWithTheAPIKeyThatMadeIt(t *testing.T) {
 	}
 	nodetest.New(t).Init("n3", kept)
 }
+
+// BANKON's prove-key takes no API key: the challenge is all the authority that it has.
+func TestAChallengeEndsWithTheAPIKeyThatAskedForIt(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t, func(c *node.Config) { c.BANKON.Open = true })
+	n.Public.Post(provisionRoute, olga.order(n, "bot")).Want(201, nil)
+	own, revoke := revocable(n, "agent:bot")
+	answer := own.Apply("bot", key1)
+	revoke()
+	n.Public.Post("/bankon/identity/bot/prove-key", answer).Refused(403, "forbidden", "API key that asked for this challenge")
+	n.Public.Get(bot).Want(404, nil)
+}

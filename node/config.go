@@ -71,12 +71,24 @@ func DefaultConfig() Config {
 	}
 }
 
-// LoadConfig reads a home's config.toml over the defaults.
+// newHomeConfig is [DefaultConfig] with the settings that are safer, but would
+// change how a home that does not name them behaves.
+func newHomeConfig() Config {
+	c := DefaultConfig()
+	c.Onboarding.OIDC.SingleUse = true
+	return c
+}
+
+// LoadConfig reads a home's config.toml over the defaults. With neither that file
+// nor a node in the home, it returns the settings to give [Init].
 func LoadConfig(home string) (Config, error) {
 	c := DefaultConfig()
 	path := filepath.Join(home, configFile)
 	data, err := usertext.ReadFile(path, maxConfigFile)
 	if errors.Is(err, fs.ErrNotExist) {
+		if !Initialised(home) {
+			c = newHomeConfig()
+		}
 		return c, nil
 	}
 	if err != nil {

@@ -22,6 +22,7 @@ func TestDefaultsAreForThisMachineOnly(t *testing.T) {
 	got, err := node.LoadConfig(filepath.Join(t.TempDir(), "absent"))
 	want := node.Config{API: node.APIConfig{Listen: "127.0.0.1:7420", RateLimit: 2000, CacheMiB: 192}, Log: node.LogConfig{Format: "text"}}
 	want.Chains.PollMS, want.Chains.Base.MaxFeeGwei, want.Chains.Algorand.MaxFeeMicroALGO = 1000, 5, 50_000
+	want.Onboarding.OIDC.SingleUse = true
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -36,6 +37,7 @@ func TestTheWrittenConfigReadsBack(t *testing.T) {
 	}
 	defaults := node.DefaultConfig()
 	defaults.P2P = node.P2PConfig{Listen: []string{}, Announce: []string{}}
+	defaults.Onboarding.OIDC.SingleUse = true
 	for given, want := range map[*node.Config]node.Config{&want: want, nil: defaults} {
 		home := t.TempDir()
 		if _, err := node.Init(t.Context(), node.InitOptions{Home: home, Config: given}); err != nil {

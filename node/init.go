@@ -26,7 +26,8 @@ type InitOptions struct {
 	URL string
 	// Invite, if set, joins a mesh instead of founding one.
 	Invite string
-	// Config is written to config.toml unless there is one. Nil is the defaults.
+	// Config is written to config.toml unless there is one. Nil is what [LoadConfig]
+	// gives for a new home.
 	Config *Config
 	// Passphrase, if set, protects the vault in place of a key file.
 	Passphrase func() ([]byte, error)
@@ -97,7 +98,7 @@ func (o *InitOptions) prepare() (*p2p.Invite, error) {
 		o.Name = defaultName()
 	}
 	if o.Config == nil {
-		o.Config = new(DefaultConfig())
+		o.Config = new(newHomeConfig())
 	}
 	o.URL = strings.TrimRight(o.URL, "/")
 	if err := errors.Join(journal.CheckLabel(o.Name, o.URL), o.Config.check(), o.Pact.check(*o.Config)); err != nil || o.Invite == "" {

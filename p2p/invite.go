@@ -95,6 +95,8 @@ func ParseInvite(text string) (Invite, error) {
 type invites struct {
 	mu       sync.Mutex
 	attempts *rate.Limiter
+	// checkRequester is set by [Mesh.CheckInviteRequesters].
+	checkRequester func(requester string) error
 }
 
 func (i *invites) init() { i.attempts = rate.NewLimiter(joinRate, maxOutsiders) }
@@ -104,6 +106,8 @@ type savedInvite struct {
 	Name    string `cbor:"2,keyasint,omitempty"`
 	URL     string `cbor:"3,keyasint,omitempty"`
 	UsedBy  []byte `cbor:"4,keyasint,omitempty"`
+
+	Requester string `cbor:"5,keyasint,omitempty"`
 }
 
 func (i savedInvite) expired(now time.Time) bool { return now.UnixMilli() >= i.Expires }
@@ -116,6 +120,20 @@ func inviteKey(secret [32]byte) string {
 // Invite makes an invite that is good for ttl. A name or URL, if given,
 // replaces the one that the joiner asks for.
 func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
+	return m.InviteFor("", ttl, name, url)
+}
+
+// CheckInviteRequesters sets the check that the requester of an invite, if it has
+// one, must pass when the invite is used. Until then such an invite is refused.
+func (m *Mesh) CheckInviteRequesters(check func(requester string) error) {
+	m.invites.mu.Lock()
+	defer m.invites.mu.Unlock()
+	m.invites.checkRequester = check
+}
+
+// InviteFor is [Mesh.Invite] on behalf of a requester, such as an API key, that
+// may lose its authority before the invite is used.
+func (m *Mesh) InviteFor(requester string, ttl time.Duration, name, url string) (Invite, error) {
 	v := m.journal.View()
 	if err := v.CheckGovernor(m.journal.Self()); err != nil {
 		return Invite{}, err
@@ -134,7 +152,7 @@ func (m *Mesh) Invite(ttl time.Duration, name, url string) (Invite, error) {
 		return Invite{}, ErrUnreachable
 	}
 	_, _ = rand.Read(invite.secret[:]) // never fails
-	changes := []journal.Change{inviteTable.Put(inviteKey(invite.secret), savedInvite{invite.ExpiresAt.UnixMilli(), name, url, nil})}
+	changes := []journal.Change{inviteTable.Put(inviteKey(invite.secret), savedInvite{invite.ExpiresAt.UnixMilli(), name, url, nil, requester})}
 	if err := m.journal.Read(func(s *journal.Snapshot) error {
 		for key, saved := range journal.Each[savedInvite](s, inviteTable, "") {
 			if saved.expired(now) && len(changes) < journal.MaxRecords {

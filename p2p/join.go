@@ -134,6 +134,11 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 		return joinAnswer{}, errors.New("the invite has expired or is unknown; ask for another")
 	case invite.UsedBy != nil && peer.ID(invite.UsedBy) != id:
 		return joinAnswer{}, errors.New("the invite has already been used; ask for another")
+	case invite.UsedBy != nil || invite.Requester == "": // an admitted node may ask again, if the answer was lost
+	case m.invites.checkRequester == nil:
+		return joinAnswer{}, errors.New("it is still starting; try again")
+	case m.invites.checkRequester(invite.Requester) != nil:
+		return joinAnswer{}, errors.New("the API key that made the invite has been revoked; ask for another")
 	}
 	invite.UsedBy = []byte(id)
 	err := m.journal.Admit(id, cmp.Or(invite.Name, req.Name), cmp.Or(invite.URL, req.URL), inviteTable.Put(inviteKey(req.Secret), invite))

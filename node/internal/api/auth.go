@@ -74,7 +74,7 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 		c.caller = "token of " + scope.String() // the same for each token of an agent
 		return scope, err
 	}
-	c.caller = s.Keys.Holder(secret)
+	c.caller, c.apiKey = s.Keys.Holder(secret), secret
 	scope, err := s.Keys.Check(secret)
 	if errors.Is(err, apikey.ErrUnknown) {
 		return scope, unauthorized("the API key is unknown or has been revoked")

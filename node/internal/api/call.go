@@ -28,6 +28,7 @@ type call struct {
 	scope  apikey.Scope  // set if the route needs a key
 	bearer *login.Bearer // set if that key is a token
 	caller string        // and what tells it from others; it may be a secret
+	apiKey string        // set if that key is no token
 	body   []byte        // set by decode
 
 	read    *budget.Read         // set if the route is costly

@@ -136,7 +136,7 @@ func (s *server) invite(c *call) (int, any, error) {
 			return 0, nil, invalid("ttl must be a duration such as 1h, and at most %.0fh", maxInviteTTL.Hours())
 		}
 	}
-	invite, err := s.Mesh.Invite(ttl, req.Name, req.URL)
+	invite, err := s.Mesh.InviteFor(s.requester(c), ttl, req.Name, req.URL)
 	if err != nil {
 		return 0, nil, err
 	}

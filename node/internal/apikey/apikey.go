@@ -191,6 +191,28 @@ func (s *Store) Check(secret string) (scope Scope, err error) {
 	if secret == pactDefault && !s.loopback.Load() {
 		return Scope{}, ErrUnknown
 	}
+	return s.checkStored(hash)
+}
+
+// Ref returns a name for a key, which is safe to store with work that the key asks
+// for. It is empty for no key, and for the one of this run, which is never revoked.
+func (s *Store) Ref(secret string) string {
+	if secret == "" || hashOf(secret) == s.local {
+		return ""
+	}
+	return hex.EncodeToString([]byte(hashOf(secret)))
+}
+
+// CheckRef returns the error that [Store.Check] would, for a [Store.Ref].
+func (s *Store) CheckRef(ref string) error {
+	hash, err := hex.DecodeString(ref)
+	if err == nil && ref != "" {
+		_, err = s.checkStored(string(hash))
+	}
+	return err
+}
+
+func (s *Store) checkStored(hash string) (scope Scope, err error) {
 	if key, ok := s.good.Get(hash); ok && s.journal.Unchanged(key.trail) {
 		return key.scope, nil
 	}

@@ -74,7 +74,7 @@ var onboarding = group{tag{"Onboarding", "Anchors from evidence: OIDC, Stripe an
 			inQuery("error", text, "Stripe's code for a refusal."),
 			inQuery("error_description", text, "Stripe's words for it."),
 		},
-		status: 201, gives: of[wire.Issued](), refuses: []int{409, 507},
+		status: 201, gives: of[wire.Issued](), refuses: []int{403, 409, 507},
 		answers: map[int]response{302: {
 			Description: "There was a `return_url`.", Content: content(text, "text/html"),
 			Headers: map[string]header{"Location": {"That URL, with `success` and `anchor_id`, or `error` and `error_code`.", text}},

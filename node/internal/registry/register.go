@@ -22,6 +22,9 @@ type Application struct {
 	// Life is the limit of the applicant's API key. Unless it is zero, it replaces
 	// the one that stays with the agent.
 	Life KeyLife
+	// Allowed, if set, is asked when the challenge is answered, and fails if the
+	// applicant has lost its authority by then.
+	Allowed func() error
 }
 
 func (r *Registry) binding(id identity.AgentID, key identity.PublicKey) identity.Binding {
@@ -72,6 +75,11 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 		return Agent{}, refuse(ErrForbidden, "%v", err)
 	}
 	defer r.locks.hold(agentSubject(id))()
+	if allowed := c.application.Allowed; allowed != nil {
+		if err := allowed(); err != nil {
+			return Agent{}, err
+		}
+	}
 	records, err := read(r, func(rd *reading) ([]journal.Record, error) { return rd.planRegistration(c.application, proof, admin) })
 	if err != nil {
 		return Agent{}, err

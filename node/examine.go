@@ -26,7 +26,7 @@ import (
 // files, whether its certificate is good and, if it is stopped, whether its
 // ports are free.
 func Examine(home string, config Config) []wire.Check {
-	checks := []wire.Check{checkPermissions(home, config)}
+	checks := []wire.Check{checkPermissions(home, config), CheckFiles(home, config)}
 	running, err := runfile.Read(home)
 	if config.API.TLSCert != "" {
 		checks = append(checks, checkCertificate(home, config.API, running.Certificate))

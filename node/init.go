@@ -68,6 +68,9 @@ func Init(ctx context.Context, o InitOptions) (_ Info, err error) {
 	if Initialised(o.Home) { // while this call waited for the lock
 		return Info{}, fmt.Errorf("%s: %w", o.Home, ErrInitialised)
 	}
+	if err := checkNoRestore(o.Home); err != nil {
+		return Info{}, err
+	}
 	if _, err := os.Stat(filepath.Join(o.Home, journalDir)); err == nil {
 		return Info{}, fmt.Errorf("%s holds a journal but no %s; restore that file from a backup, or use an empty directory", o.Home, meshFile)
 	}

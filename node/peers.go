@@ -28,6 +28,9 @@ const peerPortKey = "p2p"
 // machine takes a free port rather than fail, and keeps it: if both moved at
 // once, neither could tell the other.
 func (n *Node) joinPeers(ctx context.Context, member membership) error {
+	if err := n.noticeLoss(); err != nil {
+		return err
+	}
 	if listen := n.options.Config.P2P.Listen; len(listen) > 0 || n.options.Offline {
 		return n.startMesh(ctx, member, listen)
 	}

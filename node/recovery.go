@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -37,6 +39,9 @@ func recoveryMarks() []journal.Change {
 
 // beginRecovery reports whether the node's parts must distrust their tables.
 func (n *Node) beginRecovery(keys *apikey.Store) (restored bool, err error) {
+	if err := n.recoverStranded(); err != nil {
+		return false, err
+	}
 	var hold bool
 	if err := n.journal.Read(func(s *journal.Snapshot) error {
 		hold, _ = journal.Get[bool](s, recoveryTable, keysUnheld)
@@ -69,6 +74,10 @@ type Refilled struct {
 	Entries int `json:"entries"`
 	// Unreadable is true if whole tables were missing or could not be opened.
 	Unreadable bool `json:"unreadable"`
+	// LostBlocks is the least number of blocks that could not be read. Stranded
+	// counts the sound blocks that follow those. Their records are kept too.
+	LostBlocks int `json:"lost_blocks"`
+	Stranded   int `json:"stranded_blocks"`
 }
 
 // Refill replaces a stopped node's journal with all that can be read of it. At
@@ -99,6 +108,12 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 
 	old := filepath.Join(home, journalDir)
 	fresh := journal.Options{Dir: old + partialSuffix, Genesis: genesis, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())}
+	if err := finishRefill(home); err != nil {
+		return result, err
+	}
+	if _, err := os.Stat(old); errors.Is(err, fs.ErrNotExist) {
+		return result, fmt.Errorf("%s has no journal to repair; restore a backup into a new home, or run the node to fetch what its peers hold", home)
+	}
 	if err := os.RemoveAll(fresh.Dir); err != nil {
 		return result, err
 	}
@@ -106,7 +121,10 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 	if err != nil {
 		return result, err
 	}
-	result = Refilled{Blocks: saved.Blocks, Entries: saved.Entries, Unreadable: saved.LostTables}
+	result = Refilled{Blocks: saved.Blocks, Entries: saved.Entries, Unreadable: saved.LostTables, LostBlocks: saved.LostBlocks, Stranded: saved.Stranded}
+	if err := recordRepair(fresh, saved); err != nil {
+		return result, err
+	}
 	result.SetAside = asideName(old)
 	if err := os.Rename(old, result.SetAside); err != nil {
 		return result, err
@@ -114,4 +132,44 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 	return result, os.Rename(fresh.Dir, old)
 }
 
-func asideName(dir string) string { return dir + ".old-" + time.Now().UTC().Format("20060102T150405") }
+// recordRepair notes in a new journal that blocks were lost, or may have been. Even
+// a node that is alone then waits for an admin to accept that.
+func recordRepair(o journal.Options, saved journal.Salvaged) error {
+	var cause string
+	switch {
+	case saved.LostBlocks > 0 || saved.Stranded > 0:
+		cause = fmt.Sprintf("a repair lost at least %d of the journal's blocks, and kept %d", max(1, saved.LostBlocks), saved.Blocks+saved.Stranded)
+	case saved.LostTables:
+		cause = fmt.Sprintf("a repair kept %d blocks, and could not tell whether the journal had more", saved.Blocks)
+	default:
+		return nil
+	}
+	j, err := journal.Open(o)
+	if err != nil {
+		return err
+	}
+	return errors.Join(p2p.RecordLoss(j, cause), j.Close())
+}
+
+// finishRefill puts the new journal in place if a repair was killed just after it
+// had moved the old one aside.
+func finishRefill(home string) error {
+	dir := filepath.Join(home, journalDir)
+	if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := os.Rename(dir+partialSuffix, dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// asideName returns a name for dir that nothing has.
+func asideName(dir string) string {
+	for at := time.Now().UTC(); ; at = at.Add(time.Second) {
+		name := dir + ".old-" + at.Format("20060102T150405")
+		if _, err := os.Lstat(name); err != nil {
+			return name
+		}
+	}
+}

@@ -52,6 +52,12 @@ func RestoreWithProgress(ctx context.Context, home, backup string, progress func
 	}
 	files, err := readFiles(archive, home)
 	if err == nil {
+		err = writeFile(filepath.Join(home, restoringFile), nil)
+	}
+	if err == nil {
+		err = os.RemoveAll(filepath.Join(home, generationFile)) // that of another journal
+	}
+	if err == nil {
 		err = restoreJournal(ctx, archive, filepath.Join(home, journalDir), progress)
 	}
 	if err != nil {
@@ -65,7 +71,25 @@ func RestoreWithProgress(ctx context.Context, home, backup string, progress func
 			return err
 		}
 	}
-	return writeFile(filepath.Join(home, meshFile), membership) // which makes it a home
+	if err := writeFile(filepath.Join(home, meshFile), membership); err != nil { // which makes it a home
+		return err
+	}
+	return os.Remove(filepath.Join(home, restoringFile))
+}
+
+// restoringFile is in a home from the first write of a restore to its last.
+const restoringFile = "restore" + partialSuffix
+
+// checkNoRestore keeps a service manager that starts the node after a failed restore
+// from founding a mesh there, which cannot be undone. An earlier release left only
+// its partial journal as a sign.
+func checkNoRestore(home string) error {
+	for _, name := range []string{restoringFile, journalDir + partialSuffix} {
+		if _, err := os.Lstat(filepath.Join(home, name)); err == nil {
+			return fmt.Errorf("%s: an earlier restore did not finish; run `idmesh restore FILE` again, or use an empty directory for a new node", home)
+		}
+	}
+	return nil
 }
 
 // readFiles returns the backup's small files. It refuses to replace a different

@@ -62,8 +62,11 @@ func openBook(j *journal.Journal, contacts [][]byte, now func() time.Time) (*boo
 	}
 	return b, j.Read(func(s *journal.Snapshot) error {
 		for _, saved := range journal.Each[savedPage](s, bookTable, "") {
-			if _, err := load(saved); err != nil {
+			id, err := load(saved)
+			if err != nil {
 				s.Fail(err)
+			} else if p := b.pages[id]; !p.latest.heldIn(s) {
+				p.asOf = 0 // a repair may have lost the blocks that it vouched for
 			}
 		}
 		return nil
@@ -130,8 +133,7 @@ func (b *book) settle() {
 			if max(p.asOf, p.pending) > now {
 				p.asOf, p.pending = 0, 0 // noted before this node's clock was set back
 			}
-			lacks := func(h journal.Head) bool { return !s.Holds(origin, h.ID) }
-			if p.pending != 0 && !slices.ContainsFunc(p.latest.Heads, lacks) {
+			if p.pending != 0 && p.latest.heldIn(s) {
 				p.asOf, p.pending, p.heldBy = max(p.asOf, p.pending), 0, s.Size(origin)
 			}
 		}

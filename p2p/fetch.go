@@ -87,7 +87,7 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 	lastNews := time.Now()
 	for first := range queue {
 		blocks, size, bad := m.gather(l, first, queue)
-		added, err := m.journal.Add(ctx, blocks...)
+		added, err := m.add(ctx, blocks...)
 		goOn := true
 		if added > 0 {
 			m.metrics.fetched.Add(float64(added))

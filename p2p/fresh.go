@@ -15,12 +15,13 @@ var ErrBehind = errors.New("this node is still catching up with the mesh")
 
 // AsOf returns the latest time up to which v is known to hold origin's whole
 // log, or zero. It takes a view so that an answer is never credited with the
-// freshness of blocks that arrived while it was being read.
+// freshness of blocks that arrived while it was being read. For this node's own
+// log it is the present, except during a [Loss].
 func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
 	p := m.book.page(origin) // before the clock, which is then no earlier
 	now := m.timing.now().UTC().Truncate(time.Millisecond)
 	if origin == m.journal.Self() {
-		return now
+		return m.ownLog.asOf(v, now)
 	}
 	// A time that lies ahead was noted before this node's clock was set back.
 	var asOf time.Time
@@ -45,11 +46,12 @@ func (m *Mesh) KnownHeight(v *journal.View, origin peer.ID) uint64 {
 	return height
 }
 
-// Behind reports whether the node has yet to see its own admission, or is
-// fetching blocks from a peer that is really delivering them.
+// Behind reports whether the node has yet to see its own admission, has a [Loss]
+// about which no member has answered, or is fetching blocks from a peer that is
+// really delivering them.
 func (m *Mesh) Behind() bool {
 	_, joined := m.journal.View().Member(m.journal.Self())
-	return !joined || m.leases.anyLive()
+	return !joined || m.ownLog.unanswered() || m.leases.anyLive()
 }
 
 // CaughtUp reports whether there has been a call since Start at which the node
@@ -102,6 +104,7 @@ func (m *Mesh) hear(s statement, arrived time.Time, secondHand bool) {
 	switch {
 	case s.Origin == m.journal.Self():
 		m.herald.outrun(s)
+		m.copies.hear(s)
 	case !m.journal.View().IsMember(s.Origin) && !m.gate.admits(s.Origin):
 	case m.book.note(s, arrived, secondHand):
 		m.links.moved(s.Origin)

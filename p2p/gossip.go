@@ -138,7 +138,7 @@ func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.V
 		v := m.journal.View()
 		added, err := 0, journal.ErrGap // if its origin's admission is what is lacking
 		if v.Wants(block.Origin(), block.Head().Height) {
-			added, err = m.journal.Add(ctx, block)
+			added, err = m.add(ctx, block)
 		}
 		switch {
 		case added > 0:

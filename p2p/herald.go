@@ -19,6 +19,8 @@ import (
 type herald struct {
 	key     *identity.PrivateKey
 	journal *journal.Journal
+	ownLog  *ownLog
+	run     uint64
 	host    host.Host
 	now     func() time.Time
 
@@ -40,10 +42,13 @@ func (h *herald) state() ([]byte, *journal.View, error) {
 	now := h.now()
 	v := h.journal.View()
 	heads := v.Log(h.journal.Self()).Heads
+	if h.ownLog.asOf(v, now).Before(now) {
+		heads = slices.Insert(heads, 0, lostHead)
+	}
 	h.sequence = max(h.sequence+1, uint64(now.UnixMicro()))
 	return statement{
 		Mesh: h.journal.Genesis().MeshID(), Origin: h.journal.Self(), Sequence: h.sequence, Time: now.UnixMilli(),
-		Heads: heads[:min(len(heads), journal.MaxHeads)], Digest: v.Digest(), PeerRecord: h.peerRecord,
+		Heads: heads[:min(len(heads), journal.MaxHeads)], Digest: v.Digest(), PeerRecord: h.peerRecord, Run: h.run,
 	}.sign(h.key), v, nil
 }
 

@@ -85,6 +85,17 @@ const (
 	gossipQueue = 128
 )
 
+// Copies of this node; see copies.
+const (
+	// copyInterval is the time between two calls at the addresses where a copy may
+	// run. They go on for copySearch after the last sign of one.
+	copyInterval = 10 * time.Second
+	copySearch   = 5 * time.Minute
+	// copyMemory is how long a copy is reported after the last proof of it. It
+	// covers two unprompted swaps.
+	copyMemory = 3 * swapInterval
+)
+
 // Leases; see lease.
 const (
 	// leaseGrace is how long a peer is believed before it has sent anything.

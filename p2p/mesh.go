@@ -63,6 +63,8 @@ type Mesh struct {
 	gate    *gate
 	book    *book
 	herald  *herald
+	ownLog  *ownLog
+	copies  *copies
 	links   links
 	dials   dials
 	leases  leases
@@ -110,13 +112,20 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	if m.book, err = openBook(o.Journal, o.Contacts, t.now); err != nil {
 		return nil, err
 	}
+	if m.ownLog, err = openOwnLog(o.Journal, m.log); err != nil {
+		return nil, err
+	}
 	if m.gate, err = openGate(o.Journal, m.book.contacts, o.Offline); err != nil {
 		return nil, err
 	}
 	if m.host, err = newHost(o.Key, m.gate, o.Announce, o.hostOptions...); err != nil {
 		return nil, err
 	}
-	m.herald = &herald{key: o.Key, journal: o.Journal, host: m.host, now: t.now, relays: map[peer.ID]reservation{}}
+	m.copies = newCopies(o.Key, m.log, t.now)
+	m.herald = &herald{
+		key: o.Key, journal: o.Journal, ownLog: m.ownLog, run: m.copies.run, host: m.host, now: t.now, relays: map[peer.ID]reservation{},
+	}
+	m.registerGauges(o.Metrics)
 	m.ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if o.Offline {
 		return m, nil
@@ -124,6 +133,7 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	if err := m.serve(o.Listen); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
+	m.work.Go(m.lookForCopies)
 	m.catchUp(ctx)
 	return m, nil
 }
@@ -133,6 +143,7 @@ func (m *Mesh) serve(addrs []ma.Multiaddr) (err error) {
 	m.handle(headsProtocol, m.serveHeads)
 	m.handle(blocksProtocol, m.serveBlocks)
 	m.setHandler(joinProtocol, m.serveJoin)
+	m.setHandler(copyProtocol, m.serveCopy)
 	if m.relay, err = newRelay(m.host, m.gate); err != nil {
 		return err
 	}

@@ -31,3 +31,17 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 		asks:         counter("asks_total", "Look-ups that had to ask the mesh."),
 	}
 }
+
+// registerGauges is for a mesh whose parts have been made.
+func (m *Mesh) registerGauges(registry prometheus.Registerer) {
+	flag := func(name, help string, holds func() bool) {
+		promauto.With(registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+			if holds() {
+				return 1
+			}
+			return 0
+		})
+	}
+	flag("idmesh_own_log_unsure", "1 while the node may lack part of its own log.", func() bool { return m.Loss() != nil })
+	flag("idmesh_copy_running", "1 while another process is seen running with this node's key.", func() bool { return m.Copy() != nil })
+}

@@ -21,7 +21,7 @@ var (
 
 // round asks a peer for its heads and fetches all that they show is lacking.
 func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
-	asked := m.timing.now()
+	asked, loss := m.timing.now(), m.ownLog.current()
 	s, err := request(ctx, m.host, from, headsProtocol, headsRequest{m.journal.View().Digest(), all})
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	if err != nil {
 		return err
 	}
-	return m.gate.settle()
+	return errors.Join(m.noteAnswer(loss, from, answer.Offers), m.gate.settle())
 }
 
 // compareClocks reads the time in the peer's own statement, which it made between
@@ -82,11 +82,12 @@ func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) err
 	return nil
 }
 
-// fetchOffers takes the founder's log first, since it says whose logs count,
-// and then this node's own. The rest go in random order, so that one log that
-// keeps failing does not starve the same others each time.
+// fetchOffers takes this node's own log first, since it may not know that it
+// lacks any, and then the founder's, which says whose logs count. The rest go in
+// random order, so that one log that keeps failing does not starve the same others
+// each time.
 func (m *Mesh) fetchOffers(ctx context.Context, from peer.ID, offers []offer) error {
-	rank := map[peer.ID]int{m.journal.Self(): -1, m.journal.Genesis().Founder(): -2}
+	rank := map[peer.ID]int{m.journal.Genesis().Founder(): -1, m.journal.Self(): -2}
 	rand.Shuffle(len(offers), func(i, k int) { offers[i], offers[k] = offers[k], offers[i] })
 	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(rank[a.Origin], rank[b.Origin]) })
 

@@ -3,6 +3,7 @@ package p2p
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -25,6 +26,8 @@ type statement struct {
 	Heads      []journal.Head `cbor:"5,keyasint"`
 	Digest     journal.Digest `cbor:"6,keyasint"`
 	PeerRecord []byte         `cbor:"7,keyasint"` // a signed libp2p envelope
+	// Run is a random number that the origin picks at each start.
+	Run uint64 `cbor:"8,keyasint,omitempty"`
 
 	raw []byte
 }
@@ -67,6 +70,11 @@ func parseStatementIf(mesh journal.MeshID, raw []byte, wanted func(unverified st
 		return statement{}, errUnwanted
 	}
 	return s, statementDomain.Verify(s.Origin, signed.Body, signed.Signature)
+}
+
+// heldIn reports whether a snapshot holds all the heads of the statement.
+func (s statement) heldIn(snapshot *journal.Snapshot) bool {
+	return !slices.ContainsFunc(s.Heads, func(h journal.Head) bool { return !snapshot.Holds(s.Origin, h.ID) })
 }
 
 // addresses returns those of the statement's peer record, or none if it is bad.

@@ -22,6 +22,7 @@ const (
 	headsProtocol  protocol.ID = "/idmesh/heads/1"
 	blocksProtocol protocol.ID = "/idmesh/blocks/1"
 	joinProtocol   protocol.ID = "/idmesh/join/1"
+	copyProtocol   protocol.ID = "/idmesh/copy/1"
 )
 
 // codeOutsider is the code with which an outsider's stream is reset.

@@ -75,6 +75,10 @@ func (t *tender) review() time.Duration {
 		t.log.Warn("saving members' addresses", "error", err)
 	}
 
+	if err := t.ownLog.endIfSettled(); err != nil {
+		t.log.Warn("saving that the node's own log is whole", "error", err)
+	}
+
 	next := reviewInterval
 	absent := slices.DeleteFunc(t.book.origins(), func(id peer.ID) bool {
 		return members[id] || !t.gate.admits(id) || len(t.book.addresses(id)) == 0
@@ -90,7 +94,7 @@ func (t *tender) review() time.Duration {
 		}
 		if wait := a.pause - time.Since(a.last); !a.running && wait > 0 {
 			next = min(next, wait)
-		} else if !a.running && len(members)+t.dialling < dialTarget {
+		} else if !a.running && (len(members)+t.dialling < dialTarget || t.dialling < dialTarget && t.ownLog.awaits(id)) {
 			a.running, a.pause = true, min(max(2*a.pause, minRedial), maxRedial)
 			t.dialling++
 			t.work.Go(func() { t.dial(id) })

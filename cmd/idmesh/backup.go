@@ -8,10 +8,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/google/renameio/v2"
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
+	"github.com/idmesh/idmesh/cmd/internal/wholefile"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"
 )
@@ -47,20 +47,20 @@ func backUp(c *cli.Context, _ *client.Client) (err error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return cmdline.WithHint(fmt.Errorf("%s is a folder", path), "name a file, such as %s", filepath.Join(path, "idmesh.zip"))
 	}
-	file, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)), renameio.WithStaticPermissions(0o600))
+	file, err := wholefile.Create(path)
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		err = failure.Err // without the name of the temporary file
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	defer func() { err = errors.Join(err, file.Cleanup()) }()
+	defer func() { err = errors.Join(err, file.Close()) }()
 	progress := cmdline.TrackBytes(c, "Backing up")
 	defer progress.Stop()
 	if err := node.Backup(c.Context, home, io.MultiWriter(file, progress)); err != nil {
 		return err
 	}
-	if err := file.CloseAtomicallyReplace(); err != nil {
+	if err := file.Commit(); err != nil {
 		return err
 	}
 	info, err := os.Stat(path)
@@ -100,11 +100,28 @@ Example:
 			if err != nil {
 				return err
 			}
-			cmdline.Notef(c, "Start it with `%s`. Then `%s` lists the API keys that are held and the secrets that are missing.",
+			missing := missingFiles(c, home)
+			cmdline.Notef(c, "Start it with `%s`. Then `%s` lists the members that it waits for, the API keys that are held and the secrets that are missing.",
 				commandIn(c, "run"), commandIn(c, "doctor"))
 			return cmdline.Print(c, struct {
-				Home string `json:"home"`
-			}{home}, func(p *cmdline.Page) { p.Linef("Restored %s.", home) })
+				Home         string   `json:"home"`
+				MissingFiles []string `json:"missing_files,omitempty"`
+			}{home, missing}, func(p *cmdline.Page) { p.Linef("Restored %s.", home) })
 		},
 	}
+}
+
+// missingFiles warns of what would keep a restored node from starting, and returns
+// the settings that name a file which is not there.
+func missingFiles(c *cli.Context, home string) []string {
+	config, err := node.LoadConfig(home)
+	if err != nil {
+		cmdline.Notef(c, "warning: %v", err)
+		return nil
+	}
+	check := node.CheckFiles(home, config)
+	for _, line := range check.Evidence {
+		cmdline.Notef(c, "warning: %s; backups leave it out, so put it back before you start the node", line)
+	}
+	return check.Subjects
 }

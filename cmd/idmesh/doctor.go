@@ -26,13 +26,22 @@ is stopped; and at peers, clocks and gas keys if it is running. It exits 1 if it
 With --refill, it replaces a stopped node's damaged journal with all that can be read of it;
 peers supply the rest at the next start.
 
+A node that was restored or repaired vouches for its own records again once every other member has
+answered. With --accept-loss it stops waiting; repeat the revocations that it may have lost.
+
 Examples:
   idmesh doctor
   idmesh doctor --listen /ip4/0.0.0.0/tcp/7421`,
-		Flags: append(portFlags(), &cli.BoolFlag{Name: "refill", Usage: "set the journal aside and keep what can be read"}, passphraseFlag()),
+		Flags: append(portFlags(), &cli.BoolFlag{Name: "refill", Usage: "set the journal aside and keep what can be read"},
+			&cli.BoolFlag{Name: "accept-loss", Usage: "take what the node holds for its whole log"}, passphraseFlag()),
 		Action: func(c *cli.Context) error {
-			if c.Bool("refill") {
+			switch {
+			case c.Bool("refill") && c.Bool("accept-loss"):
+				return cmdline.Usagef("run --refill first, and see what is lost before you give --accept-loss")
+			case c.Bool("refill"):
 				return refill(c)
+			case c.Bool("accept-loss"):
+				return evenOffline(acceptLoss)(c)
 			}
 			return doctor(c)
 		},
@@ -125,8 +134,34 @@ func refill(c *cli.Context) error {
 	if result.Unreadable {
 		cmdline.Notef(c, "warning: some of the old journal's tables cannot be opened; agents' secrets and API keys that were in them are lost unless you have a backup")
 	}
+	if result.LostBlocks > 0 || result.Stranded > 0 {
+		cmdline.Notef(c, "warning: a lost block may have held a revocation, so the node is not ready until a peer has answered or you run `%s`",
+			commandIn(c, "doctor --accept-loss"))
+	}
 	cmdline.Notef(c, "Start the node with `%s`, and run doctor again.", commandIn(c, "run"))
 	return cmdline.Print(c, result, func(p *cmdline.Page) {
 		p.Linef("Kept %d blocks and %d local entries. The old journal is in %s.", result.Blocks, result.Entries, result.SetAside)
+		if result.LostBlocks > 0 || result.Stranded > 0 {
+			p.Linef("Blocks lost: at least %d. Later blocks whose records are kept too: %d.", max(1, result.LostBlocks), result.Stranded)
+		}
+	})
+}
+
+func acceptLoss(c *cli.Context, api *client.Client) error {
+	status, err := api.Status(c.Context)
+	if err == nil && status.Loss != nil {
+		err = api.AcceptLoss(c.Context)
+	}
+	if err != nil {
+		return err
+	}
+	return cmdline.Print(c, struct {
+		Accepted *wire.Loss `json:"accepted"`
+	}{status.Loss}, func(p *cmdline.Page) {
+		if status.Loss == nil {
+			p.Linef("The node knows of no loss.")
+			return
+		}
+		p.Linef("The node vouches for its own log again. Repeat any revocation or rotation that it may have lost.")
 	})
 }

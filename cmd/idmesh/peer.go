@@ -27,10 +27,11 @@ func peerCommand() *cli.Command {
 			ArgsUsage: "NODE",
 			Description: `Its agents become orphaned, and its peer id can never join again. The blocks that this
 node holds from it still count, unless --height or --before cuts them earlier, as after a break-in.
+A cut cannot be undone, so look at it with --dry-run first.
 
 Examples:
   idmesh peer eject globex
-  idmesh peer eject globex --before 36h`,
+  idmesh peer eject globex --before 36h --dry-run`,
 			Flags:  cutFlags(),
 			Action: ejectPeer,
 		}, {
@@ -108,14 +109,33 @@ func changePeer(change func(*client.Client, context.Context, string) (wire.Peer,
 		if err != nil {
 			return ifNotFound(err, "`idmesh peer list` shows the members")
 		}
-		return cmdline.Print(c, peer, func(p *cmdline.Page) { tabulatePeers(p, peer) })
+		return cmdline.Print(c, peer, func(p *cmdline.Page) {
+			if peer.Cut != nil {
+				showCut(p, *peer.Cut, c.Bool("dry-run"))
+			}
+			if !c.Bool("dry-run") {
+				tabulatePeers(p, peer)
+			}
+		})
 	})
+}
+
+func showCut(p *cmdline.Page, cut wire.CutEffect, dryRun bool) {
+	if dryRun {
+		p.Linef("This is a dry run; nothing has changed.")
+	}
+	p.Linef("The cut keeps the log up to height %d of %d. Blocks held here that it voids: %d.", cut.Height, cut.KnownHeight, cut.VoidedBlocks)
+	for _, records := range cut.VoidedRecords {
+		p.Linef("%8d  %s", records.Count, records.Kind)
+	}
 }
 
 func cutFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "height", Usage: "keep its blocks up to height `N`"},
 		&cli.StringFlag{Name: "before", Usage: "keep the blocks that had reached this node by `WHEN`: a span ago, a date, or an RFC 3339 time"},
+		&cli.BoolFlag{Name: "dry-run", Usage: "show what the cut would void, and change nothing"},
+		&cli.BoolFlag{Name: "highest-heads", Usage: "of a log with over 64 heads, keep the highest 64 and void the other branches"},
 	}
 }
 
@@ -125,6 +145,7 @@ func cutPeer(change func(*client.Client, context.Context, string, wire.Cut) (wir
 		if err != nil {
 			return err
 		}
+		cut.DryRun, cut.HighestHeads = c.Bool("dry-run"), c.Bool("highest-heads")
 		return changePeer(func(api *client.Client, ctx context.Context, node string) (wire.Peer, error) {
 			return change(api, ctx, node, cut)
 		})(c)
@@ -132,7 +153,7 @@ func cutPeer(change func(*client.Client, context.Context, string, wire.Cut) (wir
 }
 
 func ejectPeer(c *cli.Context) error {
-	if err := cutPeer((*client.Client).Eject)(c); err != nil {
+	if err := cutPeer((*client.Client).Eject)(c); err != nil || c.Bool("dry-run") {
 		return err
 	}
 	cmdline.Notef(c, "A member that trusts it as an issuer still believes its anchors, until `idmesh trust remove` is run there.")

@@ -80,6 +80,13 @@ func (c *Client) ConfirmAPIKey(ctx context.Context, id string) (wire.APIKey, err
 	return call[wire.APIKey](ctx, c, http.MethodPost, "/v1/apikeys/"+segment(id)+"/confirm", nil)
 }
 
+// AcceptLoss has a node that may lack part of its own log stop waiting for the other
+// members, and vouch for what it holds. Revocations that it has lost stay lost.
+func (c *Client) AcceptLoss(ctx context.Context) error {
+	_, err := call[wire.OK](ctx, c, http.MethodPost, "/v1/loss/accept", nil)
+	return err
+}
+
 // Journal returns a stream of the node's journal, for a backup. It is of no use
 // without the vault's files; see [github.com/idmesh/idmesh/node.Backup]. The stream
 // may take any time, but fails if the node falls silent.

@@ -24,6 +24,16 @@ type Status struct {
 	MembershipAsOf *time.Time `json:"membership_as_of"`
 	// Chains are those that the node has an RPC for.
 	Chains []Chain `json:"chains"`
+	// Loss is set while the node may lack part of its own log.
+	Loss *Loss `json:"loss,omitzero"`
+}
+
+// Loss is the state of a node that was restored or repaired, until every other
+// member has answered it or an admin accepts the loss.
+type Loss struct {
+	Cause string `json:"cause"`
+	// Awaited names the members that have yet to answer.
+	Awaited []string `json:"awaited"`
 }
 
 // Origin describes this node's copy of one member's log.
@@ -55,6 +65,8 @@ type Peer struct {
 	AsOf      *time.Time `json:"as_of"`
 	// Addresses are shown to admins only.
 	Addresses []string `json:"addresses,omitempty"`
+	// Cut is set only in the answer to an ejection or a demotion.
+	Cut *CutEffect `json:"cut,omitzero"`
 }
 
 // Peers answers GET /v1/peers.
@@ -87,6 +99,29 @@ type Cut struct {
 	Height *uint64 `json:"height,omitzero"`
 	// Before keeps the blocks that had reached this node by then.
 	Before time.Time `json:"before,omitzero"`
+	// HighestHeads allows a cut of a log with over 64 heads, which voids all
+	// branches but the highest 64.
+	HighestHeads bool `json:"highest_heads,omitzero"`
+	// DryRun only works out what the cut would void.
+	DryRun bool `json:"dry_run,omitzero"`
+}
+
+// CutEffect is what a [Cut] voids.
+type CutEffect struct {
+	// Height is that of the highest block that is kept.
+	Height uint64 `json:"height"`
+	// KnownHeight is how far the member has said that its log goes. Blocks that
+	// this node does not hold are voided too, and are not in the numbers below.
+	KnownHeight  uint64 `json:"known_height"`
+	VoidedBlocks uint64 `json:"voided_blocks"`
+	// VoidedRecords has the records of those blocks that stop counting, by kind.
+	VoidedRecords []RecordCount `json:"voided_records"`
+}
+
+// RecordCount is a number of records of one kind.
+type RecordCount struct {
+	Kind  string `json:"kind"`
+	Count uint64 `json:"count"`
 }
 
 // Rename is the body of POST /v1/peers/{node}/rename. Absent fields stay.

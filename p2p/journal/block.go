@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/ipfs/go-cid"
@@ -96,6 +97,9 @@ func (b *Block) Origin() peer.ID { return b.header.Origin }
 
 // Head returns the block's height and id.
 func (b *Block) Head() Head { return Head{Height: b.header.Height, ID: b.id} }
+
+// Time returns the date that the origin gave the block.
+func (b *Block) Time() time.Time { return time.UnixMilli(b.header.Time).UTC() }
 
 // Bytes returns the block as it is stored and sent.
 func (b *Block) Bytes() []byte { return b.raw }

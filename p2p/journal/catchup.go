@@ -105,9 +105,13 @@ func (s *Snapshot) reachOf(l *originLog, ids []BlockID) reach {
 
 func (j *Journal) block(l *originLog, at position) (raw []byte, err error) {
 	err = j.Read(func(s *Snapshot) error {
-		value, _ := s.get(blockKey(s.info(l, at).Sequence))
-		raw = s.read(Stored[storedBlock](s, value).At)
+		raw = s.blockAt(l, at)
 		return nil
 	})
 	return raw, err
+}
+
+func (s *Snapshot) blockAt(l *originLog, at position) []byte {
+	value, _ := s.get(blockKey(s.info(l, at).Sequence))
+	return s.read(Stored[storedBlock](s, value).At)
 }

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"sort"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 )
@@ -16,15 +14,6 @@ var (
 	ErrTaken       = errors.New("already taken")
 	ErrEjected     = errors.New("an ejection is final")
 )
-
-// Cut picks a member's last good blocks. The zero value keeps all that count now.
-type Cut struct {
-	// Height, if set, keeps no block above it.
-	Height *uint64
-	// Before, if set, keeps no block that reached this node after it. Unlike
-	// a block's own time, an intruder cannot forge that.
-	Before time.Time
-}
 
 // govern runs one membership change. decide sees the roster, which no other
 // local change alters until the decrees that it returns are committed.
@@ -99,16 +88,21 @@ func (j *Journal) Admit(id peer.ID, name, url string, also ...Change) error {
 	}, also...)
 }
 
-// change is govern for a decision about someone who is or was a member.
-func (j *Journal) change(id peer.ID, decide func(s *Snapshot, self, target *seat) ([]decree, error)) error {
-	return j.govern(func(s *Snapshot, self *seat) ([]decree, error) {
+// decision makes the decrees about someone who is or was a member.
+type decision func(s *Snapshot, self, target *seat) ([]decree, error)
+
+// about applies a decision to the member id.
+func about(id peer.ID, decide decision) func(s *Snapshot, self *seat) ([]decree, error) {
+	return func(s *Snapshot, self *seat) ([]decree, error) {
 		target := s.roster.seats[id]
 		if target == nil {
 			return nil, fmt.Errorf("%w: %s", ErrNoMember, id)
 		}
 		return decide(s, self, target)
-	})
+	}
 }
+
+func (j *Journal) change(id peer.ID, decide decision) error { return j.govern(about(id, decide)) }
 
 // Rename sets a present or former member's name and public URL.
 func (j *Journal) Rename(id peer.ID, name, url string) error {
@@ -125,16 +119,19 @@ func (j *Journal) Rename(id peer.ID, name, url string) error {
 
 // Eject removes a member for good. Ejecting it again can move the cut earlier,
 // and the founder's first cut replaces those of stewards.
-func (j *Journal) Eject(id peer.ID, cut Cut) error {
-	return j.change(id, func(s *Snapshot, self, target *seat) ([]decree, error) {
+func (j *Journal) Eject(id peer.ID, cut Cut) error { return j.change(id, ejection(cut)) }
+
+func ejection(cut Cut) decision {
+	return func(s *Snapshot, self, target *seat) ([]decree, error) {
 		switch {
 		case target.Role == RoleFounder:
 			return nil, fmt.Errorf("%w: the founder cannot be ejected", ErrNoAuthority)
 		case target.everSteward() && self.Role != RoleFounder:
 			return nil, fmt.Errorf("%w: only the founder ejects a present or former steward", ErrNoAuthority)
 		}
-		return []decree{{kind: kindEject, Peer: id, Cut: s.headsAt(target, cut)}}, nil
-	})
+		heads, err := s.headsAt(target, cut)
+		return []decree{{kind: kindEject, Peer: target.ID, Cut: heads}}, err
+	}
 }
 
 var errFounderOnly = fmt.Errorf("%w: only the founder appoints and dismisses stewards", ErrNoAuthority)
@@ -157,42 +154,21 @@ func (j *Journal) Promote(id peer.ID) error {
 
 // Demote dismisses a steward, whose membership records past the cut stop
 // counting. Demoting it again can move the cut earlier.
-func (j *Journal) Demote(id peer.ID, cut Cut) error {
-	return j.change(id, func(s *Snapshot, self, target *seat) ([]decree, error) {
+func (j *Journal) Demote(id peer.ID, cut Cut) error { return j.change(id, dismissal(cut)) }
+
+func dismissal(cut Cut) decision {
+	return func(s *Snapshot, self, target *seat) ([]decree, error) {
 		if self.Role != RoleFounder {
 			return nil, errFounderOnly
 		}
 		if !target.everSteward() {
-			return nil, fmt.Errorf("%w: %s has never been a steward", ErrNoAuthority, s.Handle(id))
+			return nil, fmt.Errorf("%w: %s has never been a steward", ErrNoAuthority, s.Handle(target.ID))
 		}
+		heads, err := s.headsAt(target, cut)
 		var decrees []decree
 		for _, number := range target.everAppointed {
-			decrees = append(decrees, decree{kind: kindDismiss, Peer: id, Appointment: number, Cut: s.headsAt(target, cut)})
+			decrees = append(decrees, decree{kind: kindDismiss, Peer: target.ID, Appointment: number, Cut: heads})
 		}
-		return decrees, nil
-	})
-}
-
-// headsAt names the blocks that a cut keeps. A height or time can name blocks
-// that a steward's cut has voided, so that the founder can overrule it.
-func (s *Snapshot) headsAt(target *seat, cut Cut) []Head {
-	l := s.log(target.ID)
-	kept := l.whole()
-	if cut.Height != nil {
-		kept = l.upTo(*cut.Height)
+		return decrees, err
 	}
-	for b, br := range l.branches {
-		if kept[b] == 0 {
-			continue
-		}
-		n := sort.Search(int(kept[b]-br.First+1), func(i int) bool {
-			at := position{Branch: b, Height: br.First + uint64(i)}
-			return cut == (Cut{}) && !s.roster.counts(target.ID, at) || !cut.Before.IsZero() && s.info(l, at).Arrived > cut.Before.UnixMilli()
-		})
-		if kept[b] = br.First + uint64(n) - 1; n == 0 {
-			kept[b] = 0
-		}
-	}
-	heads := s.measure(l, kept).heads
-	return heads[:min(len(heads), MaxHeads)]
 }

@@ -58,6 +58,10 @@ type Journal struct {
 	latest    atomic.Pointer[edition]
 	stamps    *stamps
 
+	hasStranded atomic.Bool
+	recovering  sync.Mutex                // held while stranded blocks are put back
+	latestDate  atomic.Pointer[time.Time] // see [Journal.DateBlocksBy]
+
 	own, foreign chan *request
 	appended     chan *Block
 	topics       map[string]*growing // of the last commit; only the writer uses it
@@ -142,6 +146,9 @@ func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Dura
 	if err == nil {
 		err = j.sentry.unlessHalted(j.load)
 	}
+	if err == nil {
+		err = j.readAt(nil, j.noteStranded)
+	}
 	if err != nil {
 		return 0, errors.Join(err, j.sentry.close(), j.blocks.file.Close(), j.lock.Unlock())
 	}
@@ -205,6 +212,11 @@ func (j *Journal) View() *View { return j.latest.Load().view }
 // Appended returns this node's new blocks as they are committed, for one
 // receiver. Blocks are dropped if it does not keep up.
 func (j *Journal) Appended() <-chan *Block { return j.appended }
+
+// DateBlocksBy makes this node's new blocks carry no later time than latest, or
+// with nil the present again. Peers take a block's time as its origin's word that
+// the log was whole then.
+func (j *Journal) DateBlocksBy(latest *time.Time) { j.latestDate.Store(latest) }
 
 // Self returns this node's peer id.
 func (j *Journal) Self() peer.ID { return j.self }

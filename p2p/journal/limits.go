@@ -44,6 +44,9 @@ const (
 	// appendedLength is how many new blocks may wait to be gossiped.
 	appendedLength = 64
 
+	// strandedAtOnce is how many stranded blocks, or records of them, share a commit.
+	strandedAtOnce = 128
+
 	// runSize ends a run of facts at about one of Badger's pages.
 	runSize = 4 << 10
 

@@ -25,6 +25,9 @@ type Salvaged struct {
 	Blocks, Entries int
 	// LostTables is whether whole tables were missing or could not be opened.
 	LostTables bool
+	// LostBlocks is the least number of blocks that could not be read. Stranded
+	// blocks are sound but follow a lost one; see [Journal.HasStranded].
+	LostBlocks, Stranded int
 }
 
 // Salvage makes a new journal from all that can be read of a damaged one, and
@@ -57,13 +60,17 @@ func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Chang
 func (j *Journal) salvageBlockFile(ctx context.Context, in *io.SectionReader, saved *Salvaged) error {
 	var unreadable error
 	err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
+		var inDamage bool
 		for raw, err := range frames(in, 0, in.Size()) {
 			if err == nil && !yield(bytes.Clone(raw)) {
 				return
 			}
 			if !errors.Is(err, ErrDamaged) {
 				unreadable = err
+			} else if !inDamage {
+				saved.LostBlocks++
 			}
+			inDamage = err != nil
 		}
 	})
 	return errors.Join(err, unreadable)
@@ -88,8 +95,13 @@ func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged
 	if err != nil {
 		return err
 	}
+	var listed int // blocks that the old tables know of
+	for range readable(old, spaceBlocks, restarts) {
+		listed++
+	}
 	if err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
 		for _, value := range readable(old, spaceInline, restarts) {
+			listed++
 			if _, raw, err := splitInlineBlock(value); err == nil && !yield(raw) {
 				return
 			}
@@ -97,6 +109,7 @@ func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged
 	}); err != nil {
 		return err
 	}
+	saved.LostBlocks = max(saved.LostBlocks, listed-saved.Blocks-saved.Stranded)
 	saved.Entries, err = j.salvageEntries(readable(old, spaceLocal, restarts))
 	return err
 }
@@ -153,9 +166,10 @@ func (j *Journal) salvageBlocks(ctx context.Context, saved *Salvaged, old iter.S
 	var blocks []*Block
 	flush := func() error {
 		added, err := j.Add(ctx, blocks...)
-		if saved.Blocks, blocks = saved.Blocks+added, nil; errors.Is(err, ErrGap) {
-			return nil // peers have what it followed
+		if saved.Blocks += added; errors.Is(err, ErrGap) {
+			err = j.strandUnheld(blocks, saved)
 		}
+		blocks = nil
 		return err
 	}
 	for raw := range old {
@@ -169,6 +183,22 @@ func (j *Journal) salvageBlocks(ctx context.Context, saved *Salvaged, old iter.S
 		}
 	}
 	return flush()
+}
+
+func (j *Journal) strandUnheld(blocks []*Block, saved *Salvaged) error {
+	var changes []Change
+	if err := j.Read(func(s *Snapshot) error {
+		for _, block := range blocks {
+			if !s.Holds(block.Origin(), block.id) {
+				changes = append(changes, strand(block)...)
+				saved.Stranded++
+			}
+		}
+		return nil
+	}); err != nil {
+		return err
+	}
+	return j.applyInOrder(changes)
 }
 
 func (j *Journal) salvageEntries(old iter.Seq2[[]byte, []byte]) (count int, _ error) {

@@ -29,6 +29,8 @@ type Snapshot struct {
 
 	edition uint64 // for a batch, the one that it will become
 	trail   []mark // nil unless one has been begun
+
+	hasStranded bool // false only if the snapshot has no stranded block
 }
 
 // Read calls read with a consistent snapshot.
@@ -43,9 +45,10 @@ func (j *Journal) Read(read func(*Snapshot) error) error {
 	if err := j.Err(); errors.Is(err, ErrDamaged) {
 		return err
 	}
+	hasStranded := j.hasStranded.Load() // before the edition, which is then no older
 	e := j.hold()
 	defer e.release()
-	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn, blocks: j.blocks, edition: e.number}).run(read))
+	return j.alarm.raiseIf((&Snapshot{View: e.view, txn: e.txn, blocks: j.blocks, edition: e.number, hasStranded: hasStranded}).run(read))
 }
 
 // readAt reads all that has been committed, whether published or not.

@@ -196,7 +196,11 @@ func (j *Journal) commitGroup(requests []*request) error {
 	var own *Block
 	if len(records) > 0 {
 		heads := b.log(j.self).measureWhole().heads
-		own = seal(j.key, j.mesh, heads[:min(len(heads), MaxHeads)], now, records)
+		date := now
+		if latest := j.latestDate.Load(); latest != nil {
+			date = max(0, min(now, latest.UnixMilli()))
+		}
+		own = seal(j.key, j.mesh, heads[:min(len(heads), MaxHeads)], date, records)
 		own.records = judged
 		b.err = cmp.Or(b.err, b.put(own, now))
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"maps"
 	"net/http"
 	"slices"
 	"time"
@@ -18,12 +19,13 @@ func (s *server) memberRoutes() []route {
 	return []route{
 		{http.MethodGet, "/v1/peers", reader, s.peers},
 		{http.MethodPost, "/v1/invites", admin, s.invite},
-		{http.MethodPost, path + "/eject", admin, s.onMember(withCut(s.Journal.Eject))},
-		{http.MethodPost, path + "/demote", admin, s.onMember(withCut(s.Journal.Demote))},
+		{http.MethodPost, path + "/eject", admin, s.cutMember(s.Journal.PreviewEject, s.Journal.Eject)},
+		{http.MethodPost, path + "/demote", admin, s.cutMember(s.Journal.PreviewDemote, s.Journal.Demote)},
 		{http.MethodPost, path + "/promote", admin, s.onMember(func(_ *call, m journal.Member) error { return s.Journal.Promote(m.ID) })},
 		{http.MethodPost, path + "/rename", admin, s.onMember(s.rename)},
 		{http.MethodPost, path + "/block", admin, s.onMember(s.block(true))},
 		{http.MethodPost, path + "/unblock", admin, s.onMember(s.block(false))},
+		{http.MethodPost, "/v1/loss/accept", admin, s.acceptLoss},
 	}
 }
 
@@ -89,14 +91,48 @@ func (s *server) onMember(act func(*call, journal.Member) error) func(*call) (in
 	}
 }
 
-func withCut(act func(peer.ID, journal.Cut) error) func(*call, journal.Member) error {
-	return func(c *call, m journal.Member) error {
-		cut, err := decode[wire.Cut](c, strictly)
-		if err != nil {
-			return err
+// cutMember makes the handler of a change that cuts a member's log. Its answer says
+// what the cut voids.
+func (s *server) cutMember(preview func(peer.ID, journal.Cut) (journal.CutEffect, error), act func(peer.ID, journal.Cut) error) func(*call) (int, any, error) {
+	return func(c *call) (int, any, error) {
+		var described wire.CutEffect
+		status, answer, err := s.onMember(func(c *call, m journal.Member) error {
+			req, err := decode[wire.Cut](c, strictly)
+			if err != nil {
+				return err
+			}
+			cut := journal.Cut{Height: req.Height, Before: req.Before, HighestHeads: req.HighestHeads}
+			effect, err := preview(m.ID, cut)
+			described = describeCut(effect, s.Mesh.KnownHeight(s.Journal.View(), m.ID))
+			if err != nil || req.DryRun {
+				return err
+			}
+			return act(m.ID, cut)
+		})(c)
+		if member, ok := answer.(wire.Peer); ok {
+			member.Cut = &described
+			answer = member
 		}
-		return act(m.ID, journal.Cut{Height: cut.Height, Before: cut.Before})
+		return status, answer, err
 	}
+}
+
+func describeCut(effect journal.CutEffect, knownHeight uint64) wire.CutEffect {
+	described := wire.CutEffect{Height: effect.Height, KnownHeight: knownHeight, VoidedBlocks: effect.VoidedBlocks}
+	for _, kind := range slices.Sorted(maps.Keys(effect.VoidedRecords)) {
+		described.VoidedRecords = append(described.VoidedRecords, wire.RecordCount{Kind: kind, Count: effect.VoidedRecords[kind]})
+	}
+	return described
+}
+
+// acceptLoss first makes the most of what a repair kept, since the node is about to
+// vouch for its log.
+func (s *server) acceptLoss(c *call) (int, any, error) {
+	defer liftDeadline(c.w)()
+	if err := s.Registry.RecoverStranded(c.Context(), true); err != nil {
+		return 0, nil, err
+	}
+	return http.StatusOK, wire.OK{OK: true}, s.Mesh.AcceptLoss()
 }
 
 func (s *server) rename(c *call, m journal.Member) error {

@@ -33,11 +33,19 @@ func (s *server) health(*call) (int, any, error) {
 func (s *server) ready(c *call) (int, any, error) {
 	switch {
 	case !s.Mesh.CaughtUp():
-		return 0, nil, p2p.ErrBehind
+		return 0, nil, cmp.Or(s.checkOwnLog(), p2p.ErrBehind)
 	case !s.Journal.View().IsMember(s.Journal.Self()):
 		return 0, nil, journal.ErrNotMember
 	}
 	return s.health(c)
+}
+
+// checkOwnLog fails while the node may lack some of its own revocations.
+func (s *server) checkOwnLog() error {
+	if s.Mesh.Loss() != nil {
+		return problem(http.StatusServiceUnavailable, "behind", "this node may lack part of its own log; `idmesh doctor` there says what it waits for")
+	}
+	return nil
 }
 
 func byName(members []journal.Member) []journal.Member {
@@ -54,6 +62,12 @@ func (s *server) status(*call) (int, any, error) {
 		Role: cmp.Or(string(self.Role), "joining"), Version: s.Version, IssuerPublicKey: s.Registry.Issuer().Base58(),
 		Peers: s.Mesh.Connected(), Digest: hex.EncodeToString(digest[:]), CatchingUp: s.Mesh.Behind(),
 		Chains: s.Chains.Minting.Status(), MembershipAsOf: optionalTime(s.Registry.MembershipAsOf(v)),
+	}
+	if loss := s.Mesh.Loss(); loss != nil {
+		status.Loss = &wire.Loss{Cause: loss.Cause}
+		for _, id := range loss.Awaited {
+			status.Loss.Awaited = append(status.Loss.Awaited, v.Handle(id))
+		}
 	}
 	for _, m := range byName(v.Members()) {
 		log := v.Log(m.ID)

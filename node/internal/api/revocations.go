@@ -34,7 +34,7 @@ func (s *server) revocationList(c *call) (int, any, error) {
 	list := wire.RevocationList{
 		Type: wire.RevocationListType, MeshID: s.Journal.Genesis().MeshID().String(),
 		PeerID: s.Journal.Self().String(), Signer: s.NodeKey.Public().DID(),
-		IssuedAt: time.Now().UTC().Truncate(time.Millisecond), CatchingUp: s.Mesh.Behind(), Since: since,
+		IssuedAt: time.Now().UTC().Truncate(time.Millisecond), CatchingUp: s.Mesh.Behind() || s.Mesh.Loss() != nil || s.Journal.HasStranded(), Since: since,
 	}
 	page, err := s.Registry.Revocations(c.Context(), place, limit)
 	if err != nil {

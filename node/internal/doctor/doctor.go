@@ -4,6 +4,7 @@ package doctor
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -33,16 +34,20 @@ func (n Node) Examine(ctx context.Context) ([]wire.Check, error) {
 		return checks, nil // nothing else can be believed
 	}
 	checkSecrets := func() (wire.Check, error) { return n.checkSecrets(ctx) }
-	for _, check := range []func() (wire.Check, error){n.checkHeldKeys, checkSecrets, n.checkIssuer} {
+	for _, check := range []func() (wire.Check, error){n.checkOwnLog, n.checkHeldKeys, checkSecrets, n.checkIssuer} {
 		result, err := check()
 		if err != nil {
 			return nil, err
 		}
 		checks = append(checks, result)
 	}
+	stranded, err := n.checkStranded()
+	if err != nil {
+		return nil, err
+	}
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return slices.Concat(checks, n.checkPeers(waiting), n.checkClocks(ctx), n.checkGas(waiting)), nil
+	return slices.Concat(checks, stranded, n.checkCopy(), n.checkPeers(waiting), n.checkClocks(ctx), n.checkGas(waiting)), nil
 }
 
 // finding passes if there are no subjects. Otherwise bad, which takes their
@@ -67,6 +72,9 @@ func (n Node) checkSecrets(ctx context.Context) (wire.Check, error) {
 	var lacking []string
 	for after := ""; ; {
 		page, err := n.Registry.Agents(ctx, after, 0, agentPage)
+		if errors.Is(err, registry.ErrStale) {
+			return wire.Check{Name: "secrets", Detail: "the agents cannot be listed while blocks are lost", Advice: "run doctor again once they are back"}, nil
+		}
 		if err != nil || len(page) == 0 {
 			return finding("secrets", lacking, "every wallet has its entries in the vault", "agents whose secrets the vault lacks: %d",
 				"restore a later backup, or have their operators sign with their own copy of the key or revoke them"), err

@@ -83,6 +83,7 @@ var operator = group{tag{"Operator", "Members, API keys, trust and backups."}, [
 		parameters: []parameter{inPath("issuer", text, "A key; or a name in the list or a member, for all its keys.")},
 		gives:      of[wire.RemovedTrust](), refuses: []int{404, 409},
 	},
+	{route: "POST /v1/loss/accept", id: "acceptLoss", summary: "Take what the node holds for its whole log, after a restore or repair", gives: of[wire.OK]()},
 	{route: "GET /v1/checks", id: "runChecks", summary: "Have the node examine itself", gives: of[wire.Checks]()},
 	{
 		route: "GET /v1/backup", id: "getBackup", summary: "Stream the journal, for a backup",

@@ -16,6 +16,10 @@ tests:
       - {series: 'idmesh_origin_as_of_timestamp_seconds{instance="bad"}', values: 6000x120}
       - {series: 'idmesh_catching_up{instance="good"}', values: 0x100 1x19}
       - {series: 'idmesh_catching_up{instance="bad"}', values: 1x120}
+      - {series: 'idmesh_own_log_unsure{instance="good"}', values: 0x115 1x4}
+      - {series: 'idmesh_own_log_unsure{instance="bad"}', values: 1x120}
+      - {series: 'idmesh_copy_running{instance="good"}', values: 0x120}
+      - {series: 'idmesh_copy_running{instance="bad"}', values: 0x118 1x1}
       - {series: 'idmesh_origin_forks{instance="good"}', values: 1x120}
       - {series: 'idmesh_origin_forks{instance="bad"}', values: 0x100 1x19}
       - {series: 'idmesh_origin_skipped_records{instance="good"}', values: 3x120}
@@ -53,6 +57,8 @@ tests:
           - {labels: '{alertname="IdmeshAlone", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshOriginStale", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshCatchingUp", instance="bad"}', value: 1}
+          - {labels: '{alertname="IdmeshOwnLogUnsure", instance="bad"}', value: 1}
+          - {labels: '{alertname="IdmeshCopyRunning", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshLogForked", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshBadRecords", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshDiskLow", instance="bad"}', value: 1}

@@ -203,6 +203,9 @@ func (n *Node) openStore(member membership) error {
 		return err
 	}
 	n.info = infoOf(member.Name, genesis, n.key, n.issuer)
+	if err := finishRefill(o.Home); err != nil {
+		return err
+	}
 	if n.journal, err = journal.Open(journal.Options{
 		Dir: filepath.Join(o.Home, journalDir), Genesis: genesis, Key: n.key,
 		Indexer: registry.NewIndexer(genesis.MeshID()), Logger: o.Logger,

@@ -117,7 +117,8 @@ func run(c *cli.Context) error {
 // starts the node next must not found a mesh there, which cannot be undone.
 func hasKeys(home string) bool {
 	_, err := os.Stat(filepath.Join(home, "vault.json"))
-	return err == nil
+	_, noJournal := os.Stat(filepath.Join(home, "journal")) // with one, it was a restore, which init names
+	return err == nil && noJournal != nil
 }
 
 // start can take long: it may rebuild the index, and catches up for a few seconds.

@@ -37,6 +37,19 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is still behind, and answers 503 for what it does not know."
 
+      - alert: IdmeshOwnLogUnsure
+        expr: idmesh_own_log_unsure == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} may lack part of its own log, so its agents are stale everywhere. Run idmesh doctor."
+
+      - alert: IdmeshCopyRunning
+        expr: idmesh_copy_running == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Another process runs with the key of {{ $labels.instance }}, and both miss revocations. Run idmesh doctor."
+
       - alert: IdmeshLogForked
         expr: delta(idmesh_origin_forks[1h]) > 0
         labels: {severity: warning}

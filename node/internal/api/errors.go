@@ -49,7 +49,7 @@ var statuses = []struct {
 	{http.StatusConflict, "already_registered", []error{registry.ErrRegistered}},
 	{http.StatusConflict, "already_rotated", []error{registry.ErrRotated}},
 	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
-	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, p2p.ErrUnreachable}},
+	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, journal.ErrUnclearCut, p2p.ErrUnreachable}},
 	{http.StatusRequestEntityTooLarge, "too_large", []error{journal.ErrTooLarge}},
 	{http.StatusTooManyRequests, "rate_limited", []error{registry.ErrTooMany}},
 	{http.StatusServiceUnavailable, "stale", []error{registry.ErrStale}},

@@ -60,6 +60,9 @@ func (s *server) statusList(c *call) (int, any, error) {
 
 func (s *server) signCredential(c *call, sign func() ([]byte, error)) (int, any, error) {
 	// A restored node may lack its own revocations until it has caught up.
+	if err := s.checkOwnLog(); err != nil {
+		return 0, nil, err
+	}
 	if !s.Mesh.CaughtUp() {
 		return 0, nil, p2p.ErrBehind
 	}

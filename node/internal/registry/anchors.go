@@ -98,6 +98,9 @@ func (r *reading) revokers(issuer identity.PublicKey) origins {
 }
 
 func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
+	if r.stranded(anchorSubject(id)) || r.stranded(keySubject(issuer)) {
+		return true
+	}
 	e := r.issuer(issuer)
 	return anyOf(e.holders, r.Unknown(anchorSubject(id))) || anyOf(e.holders, r.Unknown(keySubject(issuer)))
 }

@@ -21,6 +21,8 @@ type reading struct {
 	agents  map[handle]*agent
 	keys    map[string]*evidence
 	grounds grounds
+
+	metStranded bool // see stranded.go
 }
 
 type handle struct {
@@ -185,7 +187,7 @@ func (r *reading) status(a *agent) identity.Status {
 // unreadAgent reports whether someone with authority over the agent has said
 // something critical that this version cannot read.
 func (r *reading) unreadAgent(a *agent) bool {
-	return a.home.NeedsUpgrade || slices.Contains(r.Unknown(agentSubject(a.id)), a.home.ID)
+	return a.home.NeedsUpgrade || r.strandedAgent(a) || slices.Contains(r.Unknown(agentSubject(a.id)), a.home.ID)
 }
 
 // unreadKey is the same for a key, over which only a proof gives authority.
@@ -195,7 +197,7 @@ func (r *reading) unreadKey(e *evidence) bool {
 	}
 	origins := r.Unknown(keySubject(e.key))
 	byHome := func(a *agent) bool { return r.unreadAgent(a) || slices.Contains(origins, a.home.ID) }
-	return e.proven && slices.ContainsFunc(e.agents, byHome) || anyOf(e.holders, origins)
+	return e.proven && slices.ContainsFunc(e.agents, byHome) || anyOf(e.holders, origins) || r.stranded(keySubject(e.key))
 }
 
 func anyOf(members []journal.Member, ids []peer.ID) bool {

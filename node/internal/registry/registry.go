@@ -97,8 +97,9 @@ func (r *Registry) now() time.Time { return r.clock().UTC().Truncate(time.Millis
 func read[T any](r *Registry, answer func(*reading) (T, error)) (T, error) {
 	var result T
 	err := r.journal.Read(func(s *journal.Snapshot) (err error) {
-		result, err = answer(&reading{Snapshot: s, registry: r, now: r.now()})
-		return err
+		rd := &reading{Snapshot: s, registry: r, now: r.now()}
+		result, err = answer(rd)
+		return rd.explain(err)
 	})
 	return result, err
 }

@@ -30,13 +30,22 @@ func (a *agentCall) revoke() (_ agentKey, err error) {
 
 func (a *agentCall) forceRevoke() (agentKey, error) {
 	agent, err := a.api.ForceRevoke(a.c.Context, a.id, a.c.String("reason"))
+	result := keyOf(agent, "")
+	if given := a.c.String("reason"); err == nil && given != "" {
+		// The key is revoked by now, so a failure to read the reason back fails nothing.
+		var unread error
+		result.Reason, unread = revocationReason(a.c.Context, a.api, agent.AgentID, agent.Home, agent.DID)
+		if unread == nil && result.Reason != given {
+			cmdline.Notef(a.c, "warning: the history does not show this reason; if the key was revoked already, the first reason stands")
+		}
+	}
 	if err == nil || refused.Code(err) == "conflict" {
 		if wallet, unread := a.api.Wallet(a.c.Context, a.id.String()); unread == nil && !wallet.Revoked {
 			a.noteWallet(wallet.Address, wallet.Handle)
-			return keyOf(agent, ""), err
+			return result, err
 		}
 	}
-	return keyOf(agent, ""), ifNotFound(err, "only an agent's own node can revoke by force; `idmesh agent list` shows this node's agents")
+	return result, ifNotFound(err, "only an agent's own node can revoke by force; `idmesh agent list` shows this node's agents")
 }
 
 // noteWallet keeps a revoked key from being taken for a revoked agent.

@@ -21,10 +21,13 @@ manage that one agent.
 
 Examples:
   idmesh apikey create --scope issuer --note "KYB desk"
-  key=$(idmesh apikey create --scope agent:billing)`,
+  key=$(idmesh apikey create --scope agent:billing)
+  idmesh apikey create --scope agent:intern --max-key-life 30d --renewable=false`,
 			Flags: []cli.Flag{
 				&cli.StringFlag{Name: "scope", Usage: "the key's `SCOPE`: admin, issuer or agent:ID", Required: true},
 				&cli.StringFlag{Name: "note", Usage: "`TEXT` to know the key by"},
+				&cli.StringFlag{Name: "max-key-life", Usage: "let the signing keys of the agents that it registers live at most `SPAN`"},
+				&cli.BoolFlag{Name: "renewable", Value: true, Usage: "with =false, those agents cannot move their key's expiry later by rotating"},
 				idempotencyFlag(),
 				passphraseFlag(),
 			},
@@ -54,7 +57,14 @@ Examples:
 }
 
 func createAPIKey(c *cli.Context, api *client.Client) error {
-	key, err := api.CreateAPIKey(repeatable(c), wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note")})
+	if _, err := spanFlag(c, "max-key-life"); err != nil {
+		return err
+	}
+	request := wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note"), MaxKeyLife: c.String("max-key-life")}
+	if !c.Bool("renewable") {
+		request.Renewable = new(false)
+	}
+	key, err := api.CreateAPIKey(repeatable(c), request)
 	if err != nil {
 		return err
 	}
@@ -70,6 +80,12 @@ func listAPIKeys(c *cli.Context, api *client.Client) error {
 	return cmdline.Print(c, wire.APIKeys{Keys: keys}, func(p *cmdline.Page) {
 		p.Table("ID", "SCOPE", "CREATED", "NOTE")
 		for _, key := range keys {
+			if key.MaxKeyLife != "" {
+				key.Scope += " (keys live " + key.MaxKeyLife + ")"
+			}
+			if key.Renewable != nil && !*key.Renewable {
+				key.Scope += " (not renewable)"
+			}
 			if key.Held {
 				key.Scope += " (held)"
 			}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/urfave/cli/v2"
@@ -23,21 +24,25 @@ The exit status is 0 only if the status is active.
 Examples:
   idmesh resolve billing@acme
   idmesh resolve "$DID" --max-age 30s --json`,
-		Flags:  []cli.Flag{&cli.StringFlag{Name: "max-age", Usage: "fail rather than answer from records older than `SPAN`"}},
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "max-age", Usage: "fail rather than answer from records older than `SPAN`"},
+			&cli.StringFlag{Name: "membership-max-age", Usage: "fail if the founder or a steward, who could have ejected the home, was last heard from over `SPAN` ago"},
+		},
 		Action: resolve,
 	}
 }
 
 func resolve(c *cli.Context) error {
-	maxAge, err := spanFlag(c, "max-age")
-	if err != nil {
+	maxAge, badAge := spanFlag(c, "max-age")
+	membershipMaxAge, badMembershipAge := spanFlag(c, "membership-max-age")
+	if err := cmp.Or(badAge, badMembershipAge); err != nil {
 		return err
 	}
 	api, err := connect(c)
 	if err != nil {
 		return err
 	}
-	answer, err := api.Resolve(c.Context, c.Args().First(), maxAge)
+	answer, err := api.WithMembershipMaxAge(membershipMaxAge).Resolve(c.Context, c.Args().First(), maxAge)
 	if err != nil {
 		return ifNotFound(err, whereToLook(c.Args().First()))
 	}
@@ -48,13 +53,25 @@ func resolve(c *cli.Context) error {
 			return fmt.Errorf("the node sent a bad anchor: %w", err)
 		}
 	}
-	if err := cmdline.Print(c, answer, func(p *cmdline.Page) { describeResolution(p, answer, list) }); err != nil {
+	if err := cmdline.Print(c, answer, func(p *cmdline.Page) { describeResolution(p, answer, whyRevoked(c, api, answer), list) }); err != nil {
 		return err
+	}
+	if answer.MoreAnchors {
+		cmdline.Notef(c, "There are more anchors, and the good ones are shown first. `idmesh anchor list --subject %s --all` lists them all.", answer.DID)
 	}
 	if answer.Status != identity.Active {
 		return fmt.Errorf("the status is %s, not active", answer.Status)
 	}
 	return nil
+}
+
+// whyRevoked returns the reason that the home of a key's only agent gave, if it can.
+func whyRevoked(c *cli.Context, api *client.Client, answer wire.Resolution) string {
+	if answer.Status != identity.Revoked || len(answer.Agents) != 1 {
+		return ""
+	}
+	reason, _ := revocationReason(c.Context, api, answer.Agents[0].AgentID, answer.Agents[0].Home, answer.DID)
+	return reason
 }
 
 // whereToLook is the next step after a query that finds nothing.
@@ -65,10 +82,12 @@ func whereToLook(query string) string {
 	return "`idmesh peer list` shows the members, and how fresh this node's copy of each one's records is"
 }
 
-func describeResolution(p *cmdline.Page, answer wire.Resolution, list []client.Anchor) {
+func describeResolution(p *cmdline.Page, answer wire.Resolution, reason string, list []client.Anchor) {
 	p.Field("status", answer.Status)
+	p.Field("reason", reason)
 	p.Field("did", answer.DID)
 	p.Field("successor", answer.Successor)
+	p.Field("membership", formatAge(answer.MembershipAsOf))
 	if len(answer.Agents) > 0 {
 		p.Table("AGENT", "STATUS NOW", "KEY NOW", "EXPIRES", "AS OF")
 	}

@@ -41,7 +41,7 @@ These work whether or not the home's node is running.`,
 			Name:        "remove",
 			Usage:       "stop trusting an issuer",
 			ArgsUsage:   "NAME|KEY",
-			Description: "Example:\n  idmesh trust remove globex",
+			Description: "A name removes every key that is listed under it, and every issuer key of the member of that name.\n\nExample:\n  idmesh trust remove globex",
 			Flags:       []cli.Flag{passphraseFlag()},
 			Action:      evenOffline(removeTrust),
 		}},
@@ -74,11 +74,18 @@ func listTrust(c *cli.Context, api *client.Client) error {
 }
 
 func removeTrust(c *cli.Context, api *client.Client) error {
-	issuer, err := api.RemoveTrust(c.Context, c.Args().First())
+	answer, err := api.RemoveIssuers(c.Context, c.Args().First())
 	if err != nil {
 		return ifNotFound(err, "`idmesh trust list` shows the trusted issuers")
 	}
-	return cmdline.Print(c, issuer, func(p *cmdline.Page) { p.Linef("no longer trusting %s", issuer.Key.Base58()) })
+	return cmdline.Print(c, answer, func(p *cmdline.Page) {
+		p.Linef("no longer trusting %s", answer.Key)
+		for _, issuer := range answer.Removed {
+			if key := issuer.Key.Base58(); key != answer.Key {
+				p.Linef("no longer trusting %s", key)
+			}
+		}
+	})
 }
 
 func tabulateIssuers(p *cmdline.Page, issuers ...anchors.Issuer) {

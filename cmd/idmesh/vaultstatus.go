@@ -53,6 +53,10 @@ func showKeyStatus(c *cli.Context, user *keyring.User) error {
 	if _, pending := user.Pending(); pending {
 		cmdline.Notef(c, "warning: a rotation was not finished; run `%s`", rotateLine(c, user))
 	}
+	if result.MeshStatus == identity.Expired {
+		cmdline.Notef(c, "warning: the key has expired in the mesh, so it cannot rotate; "+
+			"as an admin of the agent's own node, run `idmesh agent revoke %[1]s --force`, then `idmesh agent create %[1]s`", user.ID())
+	}
 	if agentkeys.Spent(result.MeshStatus) {
 		return fmt.Errorf("the status of the key in the mesh is %s", result.MeshStatus)
 	}

@@ -29,10 +29,23 @@ func (c *Client) Resolve(ctx context.Context, query string, maxAge time.Duration
 	return found, nil
 }
 
-// History returns the changes to the keys of a local agent id or "agent_id@node",
-// the latest first: up to a thousand, after the first offset of them.
-func (c *Client) History(ctx context.Context, agent string, offset int) (wire.History, error) {
-	return call[wire.History](ctx, c, http.MethodGet, fmt.Sprintf("/v1/agents/%s/history?offset=%d", segment(agent), offset), nil)
+// History returns every change to the keys of a local agent id or "agent_id@node",
+// the latest first.
+func (c *Client) History(ctx context.Context, agent string) (wire.History, error) {
+	path := "/v1/agents/" + segment(agent) + "/history"
+	history, err := call[wire.History](ctx, c, http.MethodGet, path, nil)
+	for err == nil && len(history.Steps) < history.Total {
+		var page wire.History
+		page, err = callPatiently[wire.History](ctx, c, http.MethodGet, fmt.Sprintf("%s?offset=%d", path, len(history.Steps)), nil)
+		if err == nil && (page.Total != history.Total || len(page.Steps) == 0 || len(history.Steps)+len(page.Steps) > page.Total) {
+			err = errors.New("the history changed while it was being read, or the node is too old to send it in pages")
+		}
+		history.Steps = append(history.Steps, page.Steps...)
+	}
+	if err != nil {
+		return wire.History{}, err
+	}
+	return history, nil
 }
 
 func identityPath(agent identity.AgentID) string {

@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -91,9 +92,30 @@ func TestGuard(t *testing.T) {
 	home.Stop()
 	s.want(good, 200, "lasting@n2")
 	newService(t, Options{Node: api, MaxAge: time.Nanosecond}).want(good, 503, "could not say")
+	newService(t, Options{Node: api, MembershipMaxAge: time.Hour}).want(good, 200, "lasting@n2") // the founder is the node asked
 	n.Stop()
 	s.clock = s.clock.Add(DefaultCacheAge)
 	s.want(good, 503, "could not say")
+}
+
+func TestGuardHeedsTheAgeOfTheMembership(t *testing.T) {
+	founder := nodetest.Founder(t)
+	n := nodetest.New(t)
+	n.Options.Config.Login.Allow = map[string][]string{"blog": {"*"}}
+	key := identitytest.Key("bot")
+	n.Init("n2", founder.Invite()).Start().Admin.Register("bot", key)
+	api := must(client.New(n.URL(), ""))
+	token := must(api.Login(t.Context(), "blog", key)).Token
+
+	founder.Stop()
+	newService(t, Options{Node: api, MaxAge: time.Hour}).want(token, 200, "bot@n2")
+	strict := newService(t, Options{Node: api, MembershipMaxAge: time.Nanosecond, CacheAge: -1})
+	nodetest.Eventually(t, func() error { // ages have the precision of a millisecond
+		if _, err := strict.Check(t.Context(), token); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "membership_max_age") {
+			return fmt.Errorf("got %w", err)
+		}
+		return nil
+	})
 }
 
 func TestAServiceLinksNoNode(t *testing.T) {

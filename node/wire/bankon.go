@@ -132,6 +132,8 @@ type Refund struct {
 // Refunds answers GET /bankon/refunds.
 type Refunds struct {
 	Refunds []Refund `json:"refunds"`
+	// More is true if others follow. Pass the last OrderID as "after" to get them.
+	More bool `json:"more,omitzero"`
 }
 
 // RepaidRequest is the body of POST /bankon/refunds/{order}.

@@ -22,9 +22,9 @@ func (s *server) refunds(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	list, err := s.BANKON.Desk.Refunds(status, c.query.Get("after"), limit)
-	var answer wire.Refunds
-	for _, r := range list {
+	list, err := s.BANKON.Desk.Refunds(status, c.query.Get("after"), limit+1)
+	answer := wire.Refunds{More: len(list) > limit}
+	for _, r := range cutPage(c, list, limit, func(r provision.Refund) string { return r.Order }) {
 		answer.Refunds = append(answer.Refunds, refundOf(r))
 	}
 	return http.StatusOK, answer, err

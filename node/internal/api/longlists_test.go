@@ -4,6 +4,8 @@ import (
 	"bytes"
 	stdjson "encoding/json"
 	"fmt"
+	"regexp"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,5 +50,35 @@ func TestRevokedAnchorsHideNoGoodOne(t *testing.T) {
 	n.Public.Get(bySubject+"?after=x").Refused(400, "invalid", "the next of an earlier page")
 	if all, err := api.Anchors(t.Context(), key1.Public(), false); err != nil || len(all) != 1001 || all[1000].Attestation.ID.String() != good {
 		t.Errorf("the client got %d anchors, newest first (%v)", len(all), err)
+	}
+}
+
+var nextLink = regexp.MustCompile(`^<(\?.*)>; rel="next"$`)
+
+func TestABareListThatIsCutLinksToTheRest(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	const events = "/api/v1/intents/job/events"
+	ids := []string{"a", "b", "c", "d"}
+	for _, id := range ids {
+		n.Admin.Register(id, key1)
+		n.Admin.Post(events, JSON{"event_type": "note", "actor": id}).Want(200, nil)
+	}
+	for _, c := range []struct{ path, query, field string }{
+		{"/api/v1/agents", "?limit=2", "agent_id"},
+		{"/api/v1/agents", "?limit=2&scope=mesh&offset=0", "agent_id"},
+		{events, "?limit=2", "actor"},
+	} {
+		first := n.Public.Get(c.path+c.query).Want(200, []JSON{{}, {}})
+		link := nextLink.FindStringSubmatch(first.Header.Get("Link"))
+		if link == nil {
+			t.Errorf("%s has the Link %q", c.path+c.query, first.Header.Get("Link"))
+			continue
+		}
+		last := n.Public.Get(c.path+link[1]).Want(200, []JSON{{}, {}})
+		got := []string{first.Text("0." + c.field), first.Text("1." + c.field), last.Text("0." + c.field), last.Text("1." + c.field)}
+		if slices.Sort(got); !slices.Equal(got, ids) || last.Header.Get("Link") != "" {
+			t.Errorf("%s gave %q, and then the Link %q", c.path+c.query, got, last.Header.Get("Link"))
+		}
 	}
 }

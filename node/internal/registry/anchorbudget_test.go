@@ -36,3 +36,38 @@ func TestStrangersCannotMakeAnAnswerHuge(t *testing.T) {
 		t.Error("the trusted anchor, which is the oldest, was left out")
 	}
 }
+
+func TestPagesHoldEachAnchorOnceAndTheBestFirst(t *testing.T) {
+	n := newNode(t, "n1")
+	large := anchors.Request{Subject: pub("k"), Type: anchors.KYBVerified, Payload: fmt.Appendf(nil, `{"note":%q}`, strings.Repeat("x", 60<<10))}
+	var good, over, strangers, strangersOver []string // each the newest first
+	for i := range 44 {
+		issuer, live, ended := secret("x"), &strangers, &strangersOver
+		if i < 4 {
+			issuer, live, ended = n.presentIssuer(), &good, &over
+		}
+		a, err := anchors.Issue(issuer, large, epoch.Add(time.Duration(i)*time.Second))
+		must(t, err)
+		records, group := []journal.Record{anchorRecord(a)}, live
+		if i%2 == 1 {
+			revocation, err := anchors.Revoke(issuer, a.ID, epoch, "")
+			must(t, err)
+			records, group = append(records, anchorRevocationRecord(revocation)), ended
+		}
+		*group = slices.Insert(*group, 0, string(a.JSON()))
+		must(t, n.journal.Append(records))
+	}
+	var got []string
+	pages := 0
+	for page := (AnchorPage{}); pages == 0 || page.Next != ""; pages++ {
+		var err error
+		page, _, err = n.Anchors(t.Context(), pub("k"), Filter{Untrusted: true}, page.Next)
+		must(t, err)
+		for _, a := range page.Anchors {
+			got = append(got, string(a.JSON))
+		}
+	}
+	if pages < 3 || !slices.Equal(got, slices.Concat(good, over, strangers, strangersOver)) {
+		t.Errorf("%d pages gave %d anchors, or not in order", pages, len(got))
+	}
+}

@@ -60,8 +60,8 @@ function badge(anchor, issuerName, isOurs) {
     isOurs && !revoked && button("Revoke", revoke, "small quiet revoke"));
 }
 
-/** Lists entries of a resolution's anchors[], those to be believed first. */
-export async function anchorList(anchors) {
+/** Lists entries of a resolution's anchors[], those to be believed first. `more` says that the node left some out. */
+export async function anchorList(anchors, more) {
   const [{ issuers }, node] = await Promise.all([get("v1/trust"), get("v1/status")]);
   // Names come from this node's own trust list, never from the issuer.
   const names = new Map(issuers.map((issuer) => [issuer.issuer_public_key_b58, issuer.name]));
@@ -72,6 +72,7 @@ export async function anchorList(anchors) {
   });
   return [
     h("ul", { class: "badges", "data-key": "badges" }, badges),
-    anchors.length > mostBadges && empty(`${count(anchors.length - mostBadges)} more, which `, h("code", {}, "idmesh resolve"), " lists."),
+    (more || anchors.length > mostBadges) && empty(more ? "There are more, which " : `${count(anchors.length - mostBadges)} more, which `,
+      h("code", {}, "idmesh anchor list --all"), " lists."),
   ];
 }

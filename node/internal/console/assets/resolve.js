@@ -55,9 +55,10 @@ async function anchorsCard(view, answer) {
   // An agent must not wear the anchors of a key that it merely claims.
   const ownsKey = agents.every((agent) => agent.proven || hasLeft(agent, did));
   const withExpired = ownsKey && view.withExpired;
-  let { anchors } = answer;
+  let { anchors, more_anchors: more } = answer;
   if (withExpired) {
     const all = await get(`v1/anchors/by-subject/${did}`, { include: "expired,untrusted" });
+    more ||= all.more;
     anchors = [...anchors, ...all.anchors.filter((a) => a.expired).map(({ revoked, revoked_at_ms, reason, expired, issuer_trusted, ...attestation }) =>
       ({ attestation, revoked, revoked_at_ms, reason, expired, issuer_trusted }))];
   }
@@ -68,7 +69,7 @@ async function anchorsCard(view, answer) {
   }
   return card("Anchors", [
     !usable && anchors.length > 0 && h("p", { class: "caveat" }, "An anchor is about this key alone, and does not make it good."),
-    anchors.length > 0 ? await anchorList(anchors) : empty(ownsKey ? "Nobody vouches for this key." : "A key's anchors do not count for an agent that has not proven it."),
+    anchors.length > 0 ? await anchorList(anchors, more) : empty(ownsKey ? "Nobody vouches for this key." : "A key's anchors do not count for an agent that has not proven it."),
     ownsKey && h("footer", { "data-key": "footer" }, button(withExpired ? "Hide expired anchors" : "Show expired anchors", toggle, "small quiet")),
   ], usable && h("span", { class: "actions" },
     buttonLink("Onboard", href("onboard", "", { pubkey: did }), "small"), buttonLink("Issue", href("anchors", "", { pubkey: did }), "small")));

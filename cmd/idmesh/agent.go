@@ -80,7 +80,7 @@ Example:
   idmesh agent end billing --reason "service closed"`,
 			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
 			Action: online(endAgent),
-		}, agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
+		}, agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
 	}
 }
 
@@ -141,6 +141,7 @@ type agentKey struct {
 	DID       string          `json:"did"`
 	PublicKey string          `json:"public_key"`
 	ExpiresAt *time.Time      `json:"key_expires_at,omitzero"`
+	Reason    string          `json:"reason,omitempty"` // of a forced revocation
 	KeyDir    string          `json:"key_dir,omitempty"`
 
 	Capabilities []string `json:"capabilities,omitempty"`
@@ -157,6 +158,7 @@ func keyOf(agent wire.Identity, keyDir string) agentKey {
 func (k agentKey) describe(p *cmdline.Page) {
 	p.Field("agent", cmp.Or(k.Handle, k.AgentID))
 	p.Field("status", k.Status)
+	p.Field("reason", k.Reason)
 	p.Field("did", k.DID)
 	p.Field("public key", k.PublicKey)
 	if k.ExpiresAt != nil {

@@ -20,7 +20,7 @@ var refusalHints = map[string]string{
 	"unauthorized":     "pass a key from `idmesh apikey create` in --api-key or IDMESH_API_KEY",
 	"key_held":         "have an admin run `idmesh apikey confirm`",
 	"not_member":       "`idmesh status` shows whether the node is still joining or has been ejected",
-	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age",
+	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age or --membership-max-age",
 	"behind":           "the node is catching up; try again in a moment",
 	"upgrade_required": "another member runs a newer idmesh; upgrade this node",
 	"rate_limited":     "try again in a moment, or raise rate_limit in the node's config.toml",

@@ -61,7 +61,7 @@ func momentFlag(c *cli.Context, name string, toward direction) (time.Time, error
 }
 
 func expiresFlag() cli.Flag {
-	return &cli.StringFlag{Name: "expires", Usage: "expire at `WHEN`: a span such as 90d, a date, or an ISO 8601 time", DefaultText: "never"}
+	return &cli.StringFlag{Name: "expires", Usage: "expire at `WHEN`: a span such as 90d, a date, or an ISO 8601 time", DefaultText: "never, unless the node limits it"}
 }
 
 func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }

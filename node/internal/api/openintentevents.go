@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -109,6 +110,9 @@ func (s *server) intentEvents(c *call) (int, any, error) {
 	page, err := log.Read(c.Context(), s.Journal, q)
 	if paged {
 		return http.StatusOK, eventPageOf(page), err
+	}
+	if page.More && q.Limit > 0 {
+		c.linkNext("offset", strconv.FormatUint(page.Next, 10))
 	}
 	return http.StatusOK, eventPageOf(page).Events, err
 }

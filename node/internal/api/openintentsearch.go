@@ -74,10 +74,11 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 		return nil, err
 	}
 	if scope == "local" && !slices.ContainsFunc([]string{"capabilities", "status", "role_id", "min_available_capacity"}, c.query.Has) {
-		return s.Registry.Agents(c.Context(), c.query.Get("after"), offset, limit)
+		list, err := s.Registry.Agents(c.Context(), c.query.Get("after"), offset, limit+1)
+		return cutPage(c, list, limit, func(a registry.Agent) string { return a.ID.String() }), err
 	}
 	q := lifecycle.Search{
-		Search: registry.Search{Capabilities: c.words("capabilities"), LocalOnly: scope == "local", Skip: offset, Limit: limit},
+		Search: registry.Search{Capabilities: c.words("capabilities"), LocalOnly: scope == "local", Skip: offset, Limit: limit + 1},
 		AnyOf:  match == "any", Role: c.query.Get("role_id"), FreeSlots: free,
 	}
 	if n := len(q.Capabilities); n > maxSought || n == 0 && c.query.Has("capabilities") {
@@ -100,5 +101,6 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 			q.AfterHome = member.ID
 		}
 	}
-	return s.OpenIntent.Agents.Search(c.Context(), q)
+	list, err := s.OpenIntent.Agents.Search(c.Context(), q)
+	return cutPage(c, list, limit, func(a registry.Agent) string { return a.ID.String() + "@" + a.Home.ID.String() }), err
 }

@@ -54,3 +54,16 @@ func TestOnlyAnEventIsSigned(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAnUnsignedEventMayHoldALargeInteger(t *testing.T) {
+	const small = `{"actor":"a","event_type":"t","n":[-0,-0.0,1e20,1.50,9007199254740992]}`
+	if got, want := must(identity.ParseEvent([]byte(small))).Text, must(identity.Canonicalize([]byte(small))); string(got) != string(want) {
+		t.Errorf("a proof would sign %s, want %s", got, want)
+	}
+	const large = `{"actor":"a","event_type":"t","n":9007199254740993}`
+	if got := must(identity.ParseEvent([]byte(large))).Text; string(got) != large {
+		t.Errorf("got %s", got)
+	}
+	_, err := identity.SignEvent(alice, []byte(large), time.Now())
+	wantError(t, err, "beyond 2^53")
+}

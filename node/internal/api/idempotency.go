@@ -55,7 +55,7 @@ func (c *call) sameForARepeat() ([]byte, error) {
 		return nil, err
 	}
 	c.Body = io.NopCloser(bytes.NewReader(body))
-	if canonical, err := identity.Canonicalize(body); err == nil {
+	if canonical, err := identity.CanonicalizeUnsigned(body); err == nil {
 		body = canonical
 	}
 	return slices.Concat([]byte(c.URL.EscapedPath()+" "), body), nil

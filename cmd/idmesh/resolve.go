@@ -87,7 +87,7 @@ func describeResolution(p *cmdline.Page, answer wire.Resolution, reason string, 
 	p.Field("reason", reason)
 	p.Field("did", answer.DID)
 	p.Field("successor", answer.Successor)
-	p.Field("membership", formatAge(answer.MembershipAsOf))
+	p.Field("members as of", formatAge(answer.MembershipAsOf))
 	if len(answer.Agents) > 0 {
 		p.Table("AGENT", "STATUS NOW", "KEY NOW", "EXPIRES", "AS OF")
 	}

@@ -55,7 +55,7 @@ func TestStrangersTextStaysText(t *testing.T) {
 
 	n.Admin.Register("gone", key2)
 	n.Admin.Do("DELETE", "/api/v1/agents/gone", JSON{"reason": hostile}).Want(200, nil)
-	b.visit(lookUp("gone")).see("Ended for good").staysText(1)
+	b.visit(lookUp("gone")).see("Ended for good").staysText(2) // at the revocation of its key, and at its end
 
 	p.answer("/v1/resolve/x", 409, `{"code": "__proto__", "error": "`+hostile+`"}`)
 	b.visit(lookUp("x")).see("The node refused").staysText(1)

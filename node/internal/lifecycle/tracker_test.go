@@ -103,7 +103,7 @@ func (h *home) logged(want ...string) {
 func (h *home) giveKey(id identity.AgentID, name string) {
 	c, err := h.Registry.Apply(registry.Application{Agent: id, Key: key(name).Public()}, true)
 	h.must(nil, err)
-	h.must(h.Registry.Register(id, c.Value(), c.Prove(key(name), c.Nonce).Signature, true, nil))
+	h.must(h.Registry.Register(id, c.Value(), c.Prove(key(name), c.Nonce).Signature, true))
 }
 
 func TestSilence(t *testing.T) {
@@ -180,7 +180,7 @@ func TestKeyEventsAreLoggedOnceAndInOrderHoweverLate(t *testing.T) {
 	twin := identitytest.Agent("twin")
 	h.giveKey(twin, "c")
 	h.giveKey(bot, "a")
-	h.must(h.Registry.Rotate(bot, identity.SignRotation(key("a"), key("b").Public()), nil, time.Time{}))
+	h.must(h.Registry.Rotate(bot, identity.SignRotation(key("a"), key("b").Public()), nil, time.Time{}, registry.KeyLife{}))
 	h.must(h.Registry.ForceRevoke(bot, ""))
 	h.giveKey(bot, "c")
 	h.must(nil, h.Registry.RevokeKey(t.Context(), identity.SignRevocation(key("c"))))

@@ -27,7 +27,7 @@ func ParsePublicKey(s string) (PublicKey, error) {
 	case s == "":
 		return PublicKey{}, errors.New("the key is empty")
 	case len(s) > maxKeyDocument:
-		return PublicKey{}, fmt.Errorf("the key is %d characters long, more than any key", len(s))
+		return PublicKey{}, keyTooLong(s)
 	case isKeyDocument(s):
 		return parseKeyDocument(s)
 	case len(s) > maxKeyText:
@@ -56,6 +56,10 @@ func ParsePublicKey(s string) (PublicKey, error) {
 		return parseBase58(s, b)
 	}
 	return parseHexOrBase64(s)
+}
+
+func keyTooLong(s string) error {
+	return fmt.Errorf("the key is %d characters long, more than any key", len(s))
 }
 
 // trimKey also drops the byte-order mark that comes along with a file's text.
@@ -96,6 +100,9 @@ func parseHexOrBase64(s string) (PublicKey, error) {
 		if key, err := parseKeyBytes(b); !errors.Is(err, errNoKey) {
 			return key, err
 		}
+	}
+	if len(s) > maxKeyText {
+		return PublicKey{}, keyTooLong(s)
 	}
 	if strings.Contains(s, " ") && strings.HasSuffix(s, "=") {
 		return PublicKey{}, errors.New("the key looks like Base64 with a space in it; in a URL, write + as %2B")

@@ -26,13 +26,16 @@ import (
 // files, whether its certificate is good and, if it is stopped, whether its
 // ports are free.
 func Examine(home string, config Config) []wire.Check {
-	checks := []wire.Check{checkPermissions(home, config), CheckFiles(home, config)}
+	checks := []wire.Check{checkPermissions(home, config)}
 	running, err := runfile.Read(home)
 	if config.API.TLSCert != "" {
 		checks = append(checks, checkCertificate(home, config.API, running.Certificate))
 	}
 	if errors.Is(err, runfile.ErrNotRunning) && !errors.Is(err, runfile.ErrStarting) {
 		checks = append(checks, checkPorts(config)...)
+	}
+	if files := CheckFiles(home, config); !files.OK {
+		checks = append(checks, files)
 	}
 	return checks
 }

@@ -32,7 +32,7 @@ func (c Config) namedFiles() []namedFile {
 }
 
 // CheckFiles finds the files that settings name and that cannot be read, as after a
-// restore. It is one of the checks of [Examine].
+// restore. [Examine] reports it if it fails.
 func CheckFiles(home string, config Config) wire.Check {
 	check := wire.Check{Name: "files"}
 	for _, f := range config.namedFiles() {

@@ -43,7 +43,8 @@ var (
 const (
 	firstMeshFile       = 1
 	meshFileWithKeyLife = 2
-	meshFileVersion     = meshFileWithKeyLife // the latest
+	meshFileWithLoss    = 3                // only while the loss lasts
+	meshFileVersion     = meshFileWithLoss // the latest
 )
 
 // membership is the content of meshFile. With the vault, it is all that a node
@@ -53,6 +54,10 @@ type membership struct {
 	Name     string   `json:"name"` // as admitted; the journal has the present one
 	Genesis  []byte   `json:"genesis"`
 	Contacts [][]byte `json:"contacts"`
+	// VersionAfterLoss is in the file only while that has meshFileWithLoss. In memory,
+	// Version is that number, and loss is set.
+	VersionAfterLoss int `json:"version_after_loss,omitzero"`
+	loss             bool
 }
 
 // Initialised reports whether [Init] has completed in home.
@@ -84,11 +89,17 @@ func readMembership(home string) (membership, error) {
 	if err := json.Unmarshal(data, &m); err != nil {
 		return m, fmt.Errorf("%s is damaged: %w", path, err)
 	}
+	if m.Version == meshFileWithLoss {
+		m.Version, m.VersionAfterLoss, m.loss = m.VersionAfterLoss, 0, true
+	}
 	return m, nil
 }
 
 func writeMembership(home string, m membership) error {
 	m.Version = max(m.Version, firstMeshFile)
+	if m.loss {
+		m.Version, m.VersionAfterLoss = meshFileWithLoss, m.Version
+	}
 	data, err := json.Marshal(m, jsontext.WithIndent("  "))
 	if err != nil {
 		return err

@@ -61,7 +61,7 @@ func TestAHomeThatCannotBeReadIsLeftAsItIs(t *testing.T) {
 		file, text, want string
 		kind             error
 	}{
-		{"mesh.json", `{"version": 2, "genesis": {"shape": "new"}}`, "has format 2 and this program reads up to 1; upgrade idmesh", nil},
+		{"mesh.json", `{"version": 99, "genesis": {"shape": "new"}}`, "has format 99 and this program reads up to 3; upgrade idmesh", nil},
 		{"mesh.json", `{"version": 1`, "mesh.json is damaged", nil},
 		{"mesh.json", `{}`, "mesh.json is damaged", nil},
 		{"mesh.json", read(t, other.Path("mesh.json")), "belongs to another node or mesh", nil},

@@ -107,7 +107,11 @@ func TestRepairOfALoneNodeKeepsEveryUndamagedRecord(t *testing.T) {
 	rotate(n, "rotated", "rotated", "next")
 	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(identitytest.Key("signed"))).Want(200, nil)
 	n.Admin.Post("/v1/anchors/revoke", nodetest.JSON{"anchor_id": anchor}).Want(200, nil)
+	settled := read(t, n.Path("mesh.json"))
 	repairAfterDamage(t, n, "lost")
+	if !strings.Contains(read(t, n.Path("mesh.json")), `"version": 3`) {
+		t.Error("an earlier program would open the home")
+	}
 
 	for range 2 {
 		n.Stop().Start()
@@ -124,8 +128,10 @@ func TestRepairOfALoneNodeKeepsEveryUndamagedRecord(t *testing.T) {
 	}
 	n.As("issuer").Post("/v1/loss/accept", nil).Want(403, nil)
 	n.Admin.Post("/v1/loss/accept", nil).Want(200, nil)
-	n.Stop().Start()
-	n.Public.Get("/v1/resolve/late"+fresh).Want(200, status("active"))
+	if read(t, n.Stop().Path("mesh.json")) != settled {
+		t.Error("the home has not gone back to its format")
+	}
+	n.Start().Public.Get("/v1/resolve/late"+fresh).Want(200, status("active"))
 	n.Public.Get("/readyz").Want(200, nil)
 	awaitProblem(t, n, "own-log", "")
 

@@ -122,7 +122,7 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 		return result, err
 	}
 	result = Refilled{Blocks: saved.Blocks, Entries: saved.Entries, Unreadable: saved.LostTables, LostBlocks: saved.LostBlocks, Stranded: saved.Stranded}
-	if err := recordRepair(fresh, saved); err != nil {
+	if err := recordRepair(home, fresh, saved); err != nil {
 		return result, err
 	}
 	result.SetAside = asideName(old)
@@ -134,7 +134,7 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 
 // recordRepair notes in a new journal that blocks were lost, or may have been. Even
 // a node that is alone then waits for an admin to accept that.
-func recordRepair(o journal.Options, saved journal.Salvaged) error {
+func recordRepair(home string, o journal.Options, saved journal.Salvaged) error {
 	var cause string
 	switch {
 	case saved.LostBlocks > 0 || saved.Stranded > 0:
@@ -148,7 +148,7 @@ func recordRepair(o journal.Options, saved journal.Salvaged) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(p2p.RecordLoss(j, cause), j.Close())
+	return errors.Join(p2p.RecordLoss(j, cause), j.Close(), markLoss(home, true))
 }
 
 // finishRefill puts the new journal in place if a repair was killed just after it

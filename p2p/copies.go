@@ -131,9 +131,6 @@ func (c *copies) due(own []ma.Multiaddr) []ma.Multiaddr {
 }
 
 func (m *Mesh) lookForCopies() {
-	if err := m.swapSavedAddresses(); err != nil {
-		m.log.Warn("saving this node's addresses", "error", err)
-	}
 	for {
 		select {
 		case <-m.copies.wake:

@@ -133,6 +133,9 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	if err := m.serve(o.Listen); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
+	if err := m.swapSavedAddresses(); err != nil {
+		m.log.Warn("saving this node's addresses", "error", err)
+	}
 	m.work.Go(m.lookForCopies)
 	m.catchUp(ctx)
 	return m, nil

@@ -64,6 +64,9 @@ func showStatus(c *cli.Context) error {
 		} else if status.CatchingUp {
 			p.Field("catching up", "yes")
 		}
+		if status.Loss != nil {
+			p.Field("own log", "may lack blocks; see `idmesh doctor`")
+		}
 		p.Field("digest", status.Digest)
 		for _, chain := range status.Chains {
 			p.Field("chain "+chain.Name, summarizeChain(chain))

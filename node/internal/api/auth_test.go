@@ -55,6 +55,7 @@ var doors = map[string]string{
 
 	"GET /v1/peers":                 readers,
 	"POST /v1/invites":              admins,
+	"POST /v1/loss/accept":          admins,
 	"POST /v1/peers/{node}/eject":   admins,
 	"POST /v1/peers/{node}/promote": admins,
 	"POST /v1/peers/{node}/demote":  admins,

@@ -82,8 +82,12 @@ func (r *Registry) revokeIfBroken(id identity.AgentID) error {
 	if err != nil || records == nil {
 		return err
 	}
+	voided, err := r.voided(id)
+	if err != nil {
+		return err
+	}
 	r.log.Warn("revoking an agent's key, because "+brokenHistoryReason, "agent", id)
-	return r.journal.Append(records, metadataTable.Delete(id.String()))
+	return r.journal.Append(records, append(voided, metadataTable.Delete(id.String()))...)
 }
 
 // lacksStep reports whether a step since the agent's latest key follows one that is

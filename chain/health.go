@@ -28,15 +28,60 @@ type Health struct {
 	Error string
 }
 
-// Status returns the health of every chain, by name. It contacts none.
+// Status returns the health of every chain, by name, and waits for none. A chain
+// that needs its operator is looked at again, so that a later call shows a repair.
 func (q *Queue) Status() []Health {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var all []Health
 	for _, name := range slices.Sorted(maps.Keys(q.lanes)) {
-		all = append(all, q.lanes[name].health())
+		l := q.lanes[name]
+		if all = append(all, l.health()); l.ailing() {
+			l.wantReading(maxBackoff * q.poll)
+		}
 	}
 	return all
+}
+
+// Refresh reads the balances that are old, and returns when that is done or ctx
+// ends. Nothing else reads the balance of an idle chain.
+func (q *Queue) Refresh(ctx context.Context) {
+	var readings []chan struct{}
+	q.mu.Lock()
+	for _, l := range q.lanes {
+		maxAge := fundsPolls * q.poll
+		if l.ailing() {
+			maxAge = q.poll
+		}
+		if l.wantReading(maxAge); l.reading != nil {
+			readings = append(readings, l.reading)
+		}
+	}
+	q.mu.Unlock()
+	for _, done := range readings {
+		select {
+		case <-done:
+		case <-q.stopped:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (l *lane) ailing() bool { return l.trouble != nil || l.funds.Low }
+
+// wantReading has the loop read a balance that is older than maxAge. The caller
+// holds the queue's mutex.
+func (l *lane) wantReading(maxAge time.Duration) {
+	if l.reading == nil && time.Since(l.tried) >= maxAge {
+		l.reading = make(chan struct{})
+		l.asked.ring()
+	}
+}
+
+func (l *lane) readingWanted() bool {
+	l.queue.mu.Lock()
+	defer l.queue.mu.Unlock()
+	return l.reading != nil
 }
 
 func (l *lane) health() Health {
@@ -64,16 +109,16 @@ func (l *lane) health() Health {
 
 func (l *lane) readFunds(ctx context.Context) error {
 	funds, err := l.backend.Funds(ctx)
-	if err == nil {
-		l.queue.mu.Lock()
-		defer l.queue.mu.Unlock()
+	l.queue.mu.Lock()
+	defer l.queue.mu.Unlock()
+	if l.tried = time.Now(); err == nil {
 		l.funds, l.checked = funds, time.Now().UTC()
 	}
 	return err
 }
 
 // report records how a round ended, and logs when trouble begins and ends.
-func (l *lane) report(err error) {
+func (l *lane) report(err error, asked bool) {
 	if err != nil {
 		l.queue.metrics.errors.WithLabelValues(l.name).Inc()
 	}
@@ -85,7 +130,10 @@ func (l *lane) report(err error) {
 	}
 	l.queue.mu.Lock()
 	defer l.queue.mu.Unlock()
-	l.trouble = err
+	if l.trouble = err; asked {
+		close(l.reading)
+		l.reading = nil
+	}
 }
 
 // String returns the balance in whole units, such as "0.25 ETH".

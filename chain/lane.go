@@ -17,7 +17,8 @@ type lane struct {
 	queue   *Queue
 	name    string
 	backend Backend
-	bell    bell
+	bell    bell // rung when a job changes
+	asked   bell // rung when someone wants the balance read
 
 	// These are the loop's own.
 	notes map[string][]byte
@@ -27,11 +28,17 @@ type lane struct {
 	open    map[string]Job // by key
 	funds   Funds
 	checked time.Time // when funds was read
+	tried   time.Time // when that was last tried
 	trouble error
+	// reading is set while a reading of the balance is wanted, and closed after it.
+	reading chan struct{}
 }
 
 func openLane(q *Queue, name string, backend Backend) (*lane, error) {
-	l := &lane{queue: q, name: name, backend: backend, bell: newBell(), notes: map[string][]byte{}, open: map[string]Job{}}
+	l := &lane{
+		queue: q, name: name, backend: backend, bell: newBell(), asked: newBell(),
+		notes: map[string][]byte{}, open: map[string]Job{}, reading: make(chan struct{}),
+	}
 	open, err := scanAll(q.store, openPrefix+name+" ")
 	if err != nil {
 		return nil, err
@@ -57,62 +64,72 @@ func (l *lane) keep(job Job) {
 	l.bell.ring()
 }
 
+// run asks nothing of a chain that has no work and no trouble.
 func (l *lane) run(ctx context.Context) {
-	for failures := 0; ; {
-		busy, saved, err := l.turn(ctx)
+	for moved := time.Now(); ; {
+		asked := l.readingWanted()
+		round, err := l.turn(ctx, asked)
 		if ctx.Err() != nil {
 			return
 		}
-		pause := l.queue.poll
-		switch {
-		case errors.Is(err, errCancelled):
+		if errors.Is(err, errCancelled) {
 			continue
-		case err != nil:
-			failures++
-			pause = l.queue.backoff(failures)
-		case saved:
-			failures, pause = 0, 0
-		case !busy && l.funds.Low: // funds often come soon after the address is first shown
-			failures++
-			pause *= time.Duration(min(failures, fundsPolls))
-		case !busy:
-			failures, pause = 0, fundsPolls*l.queue.poll
-		default:
-			failures = 0
 		}
-		l.report(err)
+		l.report(err, asked)
+		var again <-chan time.Time
+		switch {
+		case round.saved && err == nil:
+			moved, again = time.Now(), time.After(0)
+		case round.busy() || err != nil:
+			again = time.After(l.pause(round, time.Since(moved)))
+		}
 		select {
 		case <-l.bell:
-		case <-time.After(pause):
+			moved = time.Now()
+		case <-l.asked:
+		case <-again:
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
+// pause grows with the time for which nothing has moved. So a block is noticed
+// at once, and the wait for finality takes some twenty looks.
+func (l *lane) pause(round *Round, still time.Duration) time.Duration {
+	longest := maxPause
+	if slices.ContainsFunc(round.Jobs, func(job Job) bool { return job.Status != Confirmed }) {
+		longest = min(longest, maxUnminedPolls*l.queue.poll)
+	}
+	return max(l.queue.poll, min(still/2, longest))
+}
+
+func (r *Round) busy() bool { return len(r.Jobs)+len(r.Notes) > 0 }
+
 // turn gives the back end one round.
-func (l *lane) turn(ctx context.Context) (busy, saved bool, err error) {
+func (l *lane) turn(ctx context.Context, asked bool) (round *Round, err error) {
 	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
 	defer cancel()
-	round := &Round{lane: l, Notes: maps.Clone(l.notes), staged: map[string][]byte{}}
+	round = &Round{lane: l, Notes: maps.Clone(l.notes), staged: map[string][]byte{}}
 	var held error
 	if round.Jobs, held, err = l.ready(); err != nil {
-		return false, false, err
+		return round, err
 	}
-	if busy = len(round.Jobs)+len(round.Notes) > 0; busy {
+	if round.busy() {
 		err = l.backend.Advance(ctx, round)
 	}
 	// The balance is read when work pauses, so that it holds none up. Only this
-	// goroutine writes funds, checked and trouble, so it may read them freely.
+	// goroutine writes funds and trouble, so it may read them freely.
 	l.spent = l.spent || round.saved
-	if l.spent && !round.saved || err != nil || l.trouble != nil || l.funds.Low || time.Since(l.checked) >= fundsPolls*l.queue.poll {
+	recovering := l.trouble != nil && err == nil
+	if asked || recovering || l.spent && !round.saved || errors.Is(err, ErrLowFunds) && !l.funds.Low {
 		l.spent = false
-		if prober, ok := l.backend.(Prober); ok && !busy {
+		if prober, ok := l.backend.(Prober); ok && !round.busy() {
 			err = prober.Probe(ctx)
 		}
 		err = cmp.Or(err, l.readFunds(ctx))
 	}
-	return busy, round.saved, cmp.Or(err, held)
+	return round, cmp.Or(err, held)
 }
 
 // ready returns the jobs for a round, and why some are held back, if the

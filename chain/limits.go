@@ -23,11 +23,15 @@ const (
 
 	// defaultPoll is half of Base's block time.
 	defaultPoll = time.Second
-	// fundsPolls is how many polls pass between two readings of a balance when
-	// nothing happens.
+	// maxPause is the longest between two looks at a chain with work or trouble: a
+	// tenth of the time that Base takes to finalize. While a job is in no block, the
+	// longest is maxUnminedPolls.
+	maxPause        = 2 * time.Minute
+	maxUnminedPolls = 30
+	// fundsPolls is how many polls a balance counts as fresh for.
 	fundsPolls = 30
-	// maxBackoff is how many polls a failing chain or observer may sit out.
-	// It is small because one job's trouble slows the others on its chain.
+	// maxBackoff is how many polls a failing observer may sit out, and how often
+	// callers of Status can have a chain in trouble looked at.
 	maxBackoff = 5
 	// roundTimeout ends a round or a notification that hangs.
 	roundTimeout = time.Minute

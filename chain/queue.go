@@ -34,8 +34,8 @@ type Config struct {
 	// Observers are told of every change of a job. What each has yet to hear
 	// is stored under its name, so names must be stable.
 	Observers map[string]Observer
-	// Poll is the pause between looks at a chain with unfinished jobs. The
-	// default is a second.
+	// Poll is the shortest pause between looks at a chain with unfinished jobs.
+	// The default is a second.
 	Poll    time.Duration
 	Log     *slog.Logger
 	Metrics prometheus.Registerer

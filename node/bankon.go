@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"net/http"
 	"slices"
 
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/minting"
 	"github.com/idmesh/idmesh/node/internal/provision"
@@ -22,6 +25,8 @@ type BANKONConfig struct {
 	MintPrices  map[string]string `toml:"mint_prices"`
 	PayTo       string            `toml:"pay_to"`
 	Facilitator string            `toml:"facilitator"`
+	// FacilitatorKeyFile holds an API key for Coinbase's facilitator.
+	FacilitatorKeyFile string `toml:"facilitator_key_file"`
 }
 
 var bankonForms = map[string]string{
@@ -31,12 +36,14 @@ var bankonForms = map[string]string{
 	"bankon.mint_prices": `a table of dollars in quotes for "base" and "algorand", like { base = "0.05" }`,
 	"bankon.pay_to":      "an address in quotes, 0x and 40 hex digits that are not all zero",
 	"bankon.facilitator": "a URL in quotes that begins with https:// or http://",
+
+	"bankon.facilitator_key_file": "a path in quotes",
 }
 
 func (c BANKONConfig) check() error {
 	_, err := c.policy()
 	if err == nil {
-		_, err = c.till()
+		_, err = c.till(nil)
 	}
 	return err
 }
@@ -65,12 +72,12 @@ func (c BANKONConfig) policy() (p provision.Policy, err error) {
 }
 
 // till returns the parts of a till that the settings alone give.
-func (c BANKONConfig) till() (t provision.Till, err error) {
+func (c BANKONConfig) till(authorize func(*http.Request) error) (t provision.Till, err error) {
 	if t.PayTo, _ = identity.ParseAddress(c.PayTo); c.PayTo != "" && t.PayTo == (identity.Address{}) {
 		return t, &settingError{"bankon.pay_to", c.PayTo}
 	}
 	if c.Facilitator != "" {
-		if t.Facilitator, err = x402.NewFacilitator(c.Facilitator); err != nil {
+		if t.Facilitator, err = x402.NewAuthorizedFacilitator(c.Facilitator, authorize); err != nil {
 			return t, &settingError{"bankon.facilitator", "(not shown, as it may hold a password)"}
 		}
 	}
@@ -79,7 +86,7 @@ func (c BANKONConfig) till() (t provision.Till, err error) {
 
 // openTill completes the till from the chain that takes payments. It returns nil
 // if there is none and nothing has a price.
-func (c BANKONConfig) openTill(m *minting.Minting, policy provision.Policy) (*provision.Till, error) {
+func (c BANKONConfig) openTill(home string, m *minting.Minting, policy provision.Policy) (*provision.Till, error) {
 	evm, configured := m.EVM(minting.Base)
 	var lack error
 	switch {
@@ -94,10 +101,51 @@ func (c BANKONConfig) openTill(m *minting.Minting, policy provision.Policy) (*pr
 		}
 		return nil, nil
 	}
-	t, err := c.till()
+	key, err := c.facilitatorKey(home)
+	if err != nil {
+		return nil, err
+	}
+	var authorize func(*http.Request) error
+	if key != nil {
+		authorize = key.Authorize
+	}
+	t, err := c.till(authorize)
 	t.Chain, t.Calls, t.GasKey, t.PayTo = minting.Base, m.Queue(), evm.Key, cmp.Or(t.PayTo, evm.Address)
 	t.Ledger = x402.Ledger{Client: evm.Client, Network: x402.NetworkOf(evm.Network.ChainID)}
 	return &t, err
+}
+
+// facilitatorKey returns nil if there is no facilitator, or no key is given for it.
+func (c BANKONConfig) facilitatorKey(home string) (key *provision.CoinbaseKey, err error) {
+	const idName, secretName = "IDMESH_FACILITATOR_KEY_ID", "IDMESH_FACILITATOR_KEY_SECRET"
+	switch id, secret := envOr(idName, ""), envOr(secretName, ""); {
+	case c.Facilitator == "":
+	case id != "" || secret != "":
+		if key, err = provision.ParseCoinbaseKey(id, secret); err != nil {
+			err = fmt.Errorf("%s and %s: %w", idName, secretName, err)
+		}
+	case c.FacilitatorKeyFile != "":
+		if key, err = readCoinbaseKey(inHome(home, c.FacilitatorKeyFile)); err != nil {
+			err = fmt.Errorf("bankon.facilitator_key_file cannot be used: %w", err)
+		}
+	}
+	return key, err
+}
+
+// readCoinbaseKey leaves the path out of its errors, as it may be a misplaced secret.
+func readCoinbaseKey(path string) (*provision.CoinbaseKey, error) {
+	const maxSize = 64 << 10
+	data, err := usertext.ReadFile(path, maxSize)
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	if err == nil {
+		data, err = usertext.Decode(data)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return provision.ParseCoinbaseKeyFile(data)
 }
 
 func (n *Node) startBANKON(routes *api.Options) (err error) {
@@ -110,7 +158,7 @@ func (n *Node) startBANKON(routes *api.Options) (err error) {
 	if o.Policy, err = c.policy(); err != nil {
 		return err
 	}
-	if o.Till, err = c.openTill(m, o.Policy); err != nil {
+	if o.Till, err = c.openTill(n.options.Home, m, o.Policy); err != nil {
 		return err
 	}
 	if evm, ok := m.EVM(minting.Base); ok {

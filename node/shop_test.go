@@ -11,6 +11,7 @@ import (
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/internal/providertest"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
@@ -22,25 +23,30 @@ const pocketMoney, walletPrice = 1_000_000, 20_000
 
 var customer = identitytest.Wallet("operator")
 
-// shop is a founder that sells wallets on a development chain.
+// shop is a founder that sells wallets on a development chain, behind a provider.
 type shop struct {
 	*nodetest.Node
-	t     *testing.T
-	dev   *devchain.Chain
-	terms x402.Terms
+	t        *testing.T
+	dev      *devchain.Chain
+	provider *providertest.Provider
+	terms    x402.Terms
 }
 
 func openShop(t *testing.T, changes ...func(*node.Config)) *shop {
 	dev, err := devchain.Start(devchain.Config{ChainID: 84532})
 	must(t, err)
 	t.Cleanup(func() { must(t, dev.Close()) })
+	provider := providertest.Start(t, dev.URL, providertest.Free())
 	n := nodetest.Founder(t, append(changes, func(c *node.Config) {
-		c.Chains.PollMS, c.Chains.Base.Network, c.Chains.Base.RPCURL, c.BANKON.Price = 10, "base-sepolia", dev.URL, "0.02"
+		c.Chains.PollMS, c.Chains.Base.Network, c.Chains.Base.RPCURL, c.BANKON.Price = 10, "base-sepolia", provider.URL, "0.02"
 	})...)
 	payer, _ := customer.Public().Address()
 	gas, err := identity.ParseAddress(n.Public.Get("/bankon/identity/challenge?agent_id=buyer").Text("x402_envelope.accepts.0.payTo"))
 	must(t, errors.Join(err, dev.Fund(gas, devchain.Ether(1)), dev.MintUSDC(payer, pocketMoney)))
-	return &shop{n, t, dev, x402.Terms{Network: dev.Network, PayTo: gas, Price: walletPrice}}
+	for range providertest.Free().Lag { // until every back end has the money
+		must(t, dev.Mine())
+	}
+	return &shop{n, t, dev, provider, x402.Terms{Network: dev.Network, PayTo: gas, Price: walletPrice}}
 }
 
 func (s *shop) api() *client.Client {

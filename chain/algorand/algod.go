@@ -59,46 +59,81 @@ func (c *Client) account(ctx context.Context, address Address) (account, error) 
 	return ask[account](ctx, c, request{path: "accounts/" + address.String(), query: "exclude=all"})
 }
 
-var errBehind = errors.New("algod is behind the chain")
-
-// created returns an account with every asset that it has made and not
-// destroyed, as of a round no earlier than since. Only this shows that an asset
-// does not exist: a 404 names no round, and may come from an algod that lags.
-func (c *Client) created(ctx context.Context, address Address, since uint64) (account, error) {
+func (c *Client) checkCaughtUp(ctx context.Context) error {
 	status, err := ask[struct {
 		CatchupTime int64 `json:"catchup-time"`
 	}](ctx, c, request{path: "status"})
-	if err != nil {
-		return account{}, err
+	if err == nil && status.CatchupTime != 0 {
+		return fmt.Errorf("%w, and is catching up", errBehind)
 	}
-	if status.CatchupTime != 0 {
-		return account{}, fmt.Errorf("%w, and is catching up", errBehind)
+	return err
+}
+
+var errIncomplete = errors.New("algod's list is incomplete")
+
+// created returns an account with every asset that it has made and not destroyed.
+func (c *Client) created(ctx context.Context, address Address) (account, error) {
+	if err := c.checkCaughtUp(ctx); err != nil {
+		return account{}, err
 	}
 	a, err := ask[account](ctx, c, request{path: "accounts/" + address.String(), long: true})
-	switch {
-	case err != nil:
-		return account{}, err
-	case a.Address != address || len(a.Created) != a.CreatedCount:
-		return account{}, errors.New("algod's list is incomplete")
-	case a.Round < since:
-		return account{}, fmt.Errorf("%w: it is at round %d, and round %d has been seen", errBehind, a.Round, since)
+	if err == nil && (a.Address != address || len(a.Created) != a.CreatedCount) {
+		return account{}, errIncomplete
 	}
-	return a, nil
+	return a, err
+}
+
+// page is some of the assets that an account holds, as of a round. An account
+// holds every asset that it has made, if only with an amount of zero.
+type page struct {
+	Round  uint64
+	Assets []asset // by rising id
+	More   bool
+}
+
+// page returns up to limit assets whose ids are above after.
+func (c *Client) page(ctx context.Context, address Address, after uint64, limit int) (page, error) {
+	answer, err := ask[struct {
+		Round    *uint64 `json:"round"`
+		Next     string  `json:"next-token"`
+		Holdings []struct {
+			Holding struct {
+				ID uint64 `json:"asset-id"`
+			} `json:"asset-holding"`
+			Params assetParams `json:"asset-params"`
+		} `json:"asset-holdings"`
+	}](ctx, c, request{path: fmt.Sprint("accounts/", address, "/assets"), query: fmt.Sprint("next=", after, "&limit=", limit), long: true})
+	if err != nil {
+		return page{}, err
+	}
+	if answer.Round == nil || answer.Next != "" && len(answer.Holdings) == 0 {
+		return page{}, errIncomplete
+	}
+	p := page{Round: *answer.Round, More: answer.Next != ""}
+	for _, h := range answer.Holdings {
+		if h.Holding.ID <= after {
+			return page{}, errors.New("algod's list is out of order")
+		}
+		after, p.Assets = h.Holding.ID, append(p.Assets, asset{h.Holding.ID, h.Params})
+	}
+	return p, nil
 }
 
 type asset struct {
-	ID     uint64 `json:"index"`
-	Params struct {
-		Creator      Address    `json:"creator"`
-		Manager      Address    `json:"manager"`
-		Clawback     Address    `json:"clawback"`
-		Holder       Address    `json:"reserve"`
-		Name         string     `json:"name"`
-		Unit         string     `json:"unit-name"`
-		URL          string     `json:"url"`
-		MetadataHash txn.Digest `json:"metadata-hash"`
-		Total        uint64     `json:"total"`
-	} `json:"params"`
+	ID     uint64      `json:"index"`
+	Params assetParams `json:"params"`
+}
+
+type assetParams struct {
+	Creator      Address    `json:"creator"`
+	Manager      Address    `json:"manager"`
+	Clawback     Address    `json:"clawback"`
+	Holder       Address    `json:"reserve"`
+	Name         string     `json:"name"`
+	Unit         string     `json:"unit-name"`
+	URL          string     `json:"url"`
+	MetadataHash txn.Digest `json:"metadata-hash"`
+	Total        uint64     `json:"total"`
 }
 
 func (c *Client) asset(ctx context.Context, id uint64) (asset, error) {

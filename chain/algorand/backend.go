@@ -38,6 +38,8 @@ type Backend struct {
 	// settled is the round by which everything that an earlier process signed
 	// has expired, or zero if that is not known yet. Only Advance uses it.
 	settled uint64
+	// index grows as look-ups need it. Only Advance uses it.
+	index tokenIndex
 }
 
 // NewBackend returns a back end. It makes no request.

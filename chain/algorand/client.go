@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/idmesh/idmesh/chain/algorand/internal/txn"
+	"github.com/idmesh/idmesh/chain/internal/endpoint"
 	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity/usertext"
 )
@@ -24,7 +24,6 @@ import (
 type Client struct {
 	http    *http.Client
 	url     *url.URL
-	token   string
 	network Network
 	genesis txn.Digest
 	redact  *strings.Replacer
@@ -44,11 +43,13 @@ func Dial(algodURL, token string, network Network) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{url: u, token: token, network: network, genesis: genesis, redact: safetext.Redactor(u, token), http: &http.Client{
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: 4 * requestTimeout},
-		// A redirect would take the token along.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}, nil
+	authorize := func(r *http.Request) error {
+		if token != "" {
+			r.Header.Set("X-Algo-API-Token", token)
+		}
+		return nil
+	}
+	return &Client{http: endpoint.NewClient(u, listTimeout, authorize), url: u, network: network, genesis: genesis, redact: safetext.Redactor(u, token)}, nil
 }
 
 // Close releases the client's connections.
@@ -91,7 +92,7 @@ func ask[T any](ctx context.Context, c *Client, r request) (answer T, err error)
 	case err != nil && ctx.Err() != nil:
 		return answer, fmt.Errorf("%w: %w", errUnavailable, ctx.Err())
 	case err != nil:
-		return answer, fmt.Errorf("%w: %s", errUnavailable, c.clean(cause(err).Error()))
+		return answer, fmt.Errorf("%w: %s", errUnavailable, c.clean(endpoint.Cause(err).Error()))
 	case status != http.StatusOK:
 		return answer, c.explain(status, body)
 	case json.Unmarshal(body, &answer) != nil:
@@ -114,9 +115,6 @@ func (c *Client) exchange(ctx context.Context, r request) (status int, body []by
 		out.Method = http.MethodPost
 		out.Header.Set("Content-Type", "application/x-binary")
 	}
-	if c.token != "" {
-		out.Header.Set("X-Algo-API-Token", c.token)
-	}
 	response, err := c.http.Do(out)
 	if err != nil {
 		return 0, nil, err
@@ -129,26 +127,17 @@ func (c *Client) exchange(ctx context.Context, r request) (status int, body []by
 	return response.StatusCode, body, err
 }
 
-// cause strips the layers of a transport's error that name the address.
-func cause(err error) error {
-	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		err = wrapped.Err
-	}
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		err = op.Err
-	}
-	return err
-}
-
 func (c *Client) explain(status int, body []byte) error {
 	var answer struct {
 		Message string `json:"message"`
 	}
 	switch {
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
-		return fmt.Errorf("%w: it answered HTTP %d; check the API token", errUnavailable, status)
+		return fmt.Errorf("%w: it answered %s; check the API token", errUnavailable, c.clean(endpoint.Describe(status, body)))
+	case status == http.StatusNotFound && bytes.Contains(body, []byte("EnableExperimentalAPI")): // algod's, but in plain text
+		return &refusal{status, c.clean(string(body))}
 	case json.Unmarshal(body, &answer) != nil, answer.Message == "":
-		return fmt.Errorf("%w: the URL answered HTTP %d %s", errUnavailable, status, http.StatusText(status))
+		return fmt.Errorf("%w: the URL answered %s", errUnavailable, c.clean(endpoint.Describe(status, body)))
 	case status == http.StatusBadRequest, status == http.StatusNotFound:
 		return &refusal{status, c.clean(strings.TrimPrefix(answer.Message, "TransactionPool.Remember: "))}
 	}

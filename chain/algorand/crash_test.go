@@ -69,6 +69,7 @@ func atEveryMoment(t *testing.T, atLeast int, scenario func(w *world, crash func
 		"algod forgets its pool":     func(w *world) { w.Drop() },
 		"the window ends":            func(w *world) { w.Advance(2500) },
 		"the window ends without it": func(w *world) { w.Drop(); w.Advance(2500) },
+		"the list grows too long":    func(w *world) { w.LimitResources(-1); w.Advance(2500) },
 	} {
 		moment := 0
 		for cut := true; cut; moment++ {

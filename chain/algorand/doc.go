@@ -33,9 +33,10 @@
 // its hash; the metadata has it whole. A URL has 96 bytes, which leaves 74 for
 // [Config.MetadataURL]. Attestations and contract calls are not supported.
 //
-// Recovery reads all of the minter's assets in one answer. An algod refuses that
-// beyond its MaxAPIResourcesPerAccount, and jobs that need recovery wait until
-// it is raised. A transaction that algod keeps refusing is replaced when its
+// Recovery reads the minter's assets. For up to 1,000 it asks for them all at once.
+// Beyond that it needs an algod that serves /v2/accounts/{address}/assets, and reads
+// only those made since the transaction in doubt; a restored store reads them all,
+// once in each run. A transaction that algod keeps refusing is replaced when its
 // window ends, at the next multiple of 1,000 rounds. In dev mode rounds pass
 // only with transactions.
 //

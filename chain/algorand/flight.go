@@ -38,6 +38,18 @@ type flight struct {
 	// TxID names the group's last transaction, which is the one that matters.
 	TxID      string `json:"txid"`
 	LastValid uint64 `json:"last_valid"`
+	// NewestAsset is an id below that of any asset that the group creates.
+	NewestAsset uint64 `json:"newest_asset,omitzero"`
+}
+
+// flightOf returns zero for a job that has none.
+func flightOf(job chain.Job) (f flight, err error) {
+	if job.State != nil {
+		if err := json.Unmarshal(job.State, &f); err != nil {
+			return f, fmt.Errorf("the stored transaction is damaged: %w", err)
+		}
+	}
+	return f, nil
 }
 
 // sign completes a group. The holder's key is needed only if it is a sender.
@@ -53,7 +65,7 @@ func (t *turn) sign(holder *identity.PrivateKey, group ...txn.Transaction) (flig
 	}
 	txn.Bind(group)
 	last := group[len(group)-1]
-	f := flight{TxID: last.ID().String(), LastValid: last.LastValid}
+	f := flight{TxID: last.ID().String(), LastValid: last.LastValid, NewestAsset: t.newest}
 	for _, tx := range group {
 		key := t.key
 		if tx.Sender != t.minter {
@@ -93,12 +105,9 @@ type fate struct {
 // follow looks for a job's flight, if it has one, and sends it again if algod
 // does not have it.
 func (t *turn) follow(ctx context.Context, job chain.Job) (fate, error) {
-	if job.State == nil {
-		return fate{}, nil
-	}
-	var f flight
-	if err := json.Unmarshal(job.State, &f); err != nil {
-		return fate{}, fmt.Errorf("the stored transaction is damaged: %w", err)
+	f, err := flightOf(job)
+	if err != nil || job.State == nil {
+		return fate{}, err
 	}
 	r, err := t.client.receipt(ctx, f.TxID)
 	switch {

@@ -37,6 +37,8 @@ const (
 
 	requestTimeout = 10 * time.Second
 	maxAnswer      = 1 << 20
+	// pageSize is the most assets that algod gives in a page.
+	pageSize = 1000
 	// The list of an account's assets takes under 1 KiB for each, and algod by
 	// default gives up to 100,000 holdings and assets together.
 	listTimeout = 40 * time.Second

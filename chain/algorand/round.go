@@ -1,7 +1,6 @@
 package algorand
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,8 +25,13 @@ type turn struct {
 	// flights counts the jobs that wait for a block.
 	flights int
 
-	tokens    map[string]asset // the minter's, by name; nil until needed
-	tokensErr error
+	// newest is the highest id of a token that the minter is known to have made.
+	// It is kept in a note too.
+	newest uint64
+
+	tokens    map[string]asset // from the whole list, by name; nil until needed
+	indexed   bool             // whether the back end's index is up to date
+	lookupErr error
 	saveErr   error
 }
 
@@ -62,9 +66,11 @@ func (b *Backend) Advance(ctx context.Context, round *chain.Round) error {
 
 func (b *Backend) begin(ctx context.Context, round *chain.Round) (t *turn, err error) {
 	t = &turn{Backend: b, round: round}
-	if note := round.Notes[t.seenNote()]; note != nil {
-		if t.seen, err = strconv.ParseUint(string(note), 10, 64); err != nil {
-			return nil, fmt.Errorf("the queue's note %q is damaged", t.seenNote())
+	for name, number := range t.notes() {
+		if note := round.Notes[name]; note != nil {
+			if *number, err = strconv.ParseUint(string(note), 10, 64); err != nil {
+				return nil, fmt.Errorf("the queue's note %q is damaged", name)
+			}
 		}
 	}
 	if t.params, err = b.client.params(ctx); err != nil {
@@ -88,7 +94,11 @@ func (b *Backend) begin(ctx context.Context, round *chain.Round) (t *turn, err e
 	return t, nil
 }
 
-func (t *turn) seenNote() string { return "round/" + t.client.network.CAIP2() }
+// notes returns the numbers that outlast a turn, by their names in the store.
+func (t *turn) notes() map[string]*uint64 {
+	network := t.client.network.CAIP2()
+	return map[string]*uint64{"round/" + network: &t.seen, "asset/" + network: &t.newest}
+}
 
 // fee is what a transaction pays. Nothing is signed while the network asks more.
 func (t *turn) fee() uint64 { return min(t.params.fee(), t.maxFee) }
@@ -111,7 +121,12 @@ func (t *turn) agenda() []chain.Job {
 }
 
 func (t *turn) save(job chain.Job) error {
-	t.round.Note(t.seenNote(), strconv.AppendUint(nil, t.seen, 10))
+	if id, err := parseID(job.TokenID); err == nil {
+		t.newest = max(t.newest, id)
+	}
+	for name, number := range t.notes() {
+		t.round.Note(name, strconv.AppendUint(nil, *number, 10))
+	}
 	t.saveErr = t.round.Save(job)
 	return t.saveErr
 }
@@ -133,35 +148,4 @@ func (t *turn) afford(amount uint64) error {
 		return fmt.Errorf("%w: send at least %s to %s", chain.ErrLowFunds, algo(need-t.funds.Amount), t.minter)
 	}
 	return nil
-}
-
-// find returns a job's token, or the zero asset if there certainly is none as
-// of the turn's round. It knows a token by its name, not by its metadata hash,
-// because a restored store may have other metadata for the agent, or none.
-func (t *turn) find(ctx context.Context, job chain.Job) (asset, error) {
-	if id, err := parseID(job.TokenID); err == nil {
-		if a, err := t.client.asset(ctx, id); !missing(err) {
-			return a, err
-		}
-	}
-	if t.tokens == nil && t.tokensErr == nil {
-		t.tokens, t.tokensErr = t.list(ctx)
-	}
-	return t.tokens[assetName(job.Agent)], t.tokensErr
-}
-
-func (t *turn) list(ctx context.Context) (map[string]asset, error) {
-	minter, err := t.client.created(ctx, t.minter, max(t.seen, t.params.Round))
-	if err != nil {
-		// Not wrapped: jobs that need no list can go on.
-		return nil, errors.New("cannot list the minter's assets: " + err.Error())
-	}
-	t.seen, t.settled = minter.Round, cmp.Or(t.settled, lastValid(minter.Round))
-	tokens := map[string]asset{}
-	for _, a := range minter.Created {
-		if a.isToken() {
-			tokens[a.Params.Name] = a
-		}
-	}
-	return tokens, nil
 }

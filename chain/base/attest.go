@@ -37,7 +37,7 @@ func (r *round) attestOne(ctx context.Context, job *chain.Job) error {
 		return r.fail(job, "the token is revoked")
 	}
 	m := r.toContract(idnft.PackAttest(job.Agent.String(), a.Anchor, a.Issuer))
-	gas, err := r.client.estimate(ctx, m)
+	gas, err := r.client.estimate(ctx, m, r.head.tag())
 	if err != nil {
 		return r.explainRole(err)
 	}

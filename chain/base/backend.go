@@ -84,7 +84,7 @@ func (b *Backend) Funds(ctx context.Context) (chain.Funds, error) {
 	if err != nil {
 		return chain.Funds{}, err
 	}
-	balance, err := b.client.amount(ctx, "eth_getBalance", b.address, "latest")
+	balance, err := b.client.amount(ctx, "eth_getBalance", b.address, head.tag())
 	if err != nil {
 		return chain.Funds{}, err
 	}
@@ -128,7 +128,7 @@ func (b *Backend) latest(ctx context.Context) (header, error) {
 	if err := b.client.Check(ctx); err != nil {
 		return header{}, err
 	}
-	head, err := b.client.header(ctx, "latest")
+	head, err := b.client.head(ctx)
 	if err == nil && (head.BaseFee == nil || head.Hash == common.Hash{}) {
 		err = errors.New("the RPC gave no latest block with an EIP-1559 base fee")
 	}

@@ -30,15 +30,25 @@ func (r *round) gathering(kind chain.Kind) bool {
 	})
 }
 
-// launchBatch sends as much of a batch as the account can pay for.
-func (r *round) launchBatch(ctx context.Context, batch []*chain.Job, build func([]*chain.Job) message) (err error) {
-	for ; len(batch) > 0; batch = batch[:len(batch)/2] {
-		m := build(batch)
-		var gas uint64
-		if gas, err = r.client.estimate(ctx, m); err == nil {
-			err = r.launch(ctx, m, gas, batch...)
+// launchBatch sends as much of a batch as the account can pay for and the
+// provider will estimate.
+func (r *round) launchBatch(ctx context.Context, batch []*chain.Job, build func([]*chain.Job) message) error {
+	return halving(batch, func(part []*chain.Job) error {
+		m := build(part)
+		gas, err := r.client.estimate(ctx, m, r.head.tag())
+		if err != nil {
+			return err
 		}
-		if !errors.Is(err, chain.ErrLowFunds) || batch[0].Status != chain.Queued {
+		return r.launch(ctx, m, gas, part...)
+	})
+}
+
+// halving tries a batch, and then ever smaller halves for as long as it is too
+// large and none of it has left the queue.
+func halving(batch []*chain.Job, try func([]*chain.Job) error) (err error) {
+	for ; len(batch) > 0; batch = batch[:len(batch)/2] {
+		err = try(batch)
+		if tooLarge := errors.Is(err, chain.ErrLowFunds) || refusedFor(err, overGasCap); !tooLarge || batch[0].Status != chain.Queued {
 			break
 		}
 	}

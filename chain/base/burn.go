@@ -20,6 +20,8 @@ func (r *round) burn(ctx context.Context) error {
 		}
 		token, err := r.tokenOf(ctx, job)
 		switch {
+		case errors.Is(err, ErrNoToken) && job.TokenID != "" && !job.Recheck:
+			continue // the RPC lags, or the mint is about to be undone
 		case errors.Is(err, ErrNoToken):
 			err = r.burnNothing(ctx, job)
 		case err != nil:

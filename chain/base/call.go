@@ -31,11 +31,10 @@ func (r *round) call(ctx context.Context) (trouble error) {
 func (r *round) callOne(ctx context.Context, job *chain.Job) error {
 	to := common.Address(job.Call.To)
 	// A call to an address without code succeeds and does nothing.
-	var code string
-	if err := r.client.request(ctx, &code, "eth_getCode", to, r.head.tag()); err != nil {
+	switch exists, err := r.client.HasCode(ctx, job.Call.To, uint64(r.head.Number)); {
+	case err != nil:
 		return err
-	}
-	if len(code) <= len("0x") {
+	case !exists:
 		return r.fail(job, fmt.Sprintf("there is no contract at %s on %s", to, r.account.Network))
 	}
 	if len(job.Call.Done) > 0 {
@@ -51,7 +50,7 @@ func (r *round) callOne(ctx context.Context, job *chain.Job) error {
 		return r.fail(job, "the store was restored from a backup, and this call may have been made already; check the chain")
 	}
 	m := message{From: r.address, To: &to, Data: job.Call.Data}
-	gas, err := r.client.estimate(ctx, m)
+	gas, err := r.client.estimate(ctx, m, r.head.tag())
 	switch {
 	case err != nil:
 		return r.failIfReverted(job, err)

@@ -17,6 +17,7 @@ import (
 // refund is a payment from the gas key that the token lets through only once.
 func (w *world) refund(to identity.Address) chain.Call {
 	check(w.MintUSDC(w.minter(), 7))
+	w.outrunLag()
 	token, from, nonce := w.Network.USDC, common.Address(w.minter()), crypto.Keccak256Hash(to[:])
 	fields := func(text string) (all []apitypes.Type) {
 		for field := range strings.SplitSeq(text, ",") {
@@ -66,6 +67,7 @@ func TestACallThatCannotWorkFailsWithoutGas(t *testing.T) {
 func TestARevertedCallFailsOnlyOnceThatIsFinal(t *testing.T) {
 	w := newWorld(t)
 	check(w.MintUSDC(w.minter(), 7))
+	w.outrunLag()
 	w.start()
 	pay := chain.Call{To: w.Network.USDC.Address, Data: usdc.PackTransfer(common.Address{1}, big.NewInt(7))}
 	first, second := must(w.queue.Call("base", "a", pay)).Key, must(w.queue.Call("base", "b", pay)).Key

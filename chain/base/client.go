@@ -5,29 +5,28 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
 
-	"github.com/ethereum/go-ethereum/accounts/abi"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/rpc"
 
+	"github.com/idmesh/idmesh/chain/internal/endpoint"
 	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/identity/usertext"
 )
 
 // Client reads one chain. It is safe for concurrent use. Its errors never hold
 // the RPC URL or a part of it, since providers put API keys there.
 type Client struct {
-	rpc       *rpc.Client
-	transport *http.Transport
-	chainID   uint64
-	redact    *strings.Replacer
+	rpc     *rpc.Client
+	http    *http.Client
+	chainID uint64
+	redact  *strings.Replacer
+	highest *highestBlock
 }
 
 // Dial returns a client for the chain with this id. It makes no request.
@@ -39,14 +38,10 @@ func Dial(rpcURL string, chainID uint64) (*Client, error) {
 	if chainID == 0 {
 		return nil, errors.New("the chain id is missing")
 	}
-	c := &Client{chainID: chainID, redact: safetext.Redactor(u), transport: &http.Transport{
-		Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: 4 * requestTimeout,
-	}}
-	c.rpc, err = rpc.DialOptions(context.Background(), u.String(), rpc.WithHTTPClient(&http.Client{
-		Transport:     bounded{c.transport},
-		Timeout:       requestTimeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}))
+	c := &Client{http: endpoint.NewClient(u, requestTimeout, nil), chainID: chainID, redact: safetext.Redactor(u), highest: new(highestBlock)}
+	limited := *c.http
+	limited.Transport = bounded{c.http.Transport}
+	c.rpc, err = rpc.DialOptions(context.Background(), u.String(), rpc.WithHTTPClient(&limited))
 	if err != nil {
 		return nil, c.explain("dial", err)
 	}
@@ -54,7 +49,7 @@ func Dial(rpcURL string, chainID uint64) (*Client, error) {
 }
 
 // Close releases the client's connections.
-func (c *Client) Close() { c.transport.CloseIdleConnections() }
+func (c *Client) Close() { c.http.CloseIdleConnections() }
 
 type bounded struct{ http.RoundTripper }
 
@@ -66,62 +61,29 @@ func (b bounded) RoundTrip(r *http.Request) (*http.Response, error) {
 	return response, err
 }
 
-// Revert is a contract's refusal of a call. Any other error says nothing about
-// the call.
-type Revert struct {
-	Reason string
-}
-
-func (r *Revert) Error() string { return "the contract refused: " + r.Reason }
-
+// request asks again while a lagging back end answers, and once more after a
+// rate limit that came as a JSON-RPC error.
 func (c *Client) request(ctx context.Context, result any, method string, args ...any) error {
-	err := c.rpc.CallContext(ctx, result, method, args...)
-	if err == nil {
-		return nil
-	}
-	if ctx.Err() != nil {
-		return fmt.Errorf("%s: %w", method, ctx.Err())
-	}
-	return c.explain(method, err)
-}
-
-func (c *Client) explain(method string, err error) error {
-	clean := func(s string) string { return usertext.Printable(fmt.Sprintf("%.*s", maxMessage, c.redact.Replace(s))) }
-	if answer, ok := errors.AsType[rpc.Error](err); ok {
-		if answer.ErrorCode() == 3 || strings.Contains(strings.ToLower(answer.Error()), "execution reverted") {
-			return &Revert{clean(revertReason(err))}
+	ask := func() error {
+		err := c.rpc.CallContext(ctx, result, method, args...)
+		switch {
+		case err == nil:
+			return nil
+		case ctx.Err() != nil:
+			return fmt.Errorf("%s: %w", method, ctx.Err())
 		}
+		return c.explain(method, err)
 	}
-	if status, ok := errors.AsType[rpc.HTTPError](err); ok {
-		return fmt.Errorf("%s: the RPC answered HTTP %d %s", method, status.StatusCode, http.StatusText(status.StatusCode))
-	}
-	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		err = wrapped.Err
-		if op, ok := errors.AsType[*net.OpError](err); ok {
-			err = op.Err
+	return retryLagging(ctx, func() error {
+		err := ask()
+		if refusedFor(err, rateLimited) && sleep(ctx, rateLimitPause) {
+			err = ask()
 		}
-		return fmt.Errorf("the RPC cannot be reached: %s", clean(err.Error()))
-	}
-	return fmt.Errorf("%s: %s", method, clean(err.Error()))
-}
-
-func revertReason(err error) string {
-	var data []byte
-	if with, ok := errors.AsType[rpc.DataError](err); ok {
-		text, _ := with.ErrorData().(string)
-		data = common.FromHex(text)
-	}
-	if len(data) < 4 {
-		return err.Error()
-	}
-	if reason, err := abi.UnpackRevert(data); err == nil {
-		return reason
-	}
-	known := idnft.GetABI()
-	if named, err := known.ErrorByID([4]byte(data)); err == nil {
-		return named.Name
-	}
-	return fmt.Sprintf("error %#x", data[:4])
+		if refusedFor(err, unknownBlock) {
+			return fmt.Errorf("%w: %w", errLagging, err)
+		}
+		return err
+	})
 }
 
 // Check returns an error unless the RPC answers and serves the expected chain.
@@ -148,7 +110,28 @@ type message struct {
 // View calls a contract at the latest block without a transaction. A refusal
 // is a [*Revert].
 func (c *Client) View(ctx context.Context, to identity.Address, data []byte) ([]byte, error) {
-	return c.call(ctx, message{To: new(common.Address(to)), Data: data}, "latest")
+	return c.callLatest(ctx, message{To: new(common.Address(to)), Data: data})
+}
+
+// ViewAt is [Client.View] at a height. Use it where two answers must describe
+// the same block, since each may come from another of a provider's back ends.
+func (c *Client) ViewAt(ctx context.Context, to identity.Address, data []byte, height uint64) ([]byte, error) {
+	return c.call(ctx, message{To: new(common.Address(to)), Data: data}, hexutil.EncodeUint64(height))
+}
+
+// HasCode reports whether there is a contract at an address, as of a height.
+func (c *Client) HasCode(ctx context.Context, account identity.Address, height uint64) (bool, error) {
+	var code hexutil.Bytes
+	err := c.request(ctx, &code, "eth_getCode", common.Address(account), hexutil.Uint64(height))
+	return len(code) > 0, err
+}
+
+func (c *Client) callLatest(ctx context.Context, m message) ([]byte, error) {
+	head, err := c.head(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return c.call(ctx, m, head.tag())
 }
 
 func (c *Client) call(ctx context.Context, m message, at string) ([]byte, error) {
@@ -157,9 +140,9 @@ func (c *Client) call(ctx context.Context, m message, at string) ([]byte, error)
 	return out, err
 }
 
-func (c *Client) estimate(ctx context.Context, m message) (uint64, error) {
+func (c *Client) estimate(ctx context.Context, m message, at string) (uint64, error) {
 	var gas hexutil.Uint64
-	err := c.request(ctx, &gas, "eth_estimateGas", m)
+	err := c.request(ctx, &gas, "eth_estimateGas", m, at)
 	return uint64(gas), err
 }
 
@@ -173,27 +156,6 @@ func (c *Client) amount(ctx context.Context, method string, args ...any) (*big.I
 	var amount hexutil.Big
 	err := c.request(ctx, &amount, method, args...)
 	return amount.ToInt(), err
-}
-
-// block names a block. The hash tells whether that height has been replaced.
-type block struct {
-	Number hexutil.Uint64 `json:"number"`
-	Hash   common.Hash    `json:"hash"`
-}
-
-func (b block) tag() string { return b.Number.String() }
-
-// header is all that is read of a block. Whole blocks are never asked for:
-// each of Base's opens with a deposit, which go-ethereum cannot decode.
-type header struct {
-	block
-	BaseFee *hexutil.Big `json:"baseFeePerGas"`
-}
-
-// header returns zeros if there is no such block.
-func (c *Client) header(ctx context.Context, at string) (h header, err error) {
-	err = c.request(ctx, &h, "eth_getBlockByNumber", at, false)
-	return h, err
 }
 
 type receipt struct {
@@ -219,5 +181,20 @@ type eventLog struct {
 // of a block that is not sealed yet or has been replaced.
 func (c *Client) receipt(ctx context.Context, tx common.Hash) (r *receipt, err error) {
 	err = c.request(ctx, &r, "eth_getTransactionReceipt", tx)
+	return r, err
+}
+
+// receiptOfMined is [Client.receipt] for a transaction that is probably in a
+// block, so that one back end's null is not the last word.
+func (c *Client) receiptOfMined(ctx context.Context, tx common.Hash) (r *receipt, err error) {
+	err = retryLagging(ctx, func() (err error) {
+		if r, err = c.receipt(ctx, tx); err == nil && r == nil {
+			return errLagging
+		}
+		return err
+	})
+	if errors.Is(err, errLagging) {
+		return nil, nil
+	}
 	return r, err
 }

@@ -70,13 +70,19 @@ func (b *Backend) transact(ctx context.Context, m message) (nonce uint64, txHash
 		return 0, "", err
 	}
 	fees, feesErr := b.opening(ctx, head)
-	gas, gasErr := b.client.estimate(ctx, m)
+	gas, gasErr := b.client.estimate(ctx, m, head.tag())
 	nonce, err = b.client.nonce(ctx, b.address, "pending")
 	if err := cmp.Or(feesErr, gasErr, err); err != nil {
 		return 0, "", err
 	}
+	// The pending count names no block, so it may be a lagging back end's.
+	mined, err := b.client.nonce(ctx, b.address, head.tag())
+	if err != nil {
+		return 0, "", err
+	}
+	nonce = max(nonce, mined)
 	tx := b.unsigned(nonce, m, withMargin(gas), fees)
-	if _, err := b.afford(ctx, tx, new(big.Int)); err != nil {
+	if _, err := b.afford(ctx, head, tx, new(big.Int)); err != nil {
 		return 0, "", err
 	}
 	raw, hash, err := b.sign(tx)
@@ -97,8 +103,8 @@ func (b *Backend) await(ctx context.Context, raw []byte, hash common.Hash) error
 			}
 		}
 		if r, err := b.client.receipt(ctx, hash); err == nil && r != nil && r.BlockHash != (common.Hash{}) {
-			switch h, err := b.client.header(ctx, r.block().tag()); {
-			case err != nil, h.Hash != r.BlockHash:
+			switch sealed, err := b.client.hashAt(ctx, r.BlockNumber); {
+			case err != nil, sealed != r.BlockHash:
 			case r.succeeded():
 				return nil
 			default:

@@ -23,6 +23,7 @@ func TestTwoNodesShareADeployedContract(t *testing.T) {
 		t.Fatalf("with an empty key: %v", err)
 	}
 	config.Key = must(w.NewAccount())
+	w.outrunLag()
 	contract, _, err := must(base.NewBackend(w.client, config)).Deploy(t.Context())
 	check(err)
 	config.Contract, w.config.Contract = contract, contract

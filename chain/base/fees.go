@@ -79,12 +79,12 @@ func (b *Backend) cost(ctx context.Context, tx *types.Transaction) (*big.Int, er
 
 // afford returns a transaction's cost, or an error that wraps
 // [chain.ErrLowFunds] if the account cannot pay that beside what is reserved.
-func (b *Backend) afford(ctx context.Context, tx *types.Transaction, reserved *big.Int) (*big.Int, error) {
+func (b *Backend) afford(ctx context.Context, head header, tx *types.Transaction, reserved *big.Int) (*big.Int, error) {
 	cost, err := b.cost(ctx, tx)
 	if err != nil {
 		return nil, err
 	}
-	balance, err := b.client.amount(ctx, "eth_getBalance", b.address, "latest")
+	balance, err := b.client.amount(ctx, "eth_getBalance", b.address, head.tag())
 	if need := new(big.Int).Add(cost, reserved); err == nil && balance.Cmp(need) < 0 {
 		err = fmt.Errorf("%w: %s has %s and needs %s", chain.ErrLowFunds, b.address, ether(balance), ether(need))
 	}

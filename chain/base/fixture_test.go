@@ -27,6 +27,7 @@ import (
 	"github.com/idmesh/idmesh/chain/base/devchain"
 	"github.com/idmesh/idmesh/chain/chaintest"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/providertest"
 )
 
 const (
@@ -97,16 +98,18 @@ func refusal(message string) string {
 	return fmt.Sprintf(`"error":{"code":-32000,"message":%q}`, message)
 }
 
-// world is a paused chain with an IDNFT, behind a proxy, and a node's queue.
+// world is a paused chain with an IDNFT, and a node's queue. The node reaches the
+// chain through a provider, and then through a proxy that injects faults.
 type world struct {
 	*testing.T
 	*devchain.Chain
-	eth    *ethclient.Client // past the proxy
-	client *base.Client      // through it
-	config base.Config
-	store  chain.Store
-	queue  *chain.Queue
-	stop   func()
+	eth      *ethclient.Client // past the proxy
+	client   *base.Client      // through it
+	provider *providertest.Provider
+	config   base.Config
+	store    chain.Store
+	queue    *chain.Queue
+	stop     func()
 
 	mu     sync.Mutex
 	fault  func(request) string
@@ -127,8 +130,18 @@ func newWorld(t *testing.T) *world {
 	w.eth = must(ethclient.Dial(w.URL))
 	proxy := httptest.NewServer(w)
 	t.Cleanup(proxy.Close)
-	w.client = must(base.Dial(proxy.URL+"/v2/"+apiKey, w.Network.ChainID))
+	w.provider = providertest.Start(t, proxy.URL, providertest.Free())
+	w.outrunLag()
+	w.client = must(base.Dial(w.provider.URL+"/v2/"+apiKey, w.Network.ChainID))
 	return w
+}
+
+// outrunLag makes final blocks until every back end has what came before.
+func (w *world) outrunLag() {
+	for range providertest.Free().Lag {
+		check(w.Mine())
+	}
+	w.Finalize()
 }
 
 func (w *world) minter() identity.Address { return addressOf(w.config.Key) }
@@ -155,7 +168,7 @@ func (w *world) ServeHTTP(out http.ResponseWriter, in *http.Request) {
 	defer w.mu.Unlock()
 	w.record(r)
 	answer := w.fault
-	if answer == nil {
+	if answer == nil || r.Method == "eth_blockNumber" { // which only the provider asks
 		answer = func(r request) string { return r.forward() }
 	}
 	member := answer(r)

@@ -85,7 +85,7 @@ func (r *round) prepare(ctx context.Context, f *flight, tx *types.Transaction) e
 	if len(f.Hashes) == 0 && slices.ContainsFunc(r.cargo(f), func(job *chain.Job) bool { return job.Kind != chain.KindBurn }) {
 		keep.Add(keep, new(big.Int).Mul(tx.GasFeeCap(), big.NewInt(burnReserve)))
 	}
-	cost, err := r.afford(ctx, tx, keep)
+	cost, err := r.afford(ctx, r.head, tx, keep)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/idmesh/idmesh/chain"
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/providertest"
 )
 
 func TestAnUnderpricedNonceAheadOfOthersIsReplaced(t *testing.T) {
@@ -83,13 +84,13 @@ func TestAnOutageDoesNotRaiseFees(t *testing.T) {
 	w.config.Patience = time.Nanosecond
 	w.inject(func(r request) string {
 		if r.Method == sendRaw {
-			return refusal("over rate limit")
+			return refusal("the sequencer is down")
 		}
 		return r.forward()
 	})
 	w.start()
 	w.mint("ada")
-	w.awaitTrouble("over rate limit")
+	w.awaitTrouble("the sequencer is down")
 	if w.awaitRounds(); len(w.transactions()) != 1 {
 		t.Errorf("%d transactions were signed", len(w.transactions()))
 	}
@@ -97,6 +98,7 @@ func TestAnOutageDoesNotRaiseFees(t *testing.T) {
 
 func TestAGapInTheNoncesIsFilled(t *testing.T) {
 	w := newWorld(t)
+	w.provider.Change(func(p *providertest.Plan) { p.Lag = 0 }) // the node must see the nonce spent
 	w.sendFromElsewhere(0, 1e9, 3e9)
 	check(w.Mine())
 	w.start()

@@ -50,7 +50,7 @@ func trueAnswers() map[string]string {
 	answers := map[string]string{
 		"eth_chainId": `"0x1"`, "eth_estimateGas": `"0x40000"`, "eth_maxPriorityFeePerGas": `"0x1"`,
 		"eth_getBalance": `"0xde0b6b3a7640000"`, "eth_getTransactionCount": `"0x` + sentCount + `"`, "eth_call": `"0x01"`,
-		"eth_getLogs": `[{}]`, sendRaw: `"` + sentHash + `"`,
+		"eth_getLogs": `[{"transactionHash":"` + sentHash + `"}]`, sendRaw: `"` + sentHash + `"`,
 		"eth_getBlockByNumber": fmt.Sprintf(`{"number":"0x1","hash":"%s","baseFeePerGas":"0x7","timestamp":"0x1"}`, hash),
 		"eth_getTransactionReceipt": fmt.Sprintf(
 			`{"transactionHash":%q,"blockNumber":"0x1","blockHash":"%[2]s","status":"0x1","logs":[{"address":"%s","topics":["%s","%[2]s","%[5]s","%[5]s"],"data":"%#[6]x"}]}`,

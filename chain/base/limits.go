@@ -14,6 +14,19 @@ const (
 	defaultPatience = 12 * time.Second
 	// requestTimeout ends one JSON-RPC request.
 	requestTimeout = 15 * time.Second
+	// lagTries is how often a question is put while lagging back ends answer. The
+	// second try follows at once, and the pauses then grow by lagPause.
+	lagTries = 5
+	lagPause = 50 * time.Millisecond
+	// maxLag is how long a latest block below one already seen is taken for lag.
+	// After that the chain has become shorter, as a development chain can.
+	maxLag = time.Minute
+	// rateLimitPause outlasts a limit per second.
+	rateLimitPause = time.Second
+	// maxLogRange is the most blocks whose logs are asked for at once, and
+	// maxLogRequests how many such requests one step of a search makes.
+	maxLogRange    = 500
+	maxLogRequests = 100
 	// receiptPoll is how often a deployment or a grant looks for its receipt.
 	receiptPoll = 200 * time.Millisecond
 	// maxAnswer is far beyond the largest answer, a header with its block's

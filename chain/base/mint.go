@@ -7,7 +7,6 @@ import (
 	"math/big"
 
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/idmesh/idmesh/chain"
 	"github.com/idmesh/idmesh/chain/base/contracts"
@@ -67,11 +66,14 @@ func (r *round) mint(ctx context.Context) error {
 	if len(batch) == 0 || !full && r.gathering(chain.KindMint) {
 		return nil
 	}
-	batch, err := r.screen(ctx, batch)
-	if err != nil {
+	var good []*chain.Job
+	if err := halving(batch, func(part []*chain.Job) (err error) {
+		good, err = r.screen(ctx, part)
+		return err
+	}); err != nil {
 		return err
 	}
-	return r.launchBatch(ctx, batch, func(jobs []*chain.Job) message { return r.mintMessage(values(jobs)) })
+	return r.launchBatch(ctx, good, func(jobs []*chain.Job) message { return r.mintMessage(values(jobs)) })
 }
 
 // screen tries a batch without a transaction, deals with the entries that the
@@ -139,15 +141,14 @@ func (r *round) adopt(ctx context.Context, job *chain.Job) error {
 // mintedBy returns the hash of a token's mint, from the logs of its one block.
 // A provider may have pruned those, and the token does without.
 func (r *round) mintedBy(ctx context.Context, token Token) string {
-	at := hexutil.Uint64(token.Block)
-	filter := struct {
-		From    hexutil.Uint64 `json:"fromBlock"`
-		To      hexutil.Uint64 `json:"toBlock"`
-		Address common.Address `json:"address"`
-		Topics  []common.Hash  `json:"topics"`
-	}{at, at, r.contract, []common.Hash{idnft.GetABI().Events["Minted"].ID, common.BigToHash(token.ID)}}
+	topics := [][]common.Hash{{idnft.GetABI().Events["Minted"].ID}, {common.BigToHash(token.ID)}}
 	var logs []eventLog
-	if err := r.client.request(ctx, &logs, "eth_getLogs", filter); err != nil || len(logs) == 0 {
+	if err := retryLagging(ctx, func() (err error) {
+		if logs, err = r.client.logs(ctx, identity.Address(r.contract), topics, token.Block, token.Block); err == nil && len(logs) == 0 {
+			return errLagging
+		}
+		return err
+	}); err != nil {
 		return ""
 	}
 	return logs[0].TxHash.Hex()

@@ -23,6 +23,8 @@ import (
 //  3. What sending answers decides nothing. Only a receipt in a block of the
 //     chain does.
 //  4. A job with no flight is looked for on the chain before one is built.
+//  5. Only another hash at its height shows that a block was replaced. A back end
+//     that lacks the block may simply lag.
 type round struct {
 	*Backend
 	queue   *chain.Round
@@ -37,11 +39,19 @@ type round struct {
 
 // Advance implements [chain.Backend].
 func (b *Backend) Advance(ctx context.Context, queue *chain.Round) error {
-	r := &round{Backend: b, queue: queue, jobs: map[string]*chain.Job{}}
+	r := &round{Backend: b, queue: queue, jobs: map[string]*chain.Job{}, hashes: map[hexutil.Uint64]common.Hash{}}
 	for i := range queue.Jobs {
 		r.jobs[queue.Jobs[i].Key] = &queue.Jobs[i]
 	}
 	if err := r.loadFlights(); err != nil || len(r.jobs)+len(r.flights) == 0 {
+		return err
+	}
+	finalized, err := r.client.header(ctx, "finalized")
+	if err != nil {
+		return err
+	}
+	r.finalized = finalized.Number
+	if unchanged, err := r.stillAwaitsFinality(ctx); err != nil || unchanged {
 		return err
 	}
 	for _, step := range []func(context.Context) error{r.look, r.undo, r.land, r.settle, r.watch, r.reclaim} {
@@ -124,30 +134,63 @@ func (r *round) cargo(f *flight) (jobs []*chain.Job) {
 	return jobs
 }
 
+// look comes after finalized is read, so the latest block is never the lower.
 func (r *round) look(ctx context.Context) (err error) {
-	if r.head, err = r.latest(ctx); err != nil {
-		return err
+	if r.head, err = r.latest(ctx); err == nil {
+		r.spent, err = r.client.nonce(ctx, r.address, r.head.tag())
 	}
-	finalized, err := r.client.header(ctx, "finalized")
-	if err != nil {
-		return err
-	}
-	r.finalized = finalized.Number
-	r.hashes = map[hexutil.Uint64]common.Hash{}
-	r.spent, err = r.client.nonce(ctx, r.address, r.head.tag())
 	return err
 }
 
-// canonical reports whether a block is the chain's at its height. It is asked
-// after finalized is read, so a yes at or below that height holds for ever.
-func (r *round) canonical(ctx context.Context, b block) (bool, error) {
+// stillAwaitsFinality reports whether every job is in a block that is neither final
+// nor replaced. That is most of a job's life, and takes only one more request to see.
+func (r *round) stillAwaitsFinality(ctx context.Context) (bool, error) {
+	var blocks []block
+	for _, f := range r.flights {
+		if f.Mined == (common.Hash{}) {
+			return false, nil
+		}
+		blocks = append(blocks, *f.Spent)
+	}
+	carried := r.carried()
+	for key, job := range r.jobs {
+		seen, sighted := sighting(job)
+		if job.Status != chain.Confirmed || !sighted && !carried[key] {
+			return false, nil
+		}
+		if sighted {
+			blocks = append(blocks, seen)
+		}
+	}
+	slices.SortFunc(blocks, func(a, b block) int { return cmp.Compare(a.Number, b.Number) })
+	if blocks[0].Number <= r.finalized {
+		return false, nil
+	}
+	newest, err := r.standing(ctx, blocks[len(blocks)-1])
+	return newest != replaced, err
+}
+
+// carried returns the keys of the jobs that have a flight.
+func (r *round) carried() map[string]bool {
+	keys := map[string]bool{}
+	for _, f := range r.flights {
+		for _, key := range f.Jobs {
+			keys[key] = true
+		}
+	}
+	return keys
+}
+
+// standing says whether a block is the chain's at its height. It is asked after
+// finalized is read, so a block that stands at or below that height does for ever.
+func (r *round) standing(ctx context.Context, b block) (standing, error) {
 	hash, known := r.hashes[b.Number]
 	if !known {
-		h, err := r.client.header(ctx, b.tag())
-		if err != nil {
-			return false, err
+		var err error
+		if hash, err = r.client.hashAt(ctx, b.Number); err != nil {
+			return unknown, err
 		}
-		hash, r.hashes[b.Number] = h.Hash, h.Hash
+		r.hashes[b.Number] = hash
 	}
-	return hash == b.Hash && hash != common.Hash{}, nil
+	return b.beside(hash), nil
 }

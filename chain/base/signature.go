@@ -48,7 +48,7 @@ func (c *Client) VerifyHash(ctx context.Context, account identity.Address, hash 
 		return err
 	}
 	creation := slices.Concat(signatureCode, signatureCheck.PackConstructor(common.Address(account), hash, signature))
-	verdict, err := c.call(ctx, message{Data: creation, Gas: signatureGas}, "latest")
+	verdict, err := c.callLatest(ctx, message{Data: creation, Gas: signatureGas})
 	_, malformed := errors.AsType[*Revert](err)
 	switch {
 	case malformed, bytes.Equal(verdict, []byte{0}):

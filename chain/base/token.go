@@ -52,7 +52,16 @@ func (c *Client) latestToken(ctx context.Context, contract identity.Address, loo
 	if err := c.Check(ctx); err != nil {
 		return Token{}, err
 	}
-	return c.token(ctx, common.Address(contract), lookup, "latest")
+	// A check is often an idle client's first request, with no earlier block to
+	// show that a back end lags. The first answer is that block for the second.
+	if _, err := c.head(ctx); err != nil {
+		return Token{}, err
+	}
+	head, err := c.head(ctx)
+	if err != nil {
+		return Token{}, err
+	}
+	return c.token(ctx, common.Address(contract), lookup, head.tag())
 }
 
 func (c *Client) token(ctx context.Context, contract common.Address, lookup []byte, at string) (Token, error) {
@@ -79,7 +88,11 @@ func (c *Client) token(ctx context.Context, contract common.Address, lookup []by
 // IsMinter reports whether an account may mint on a contract.
 func (c *Client) IsMinter(ctx context.Context, contract, account identity.Address) (bool, error) {
 	m := message{To: new(common.Address(contract)), Data: idnft.PackHasRole(minterRole, common.Address(account))}
-	return ask(ctx, c, m, "latest", idnft.UnpackHasRole)
+	head, err := c.head(ctx)
+	if err != nil {
+		return false, err
+	}
+	return ask(ctx, c, m, head.tag(), idnft.UnpackHasRole)
 }
 
 // ask calls an IDNFT and decodes its answer.

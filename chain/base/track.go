@@ -18,10 +18,11 @@ func (r *round) undo(ctx context.Context) error {
 		if f.Spent == nil {
 			continue
 		}
-		if stands, err := r.canonical(ctx, *f.Spent); err != nil || stands {
-			return err
+		standing, err := r.standing(ctx, *f.Spent)
+		if standing == replaced {
+			err = r.inFlight(f)
 		}
-		if err := r.inFlight(f); err != nil {
+		if err != nil || standing == stands {
 			return err
 		}
 	}
@@ -60,14 +61,14 @@ func (r *round) land(ctx context.Context) error {
 // the chain. Failing that, it says whether one is claimed to be.
 func (r *round) findReceipt(ctx context.Context, f *flight) (found *receipt, unsealed bool, err error) {
 	for _, hash := range slices.Backward(f.Hashes) {
-		receipt, err := r.client.receipt(ctx, hash)
+		receipt, err := r.client.receiptOfMined(ctx, hash)
 		if err != nil {
 			return nil, false, err
 		}
 		if receipt == nil || receipt.TxHash != hash {
 			continue
 		}
-		if stands, err := r.canonical(ctx, receipt.block()); err != nil || stands {
+		if standing, err := r.standing(ctx, receipt.block()); err != nil || standing == stands {
 			return receipt, false, err
 		}
 		unsealed = true
@@ -117,12 +118,14 @@ func (r *round) settle(ctx context.Context) error {
 		if f.Spent == nil || f.Spent.Number > r.finalized || settled == maxSettled {
 			continue
 		}
-		stands, err := r.canonical(ctx, *f.Spent)
-		if err == nil && stands {
+		standing, err := r.standing(ctx, *f.Spent)
+		switch standing {
+		case stands:
 			settled++
 			err = r.retire(f)
-		} else if err == nil {
+		case replaced:
 			err = r.inFlight(f)
+		case unknown:
 		}
 		if err != nil {
 			return err
@@ -131,8 +134,7 @@ func (r *round) settle(ctx context.Context) error {
 	return nil
 }
 
-// retire leaves the flight in this round's list, so that its nonce is not
-// taken for free if the RPC's latest block lags behind its finalized one.
+// retire forgets a flight from the next round on.
 func (r *round) retire(f *flight) error {
 	jobs := r.cargo(f)
 	for _, job := range jobs {
@@ -176,12 +178,12 @@ func (r *round) watch(ctx context.Context) error {
 		if !ok || job.Status != chain.Confirmed {
 			continue
 		}
-		switch stands, err := r.canonical(ctx, seen); {
+		switch standing, err := r.standing(ctx, seen); {
 		case err != nil:
 			return err
-		case !stands:
+		case standing == replaced:
 			reset(job, chain.Queued)
-		case seen.Number <= r.finalized:
+		case standing == stands && seen.Number <= r.finalized:
 			job.Status = chain.Final
 		default:
 			continue
@@ -196,12 +198,7 @@ func (r *round) watch(ctx context.Context) error {
 // reclaim queues the jobs whose flight ended without them, while the queue held
 // them back because another contract was configured.
 func (r *round) reclaim(context.Context) error {
-	carried := map[string]bool{}
-	for _, f := range r.flights {
-		for _, key := range f.Jobs {
-			carried[key] = true
-		}
-	}
+	carried := r.carried()
 	for key, job := range r.jobs {
 		if _, sighted := sighting(job); sighted || carried[key] || job.Status == chain.Queued || job.Status.Done() {
 			continue

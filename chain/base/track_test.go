@@ -108,6 +108,7 @@ func TestLogsAreSoughtInOneBlockAndAreNotNeeded(t *testing.T) {
 	w := newWorld(t)
 	m := mintOf("ada")
 	receipt := must(w.Send(w.config.Key, w.config.Contract, idnft.PackMint0(common.Address(m.Operator), "ada", common.Address(m.Wallet), common.Big0, "")))
+	w.outrunLag()
 	w.inject(func(r request) string {
 		if r.Method != "eth_getLogs" {
 			return w.eagerly(r)

@@ -34,6 +34,7 @@ func FuzzFacilitatorAnswers(f *testing.F) {
 	f.Fuzz(func(t *testing.T, over200 uint16, body string) {
 		status := http.StatusOK + int(over200%400)
 		use(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Retry-After", "0") // a pause would only slow the fuzzer
 			w.WriteHeader(status)
 			fmt.Fprint(w, body)
 		})
@@ -59,7 +60,7 @@ func FuzzReceiptOfAPayment(f *testing.F) {
 	a := must(sale.Pay(payer, time.Unix(1e9, 0))).Authorization
 	a.Nonce = [32]byte{7}
 	evidence := []common.Hash{usedEvent, word(a.From), a.Nonce, transferEvent, word(a.To)}
-	paid := fmt.Sprintf(`{"logs":[{"address":%[1]q,"topics":["%[2]s","%[3]s","%[4]s"]},{"address":%[1]q,"topics":["%[5]s","%[3]s","%[6]s"],"data":"%[7]s"}]}`,
+	paid := fmt.Sprintf(`{"blockNumber":"0x1","blockHash":"%[5]s","logs":[{"address":%[1]q,"topics":["%[2]s","%[3]s","%[4]s"]},{"address":%[1]q,"topics":["%[5]s","%[3]s","%[6]s"],"data":"%[7]s"}]}`,
 		sale.Network.USDC.Address, evidence[0], evidence[1], evidence[2], evidence[3], evidence[4], common.BigToHash(a.Value))
 	trace := func(t testing.TB, receipt string) (Fate, error) {
 		use(func(w http.ResponseWriter, r *http.Request) {
@@ -69,9 +70,9 @@ func FuzzReceiptOfAPayment(f *testing.F) {
 			}
 			_ = json.UnmarshalRead(r.Body, &call) // the client reports an answer with no result
 			fmt.Fprintf(w, `{"id":%d,"result":%s}`, call.ID, map[string]string{
-				"eth_getBlockByNumber":      `{"number":"0x1","timestamp":"0x1"}`,
+				"eth_getBlockByNumber":      `{"number":"0x1","timestamp":"0x1","hash":"` + transferEvent.Hex() + `"}`,
 				"eth_call":                  `"` + common.BigToHash(big.NewInt(1)).Hex() + `"`,
-				"eth_getLogs":               `[{}]`,
+				"eth_getLogs":               `[{"transactionHash":"` + usedEvent.Hex() + `"}]`,
 				"eth_getTransactionReceipt": receipt,
 			}[call.Method])
 		})

@@ -91,7 +91,8 @@ func (p Payment) Call(n base.Network) chain.Call {
 	if v, r, s, ok := p.byKey(n); ok {
 		call.Data = usdc.PackTransferWithAuthorization0(from, to, p.Value, p.ValidAfter, p.ValidBefore, p.Nonce, v, r, s)
 	} else {
-		call.Data = usdc.PackTransferWithAuthorization(from, to, p.Value, p.ValidAfter, p.ValidBefore, p.Nonce, p.Signature)
+		signature, _ := p.unwrapped()
+		call.Data = usdc.PackTransferWithAuthorization(from, to, p.Value, p.ValidAfter, p.ValidBefore, p.Nonce, signature)
 	}
 	return call
 }

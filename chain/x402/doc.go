@@ -4,7 +4,8 @@
 // A seller sends its [Terms] as an offer, reads the answer with [ParsePayment],
 // and judges it with [Ledger.Verify]. It then moves the money, by its own
 // [Payment.Call] or through a [Facilitator]. Whatever either reports, only
-// [Ledger.Trace] says whether the money arrived.
+// [Ledger.Trace], or the [Tracer] that it runs once, says whether the money
+// arrived.
 //
 // A buyer reads an offer with [ParseOffer] and answers with [Terms.Pay].
 //

@@ -5,19 +5,12 @@ import (
 	"errors"
 	"math"
 	"math/big"
-	"slices"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
-)
-
-var (
-	usedEvent      = usdc.GetABI().Events["AuthorizationUsed"].ID
-	cancelledEvent = usdc.GetABI().Events["AuthorizationCanceled"].ID
-	transferEvent  = usdc.GetABI().Events["Transfer"].ID
 )
 
 // Ledger reads one network's USDC.
@@ -28,6 +21,9 @@ type Ledger struct {
 
 // Verify returns a [*Refusal] unless a payment meets the terms and would go
 // through now. Else it returns the height from which [Ledger.Trace] must look.
+//
+// The refusal [Undeployed] comes with that height too, since every other test
+// has passed and a facilitator may deploy the wallet.
 func (l Ledger) Verify(ctx context.Context, p Payment, t Terms, now time.Time) (since uint64, err error) {
 	if err := t.check(p); err != nil {
 		return 0, err
@@ -42,7 +38,7 @@ func (l Ledger) Verify(ctx context.Context, p Payment, t Terms, now time.Time) (
 	if err != nil {
 		return 0, err
 	}
-	spent, err := l.spent(ctx, p.Authorization)
+	spent, err := l.spent(ctx, p.Authorization, head.Height)
 	present := max(now.Unix(), head.Time.Unix())
 	switch soonest, latest := present+int64(settleMargin.Seconds()), present+int64(maxLife.Seconds()); {
 	case err != nil:
@@ -56,7 +52,7 @@ func (l Ledger) Verify(ctx context.Context, p Payment, t Terms, now time.Time) (
 	case p.ValidAfter.Cmp(big.NewInt(head.Time.Unix())) >= 0:
 		return 0, refuse(Early, "the payment is not valid yet: validAfter must be before %d, the time of the latest block", head.Time.Unix())
 	}
-	return head.Height - min(head.Height, reorgMargin), l.simulate(ctx, p)
+	return head.Height - min(head.Height, reorgMargin), l.simulate(ctx, p, head.Height)
 }
 
 func (l Ledger) checkSignature(ctx context.Context, p Payment) error {
@@ -71,15 +67,24 @@ func (l Ledger) checkSignature(ctx context.Context, p Payment) error {
 	return err
 }
 
-func (l Ledger) simulate(ctx context.Context, p Payment) error {
-	balance, err := l.read(ctx, usdc.PackBalanceOf(common.Address(p.From)))
+func (l Ledger) simulate(ctx context.Context, p Payment, height uint64) error {
+	balance, err := l.read(ctx, usdc.PackBalanceOf(common.Address(p.From)), height)
 	if err != nil {
 		return err
 	}
 	if balance.Cmp(p.Value) < 0 {
 		return refuse(NoFunds, "the payer %s holds %s of USDC, less than the price", p.From, Amount(balance.Uint64()))
 	}
-	_, err = l.Client.View(ctx, l.Network.USDC.Address, p.Call(l.Network).Data)
+	if _, wrapped := p.unwrapped(); wrapped {
+		switch deployed, err := l.Client.HasCode(ctx, p.From, height); {
+		case err != nil:
+			return err
+		case !deployed:
+			return refuse(Undeployed, "the payer %s is a smart wallet that is not deployed on %s yet, so USDC cannot check its signature; "+
+				"send any transaction from it, which deploys it, and pay again", p.From, l.Network.Name)
+		}
+	}
+	_, err = l.Client.ViewAt(ctx, l.Network.USDC.Address, p.Call(l.Network).Data, height)
 	if _, reverted := errors.AsType[*base.Revert](err); reverted {
 		return refuse(Declined, "the payment would fail: %v", err)
 	}
@@ -89,7 +94,11 @@ func (l Ledger) simulate(ctx context.Context, p Payment) error {
 // Balance returns the USDC that an account holds, or the largest Amount if it
 // holds more.
 func (l Ledger) Balance(ctx context.Context, account identity.Address) (Amount, error) {
-	balance, err := l.read(ctx, usdc.PackBalanceOf(common.Address(account)))
+	head, err := l.Client.Newest(ctx)
+	if err != nil {
+		return 0, err
+	}
+	balance, err := l.read(ctx, usdc.PackBalanceOf(common.Address(account)), head.Height)
 	if err != nil {
 		return 0, err
 	}
@@ -99,76 +108,15 @@ func (l Ledger) Balance(ctx context.Context, account identity.Address) (Amount, 
 	return Amount(balance.Uint64()), nil
 }
 
-func (l Ledger) spent(ctx context.Context, a Authorization) (bool, error) {
-	state, err := l.read(ctx, usdc.PackAuthorizationState(common.Address(a.From), a.Nonce))
+func (l Ledger) spent(ctx context.Context, a Authorization, height uint64) (bool, error) {
+	state, err := l.read(ctx, usdc.PackAuthorizationState(common.Address(a.From), a.Nonce), height)
 	return err == nil && state.Sign() != 0, err
 }
 
-func (l Ledger) read(ctx context.Context, view []byte) (*big.Int, error) {
-	out, err := l.Client.View(ctx, l.Network.USDC.Address, view)
+func (l Ledger) read(ctx context.Context, view []byte, height uint64) (*big.Int, error) {
+	out, err := l.Client.ViewAt(ctx, l.Network.USDC.Address, view, height)
 	if err == nil && len(out) != common.HashLength {
 		err = errors.New("there is no USDC at " + l.Network.USDC.Address.String() + " on " + l.Network.CAIP2())
 	}
 	return new(big.Int).SetBytes(out), err
-}
-
-// Fate is what has become of a payment. If it is zero, the money may yet arrive.
-type Fate struct {
-	// TxHash is set if the money has arrived.
-	TxHash string
-	// Void says why it will not, unless the chain is reorganised.
-	Void string
-	// SpentBy, if not zero, is a height by which the nonce had gone to something
-	// else. Once that block is final, the payment is void for good.
-	SpentBy uint64
-}
-
-// Trace looks for a payment in the blocks from a height until a deadline.
-//
-// A spent nonce proves nothing, since the payer can cancel it or spend it on
-// another transfer. Only the token's events show where the money went.
-func (l Ledger) Trace(ctx context.Context, a Authorization, since uint64, deadline time.Time) (Fate, error) {
-	head, err := l.Client.Newest(ctx)
-	if err != nil {
-		return Fate{}, err
-	}
-	spent, err := l.spent(ctx, a)
-	if err != nil {
-		return Fate{}, err
-	}
-	topics := [][]common.Hash{{usedEvent, cancelledEvent}, {word(a.From)}, {a.Nonce}}
-	for from := since; spent && from <= head.Height; from += logRange {
-		to := min(from+logRange-1, head.Height)
-		tx, events, err := l.Client.FirstEmitting(ctx, l.Network.USDC.Address, topics, from, to)
-		switch {
-		case err != nil:
-			return Fate{}, err
-		case a.paidBy(events, l.Network.USDC.Address):
-			return Fate{TxHash: tx.Hex()}, nil
-		case len(events) > 0:
-			return Fate{Void: "the payer cancelled it, or spent its nonce on another transfer", SpentBy: to}, nil
-		}
-		searched, err := l.Client.At(ctx, to)
-		if err != nil {
-			return Fate{}, err
-		}
-		if !searched.Time.Before(deadline) {
-			break
-		}
-	}
-	if head.Time.Before(deadline) {
-		return Fate{}, nil
-	}
-	return Fate{Void: "it expired before it was settled"}, nil
-}
-
-// paidBy wants the transfer directly after the nonce's use. Elsewhere in the
-// transaction it could be that of another payment of the same price.
-func (a Authorization) paidBy(events []base.Event, token identity.Address) bool {
-	is := func(e base.Event, topics ...common.Hash) bool {
-		return e.Contract == token && slices.Equal(e.Topics, topics)
-	}
-	i := slices.IndexFunc(events, func(e base.Event) bool { return is(e, usedEvent, word(a.From), a.Nonce) })
-	return i >= 0 && i+1 < len(events) && is(events[i+1], transferEvent, word(a.From), word(a.To)) &&
-		new(big.Int).SetBytes(events[i+1].Data).Cmp(a.Value) == 0
 }

@@ -18,8 +18,6 @@ const (
 	// block: three of Base's.
 	settleMargin = 6 * time.Second
 
-	// logRange is the most blocks that every provider searches at once.
-	logRange = 500
 	// reorgMargin is how far below the block at which a payment was verified a
 	// reorganisation might put it.
 	reorgMargin = 32
@@ -28,4 +26,6 @@ const (
 	facilitatorTimeout = 30 * time.Second
 	// maxAnswer bounds a facilitator's answer, which may quote a stack trace.
 	maxAnswer = 64 << 10
+	// maxMessage bounds the characters that an error repeats of it.
+	maxMessage = 240
 )

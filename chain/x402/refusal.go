@@ -20,6 +20,7 @@ const (
 	BadSignature Reason = "payment_bad_signature"
 	Used         Reason = "payment_used"
 	NoFunds      Reason = "payment_no_funds"
+	Undeployed   Reason = "payment_wallet_undeployed"
 	Declined     Reason = "payment_declined" // by the token or the facilitator
 )
 

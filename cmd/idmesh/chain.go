@@ -13,12 +13,28 @@ import (
 
 func init() { commands = append(commands, chainCommand) }
 
-// chainNames are those that a node can know. The first is the default.
+// chainNames are those that a node can know.
 var chainNames = []string{"base", "algorand"}
 
+// chainFlag is read by [chosenChain].
 func chainFlag() cli.Flag {
-	return &cli.StringFlag{Name: "chain", Usage: "the chain's `NAME`, base or algorand", Value: chainNames[0]}
+	return &cli.StringFlag{Name: "chain", Usage: "the chain's `NAME`, base or algorand", DefaultText: "the one that is configured, or else base"}
 }
+
+// chosenChain returns the chain that --chain names, or else the node's only one.
+// If that does not decide, it returns what fallback does.
+func chosenChain(c *cli.Context, api *client.Client, fallback func() string) string {
+	if c.IsSet("chain") {
+		return c.String("chain")
+	}
+	// If the node cannot be asked, the command's own request says why.
+	if status, err := api.Status(c.Context); err == nil && len(status.Chains) == 1 {
+		return status.Chains[0].Name
+	}
+	return fallback()
+}
+
+func baseChain() string { return chainNames[0] }
 
 func chainCommand() *cli.Command {
 	return &cli.Command{
@@ -68,7 +84,7 @@ Example:
 			Name:        "check",
 			Usage:       "compare any agent's token with the chain",
 			ArgsUsage:   "AGENT",
-			Description: "The exit status is 0 only if the chain bears out the home, and the token is not burned.\n\nExample:\n  idmesh chain check billing@acme",
+			Description: "The exit status is 0 only if the chain bears out the home, and the token is not burned.\nAn agent with a token on one chain only needs no --chain.\n\nExample:\n  idmesh chain check billing@acme",
 			Flags:       []cli.Flag{chainFlag()},
 			Action:      online(checkToken),
 		}},

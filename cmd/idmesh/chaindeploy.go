@@ -18,15 +18,16 @@ import (
 )
 
 func deployContract(c *cli.Context, api *client.Client) error {
-	made, err := api.Deploy(c.Context, c.String("chain"), c.Bool("yes"))
+	name := chosenChain(c, api, baseChain)
+	made, err := api.Deploy(c.Context, name, c.Bool("yes"))
 	if refused.Code(err) == "confirmation_required" {
 		if !cmdline.IsTerminal(os.Stdin) {
 			return cmdline.WithHint(err, "pass --yes, or run the command in a terminal")
 		}
-		if err := confirmDeployment(c, api); err != nil {
+		if err := confirmDeployment(c, api, name); err != nil {
 			return err
 		}
-		made, err = api.Deploy(c.Context, c.String("chain"), true)
+		made, err = api.Deploy(c.Context, name, true)
 	}
 	if refused.Code(err) == "unavailable" {
 		return cmdline.WithHint(err, "run it again later; a deployment that has been mined meanwhile is kept")
@@ -37,13 +38,13 @@ func deployContract(c *cli.Context, api *client.Client) error {
 	return printContract(c, made, "minter")
 }
 
-func confirmDeployment(c *cli.Context, api *client.Client) error {
+func confirmDeployment(c *cli.Context, api *client.Client, name string) error {
 	chains, err := api.Chains(c.Context)
 	if err != nil {
 		return err
 	}
 	for _, chain := range chains {
-		if chain.Name == strings.TrimSpace(c.String("chain")) {
+		if chain.Name == strings.TrimSpace(name) {
 			cmdline.Notef(c, "This spends real money on %s from %s, whose balance is %s.", chain.Network, chain.Address, cmp.Or(chain.Balance, "unknown"))
 			for _, warning := range chain.Warnings {
 				cmdline.Notef(c, "warning: %s", warning)
@@ -67,7 +68,7 @@ func grantMinter(c *cli.Context, api *client.Client) error {
 	if c.Bool("revoke") {
 		change, label = api.RevokeMinter, "former minter"
 	}
-	changed, err := change(c.Context, c.String("chain"), minter)
+	changed, err := change(c.Context, chosenChain(c, api, baseChain), minter)
 	if err != nil {
 		return err
 	}

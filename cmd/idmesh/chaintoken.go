@@ -49,13 +49,14 @@ func mintToken(c *cli.Context, api *client.Client) error {
 	}
 	req := wire.MintRequest{AgentID: agent.String(), CapabilityBitmap: c.Uint64("capability-bitmap"), Retry: c.Bool("retry")}
 	var mint wire.Mint
+	name := chosenChain(c, api, baseChain)
 	err = untilInBlock(c, &mint.Token, func() (err error) {
-		mint, err = api.Mint(c.Context, c.String("chain"), req)
+		mint, err = api.Mint(c.Context, name, req)
 		req.Retry = false
 		return err
 	})
 	if code := refused.Code(err); code == "not_configured" {
-		token := wire.Token{Chain: c.String("chain"), Status: code}
+		token := wire.Token{Chain: name, Status: code}
 		return errors.Join(err, cmdline.Print(c, token, func(p *cmdline.Page) { describeToken(p, req.AgentID, token) }))
 	}
 	if err != nil {
@@ -77,8 +78,9 @@ func attestToken(c *cli.Context, api *client.Client) error {
 		return cmdline.Usagef("--anchor-id: %w", err)
 	}
 	var made wire.TokenAttestation
+	name := chosenChain(c, api, baseChain)
 	err = untilInBlock(c, &made.Token, func() (err error) {
-		made, err = api.AttestToken(c.Context, c.String("chain"), agent, anchor)
+		made, err = api.AttestToken(c.Context, name, agent, anchor)
 		return err
 	})
 	if err != nil {
@@ -129,7 +131,14 @@ func describeToken(p *cmdline.Page, agent string, t wire.Token) {
 }
 
 func checkToken(c *cli.Context, api *client.Client) error {
-	check, err := api.CheckToken(c.Context, c.String("chain"), c.Args().First())
+	agent := c.Args().First()
+	name := chosenChain(c, api, func() string {
+		if found, err := api.Resolve(c.Context, agent, 0); err == nil && len(found.Agents) == 1 && len(found.Agents[0].Tokens) == 1 {
+			return found.Agents[0].Tokens[0].Chain
+		}
+		return baseChain()
+	})
+	check, err := api.CheckToken(c.Context, name, agent)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ package algodtest
 
 import (
 	"encoding/base64"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -37,16 +38,17 @@ type Algod struct {
 	genesisID   string
 	genesisHash txn.Digest
 
-	mu         sync.Mutex
-	ledger     ledger // as of the last block
-	next       ledger // with the pool applied
-	pool       []txn.Digest
-	receipts   map[txn.Digest]receipt // of the pool and the blocks
-	leases     map[lease]uint64       // the last round of each
-	sent       [][]byte
-	holding    bool
-	feePerByte uint64
-	intercept  func(*http.Request) Fault
+	mu           sync.Mutex
+	ledger       ledger // as of the last block
+	next         ledger // with the pool applied
+	pool         []txn.Digest
+	receipts     map[txn.Digest]receipt // of the pool and the blocks
+	leases       map[lease]uint64       // the last round of each
+	sent         [][]byte
+	holding      bool
+	feePerByte   uint64
+	maxResources int
+	intercept    func(*http.Request) Fault
 }
 
 // Start serves an empty ledger of [Network]. Close it when done.
@@ -61,7 +63,7 @@ func StartOn(network algorand.Network) *Algod {
 	}
 	a := &Algod{
 		genesisID: network.GenesisID, genesisHash: txn.Digest(hash), ledger: newLedger(), next: newLedger(),
-		receipts: map[txn.Digest]receipt{}, leases: map[lease]uint64{},
+		receipts: map[txn.Digest]receipt{}, leases: map[lease]uint64{}, maxResources: defaultMaxResources,
 	}
 	a.server = httptest.NewServer(a.handler())
 	a.URL = a.server.URL
@@ -77,6 +79,21 @@ func (a *Algod) Fund(address algorand.Address, amount uint64) {
 	defer a.mu.Unlock()
 	a.ledger.credit(address, amount)
 	a.next.credit(address, amount)
+}
+
+// AddTokens gives an account so many tokens of its own making, and the microALGO
+// that they lock, without a block. The pool must be empty.
+func (a *Algod) AddTokens(creator algorand.Address, count int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	l := &a.ledger
+	for range count {
+		l.counter++
+		l.assets[l.counter] = asset{txn.Params{Total: 1, Unit: "IDNFT", Name: fmt.Sprint("agent", l.counter)}, creator}
+		l.holdings[slot{creator, l.counter}] = holding{}
+		l.credit(creator, balancePerEntry)
+	}
+	a.next = l.clone()
 }
 
 // Balance returns an account's microALGO, locked or not.
@@ -133,6 +150,14 @@ func (a *Algod) Congest(feePerByte uint64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.feePerByte = feePerByte
+}
+
+// LimitResources sets algod's MaxAPIResourcesPerAccount, above which it refuses to
+// describe an account whole. Each asset that an account has made counts twice.
+func (a *Algod) LimitResources(limit int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.maxResources = limit
 }
 
 // Fault is what goes wrong with a request.

@@ -1,11 +1,13 @@
 package algodtest
 
 import (
+	"cmp"
 	"encoding/base32"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 
 	"github.com/go-json-experiment/json"
@@ -40,6 +42,7 @@ func (a *Algod) handler() http.Handler {
 		"GET /v2/transactions/pending":           a.pooled,
 		"GET /v2/transactions/pending/{txid}":    a.receipt,
 		"GET /v2/accounts/{address}":             a.account,
+		"GET /v2/accounts/{address}/assets":      a.accountAssets,
 		"GET /v2/accounts/{address}/assets/{id}": a.accountAsset,
 		"GET /v2/assets/{id}":                    a.asset,
 	} {
@@ -159,24 +162,56 @@ func (a *Algod) account(r *http.Request) answer {
 	if err != nil {
 		return badAddress(r.PathValue("address"))
 	}
-	var held, created []object
-	for _, id := range a.ledger.optedIn(address) {
-		held = append(held, a.ledger.holdings[slot{address, id}].describe(id))
-		if asset := a.ledger.assets[id]; asset.creator == address {
-			created = append(created, object{"index": id, "params": asset.describe()})
-		}
+	whole := r.URL.Query().Get("exclude") != "all"
+	optedIn := a.ledger.optedIn(address)
+	made := slices.DeleteFunc(slices.Clone(optedIn), func(id uint64) bool { return a.ledger.assets[id].creator != address })
+	if whole && len(optedIn)+len(made) > a.maxResources {
+		return refuse(http.StatusBadRequest, "Result limit exceeded")
 	}
 	account := a.ledger.accounts[address]
 	body := object{
-		"address": address, "round": a.ledger.round, "status": "Offline", "min-balance": minBalance(len(held)),
+		"address": address, "round": a.ledger.round, "status": "Offline", "min-balance": minBalance(len(optedIn)),
 		"amount": account.amount, "amount-without-pending-rewards": account.amount, "pending-rewards": 0, "reward-base": 0, "rewards": 0,
-		"total-assets-opted-in": len(held), "total-created-assets": len(created),
+		"total-assets-opted-in": len(optedIn), "total-created-assets": len(made),
 		"total-apps-opted-in": 0, "total-created-apps": 0, "apps-total-schema": object{"num-byte-slice": 0, "num-uint": 0},
 	}
 	setUnlessZero(body, "auth-addr", account.signer)
-	if r.URL.Query().Get("exclude") != "all" {
+	if whole {
+		var held, created []object
+		for _, id := range optedIn {
+			held = append(held, a.ledger.holdings[slot{address, id}].describe(id))
+		}
+		for _, id := range made {
+			created = append(created, object{"index": id, "params": a.ledger.assets[id].describe()})
+		}
 		body["assets"], body["created-assets"], body["apps-local-state"], body["created-apps"] = held, created, []object{}, []object{}
 	}
+	return ok(body)
+}
+
+func (a *Algod) accountAssets(r *http.Request) answer {
+	address, err := txn.ParseAddress(r.PathValue("address"))
+	if err != nil {
+		return badAddress(r.PathValue("address"))
+	}
+	after, badAfter := strconv.ParseUint(cmp.Or(r.URL.Query().Get("next"), "0"), 10, 64)
+	limit, badLimit := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), strconv.Itoa(maxPage)))
+	if badAfter != nil || badLimit != nil || limit < 1 || limit > maxPage {
+		return refuse(http.StatusBadRequest, "next or limit is out of range")
+	}
+	ids := slices.DeleteFunc(a.ledger.optedIn(address), func(id uint64) bool { return id <= after })
+	body, holdings := object{"round": a.ledger.round}, []object{}
+	if len(ids) > limit {
+		ids, body["next-token"] = ids[:limit], strconv.FormatUint(ids[limit-1], 10)
+	}
+	for _, id := range ids {
+		entry := object{"asset-holding": a.ledger.holdings[slot{address, id}].describe(id)}
+		if asset, exists := a.ledger.assets[id]; exists {
+			entry["asset-params"] = asset.describe()
+		}
+		holdings = append(holdings, entry)
+	}
+	body["asset-holdings"] = holdings
 	return ok(body)
 }
 

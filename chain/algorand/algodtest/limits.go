@@ -19,6 +19,9 @@ const (
 
 	// memory is how many rounds a confirmed transaction can be looked up for.
 	memory = 1000
+	// algod's bounds on a page of assets, and on an account in one answer.
+	maxPage             = 1000
+	defaultMaxResources = 100_000
 	// maxBody is more than a full group takes.
 	maxBody = 1 << 20
 )

@@ -74,8 +74,8 @@ func chainProblem(err error) error {
 	return err
 }
 
-func (s *server) listChains(*call) (int, any, error) {
-	return http.StatusOK, wire.Chains{Chains: s.Chains.Minting.Status()}, nil
+func (s *server) listChains(c *call) (int, any, error) {
+	return http.StatusOK, wire.Chains{Chains: s.Chains.Minting.FreshStatus(c.Context())}, nil
 }
 
 func (s *server) deployContract(c *call) (int, any, error) {

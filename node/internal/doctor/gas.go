@@ -3,20 +3,14 @@ package doctor
 import (
 	"context"
 	"fmt"
-	"slices"
-	"time"
 
 	"github.com/idmesh/idmesh/node/wire"
 )
 
 // checkGas looks at the key that pays on each configured chain.
 func (n Node) checkGas(ctx context.Context) (checks []wire.Check) {
-	chains := n.Minting.Status()
-	for ctx.Err() == nil && slices.ContainsFunc(chains, func(c wire.Chain) bool { return c.State == wire.ChainConnecting }) {
-		time.Sleep(poll)
-		chains = n.Minting.Status()
-	}
-	for _, chain := range chains {
+	n.Minting.Queue().Refresh(ctx)
+	for _, chain := range n.Minting.Status() {
 		check := wire.Check{Name: "gas", Subjects: []string{chain.Address}}
 		if chain.Error != "" {
 			check.Evidence = []string{chain.Error}

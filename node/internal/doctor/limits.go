@@ -6,8 +6,6 @@ const (
 	// patience is how long the checks wait for a first dial of a member, which
 	// gives up after ten seconds, and for a first answer from a chain.
 	patience = 12 * time.Second
-	// poll is how often a chain that has yet to answer is looked at.
-	poll = 50 * time.Millisecond
 	// tolerableSkew is far above what NTP leaves, and small beside a usual max_age.
 	tolerableSkew = 5 * time.Second
 	// agentPage bounds the memory of looking through the node's agents.

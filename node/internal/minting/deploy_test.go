@@ -67,6 +67,6 @@ func TestNodesShareAContractAndCheckEachOther(t *testing.T) {
 	n2.Admin.Post("/v1/chains/base/minters", JSON{"address": theirs}).Refused(503, "unavailable", "not an admin")
 	w.Admin.Post("/v1/chains/base/minters", JSON{"address": theirs}).Want(200, JSON{"minter": theirs}).Text("tx_hash")
 
-	w.down.Store(true)
+	w.setDown(true)
 	n2.Admin.Get(path).Refused(503, "unavailable", "502")
 }

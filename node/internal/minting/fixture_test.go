@@ -2,12 +2,8 @@ package minting_test
 
 import (
 	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"testing"
 
 	"github.com/idmesh/idmesh/chain/algorand"
@@ -16,6 +12,7 @@ import (
 	"github.com/idmesh/idmesh/chain/base/devchain"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/internal/providertest"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
@@ -38,13 +35,12 @@ func check(err error) {
 // world is both chains, and a node that is configured for them.
 type world struct {
 	*nodetest.Node
-	t     *testing.T
-	evm   *devchain.Chain
-	rpc   *base.Client
-	algod *algodtest.Algod
-	// down makes the nodes' way to the EVM chain answer 502.
-	down   atomic.Bool
-	config node.ChainsConfig
+	t        *testing.T
+	evm      *devchain.Chain
+	rpc      *base.Client
+	algod    *algodtest.Algod
+	provider *providertest.Provider // the nodes' way to the EVM chain
+	config   node.ChainsConfig
 
 	minter, contract identity.Address
 	algoMinter       algorand.Address
@@ -55,24 +51,15 @@ func unfunded(t *testing.T, chainID uint64) *world {
 	t.Parallel()
 	w := &world{t: t, evm: must(devchain.Start(devchain.Config{ChainID: chainID})), algod: algodtest.Start()}
 	w.rpc = must(base.Dial(w.evm.URL, chainID))
-	forward := httputil.NewSingleHostReverseProxy(must(url.Parse(w.evm.URL)))
-	forward.ErrorHandler = func(http.ResponseWriter, *http.Request, error) {} // a node has stopped
-	proxy := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
-		if w.down.Load() {
-			out.WriteHeader(http.StatusBadGateway)
-		} else {
-			forward.ServeHTTP(out, r)
-		}
-	}))
+	w.provider = providertest.Start(t, w.evm.URL, providertest.Free())
 	t.Cleanup(func() {
-		proxy.Close()
 		w.rpc.Close()
 		w.algod.Close()
 		check(w.evm.Close())
 	})
 	w.config = node.DefaultConfig().Chains
 	w.config.PollMS = 20
-	w.config.Base.Network, w.config.Base.RPCURL = w.evm.Network.CAIP2(), proxy.URL+"/?key=provider-secret"
+	w.config.Base.Network, w.config.Base.RPCURL = w.evm.Network.CAIP2(), w.provider.URL+"/?key=provider-secret"
 	ledger := &w.config.Algorand
 	ledger.Network, ledger.GenesisHash, ledger.RPCURL = algodtest.Network().GenesisID, algodtest.Network().GenesisHash, w.algod.URL
 	ledger.TokenFile = filepath.Join(t.TempDir(), "algod.token")
@@ -86,8 +73,13 @@ func unfunded(t *testing.T, chainID uint64) *world {
 	return w
 }
 
+func (w *world) setDown(down bool) { w.provider.Change(func(p *providertest.Plan) { p.Down = down }) }
+
 func (w *world) fund() {
 	check(w.evm.Fund(w.minter, devchain.Ether(1)))
+	for range providertest.Free().Lag { // until every back end has the money
+		check(w.evm.Mine())
+	}
 	w.algod.Fund(w.algoMinter, 10_000_000)
 }
 

@@ -23,7 +23,7 @@ func TestTheChecksNameEachGasKeyToFund(t *testing.T) {
 	w.fund()
 	w.Admin.Await("/v1/checks", 200, checks(JSON{"ok": true}, JSON{"ok": true, "detail": "the gas key on base holds 1 ETH"}))
 
-	w.down.Store(true)
+	w.setDown(true)
 	w.Stop().Start()
 	w.Admin.Await("/v1/checks", 200, checks(JSON{"ok": true}, JSON{"ok": false, "detail": "the balance of the gas key on base cannot be read"}))
 }

@@ -1,11 +1,22 @@
 package minting
 
 import (
+	"context"
+
 	"github.com/idmesh/idmesh/chain"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// Status returns each configured chain as the queue last saw it. It contacts none.
+// FreshStatus is [Minting.Status] for someone who asks about the chains. It waits
+// a moment for those whose last reading is old.
+func (m *Minting) FreshStatus(ctx context.Context) []wire.Chain {
+	ctx, cancel := context.WithTimeout(ctx, glanceTimeout)
+	defer cancel()
+	m.queue.Refresh(ctx)
+	return m.Status()
+}
+
+// Status returns each configured chain as the queue last saw it. It waits for none.
 func (m *Minting) Status() []wire.Chain {
 	var chains []wire.Chain
 	for _, h := range m.queue.Status() {

@@ -10,7 +10,7 @@ import (
 
 func TestAChainThatIsDownDelaysOnlyItsOwnJobs(t *testing.T) {
 	w := ready(t)
-	w.down.Store(true)
+	w.setDown(true)
 	w.Stop().Start()
 	w.mint("bot", "base", "algorand")
 	awaitTokens(w.Node, "bot", JSON{"chain": "algorand", "status": "final"}, JSON{"chain": "base", "status": "queued"})
@@ -22,7 +22,7 @@ func TestAChainThatIsDownDelaysOnlyItsOwnJobs(t *testing.T) {
 	if why := status.Text("chains.1.error"); !strings.Contains(why, "502") || strings.Contains(why+w.Log(), "provider-secret") {
 		t.Errorf("the error is %q", why)
 	}
-	w.down.Store(false)
+	w.setDown(false)
 	awaitTokens(w.Node, "bot", both("final")...)
 }
 

@@ -89,6 +89,7 @@ type Desk struct {
 	mu        sync.Mutex
 	working   map[string]bool  // by order; true asks for another pass
 	unsettled map[string]claim // by order
+	heldUp    map[string]error // by order: why its last step failed
 	changed   chan struct{}    // closed and replaced by each write
 }
 
@@ -104,7 +105,7 @@ func Open(o Options) *Desk {
 	defer clear(root)
 	d := &Desk{
 		o: o, secret: mac(root, "idmesh-bankon:1"), backlog: backlog{orders: map[string]standing{}},
-		working: map[string]bool{}, unsettled: map[string]claim{}, changed: make(chan struct{}),
+		working: map[string]bool{}, unsettled: map[string]claim{}, heldUp: map[string]error{}, changed: make(chan struct{}),
 	}
 	if o.Metrics != nil {
 		o.Metrics.MustRegister(&d.backlog)

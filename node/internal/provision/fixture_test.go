@@ -28,6 +28,7 @@ import (
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/internal/providertest"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -39,11 +40,7 @@ const (
 	funds     = 10_000_000
 )
 
-var (
-	operator, payer, gas, stranger = keyOf(1), keyOf(2), keyOf(3), keyOf(4)
-
-	errCrash = errors.New("the node has crashed")
-)
+var operator, payer, gas, stranger = keyOf(1), keyOf(2), keyOf(3), keyOf(4)
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -61,40 +58,13 @@ func addressOf(key *identity.PrivateKey) identity.Address {
 	return address
 }
 
-// fuse lets so many durable effects through, and then fails every one, as if the
-// process had ended there.
-type fuse struct {
-	mu    sync.Mutex
-	left  int // negative for no end
-	blown bool
-}
-
-func (f *fuse) pass() error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.blown = f.blown || f.left == 0; f.blown {
-		return errCrash
-	}
-	f.left--
-	return nil
-}
-
-func (f *fuse) hasBlown() bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.blown
-}
-
 type fusedJournal struct {
 	*journal.Journal
 	*fuse
 }
 
 func (j fusedJournal) Append(records []journal.Record, changes ...journal.Change) error {
-	if err := j.pass(); err != nil {
-		return err
-	}
-	return j.Journal.Append(records, changes...)
+	return j.step("write an order", func() error { return j.Journal.Append(records, changes...) })
 }
 
 type fusedRegistry struct {
@@ -102,11 +72,12 @@ type fusedRegistry struct {
 	*fuse
 }
 
-func (r fusedRegistry) RegisterWallet(id identity.AgentID, key *identity.PrivateKey, operator identity.Address, also ...journal.Change) (registry.Agent, error) {
-	if err := r.pass(); err != nil {
-		return registry.Agent{}, err
-	}
-	return r.Registry.RegisterWallet(id, key, operator, also...)
+func (r fusedRegistry) RegisterWallet(id identity.AgentID, key *identity.PrivateKey, operator identity.Address, also ...journal.Change) (a registry.Agent, err error) {
+	err = r.step("write a wallet", func() (err error) {
+		a, err = r.Registry.RegisterWallet(id, key, operator, also...)
+		return err
+	})
+	return a, err
 }
 
 type fusedQueueStore struct {
@@ -115,10 +86,8 @@ type fusedQueueStore struct {
 }
 
 func (s fusedQueueStore) Write(entries ...chain.Entry) error {
-	if err := s.pass(); err != nil {
-		return err
-	}
-	return s.Store.Write(entries...)
+	table, _, _ := strings.Cut(entries[0].Key, " ")
+	return s.step("write the queue's "+table, func() error { return s.Store.Write(entries...) })
 }
 
 // minter mints straight on the queue, every token for the same wallet or none.
@@ -140,12 +109,14 @@ func (alone) AsOf(*journal.View, peer.ID) time.Time  { return time.Now() }
 func (alone) Behind() bool                           { return false }
 func (alone) Ask(context.Context, func() bool) error { return nil }
 
-// shop is a desk on a real journal, vault, queue and EVM. Changes to its options
-// and till take effect at the next start.
+// shop is a desk on a real journal, vault and queue, and a real EVM behind a
+// provider. Changes to its options and till take effect at the next start.
 type shop struct {
 	*Desk
 	t        *testing.T
 	dev      *devchain.Chain
+	provider *providertest.Provider
+	direct   *base.Client // past the provider
 	journal  *journal.Journal
 	registry *registry.Registry
 	jobs     chaintest.Store
@@ -155,8 +126,12 @@ type shop struct {
 	options  Options
 	till     Till
 	skew     atomic.Int64
-	fuse     *fuse
-	halt     func()
+	// facilitator is nil if the node settles.
+	facilitator http.Handler
+	// cutAt says whether the node is to crash at a step. It may be nil.
+	cutAt func(step string) bool
+	fuse  *fuse
+	halt  func()
 }
 
 func newShop(t *testing.T) *shop {
@@ -179,31 +154,49 @@ func newShop(t *testing.T) *shop {
 			t.Error(err)
 		}
 	})
-	client := must(base.Dial(s.dev.URL, devchain.DefaultChainID))
-	s.till = Till{Chain: "base", Ledger: x402.Ledger{Client: client, Network: x402.NetworkOf(devchain.DefaultChainID)}, PayTo: addressOf(gas), GasKey: gas}
+	s.outrunLag()
+	s.provider, s.direct = providertest.Start(t, s.dev.URL, providertest.Free()), must(base.Dial(s.dev.URL, devchain.DefaultChainID))
+	s.till = Till{Chain: "base", Ledger: x402.Ledger{Network: x402.NetworkOf(devchain.DefaultChainID)}, PayTo: addressOf(gas), GasKey: gas}
 	s.options = Options{
 		Vault: secrets.Open(s.journal, s.registry, sealer), Mesh: genesis.MeshID().String(), Home: s.journal.Self().String(), NodeKey: key,
-		Policy: Policy{Fee: fee, MintPrices: map[string]x402.Amount{"base": mintPrice}}, Accounts: client,
-		Now:  func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) },
-		Poll: 2 * time.Millisecond, Patience: time.Minute,
+		Policy: Policy{Fee: fee, MintPrices: map[string]x402.Amount{"base": mintPrice}},
+		Now:    func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) },
+		Poll:   2 * time.Millisecond, Patience: time.Minute,
 	}
 	s.restart()
 	return s
 }
 
-func (s *shop) restart() { s.restartFor(-1) }
+func (s *shop) mine(blocks uint64) {
+	for range blocks {
+		must(0, s.dev.Mine())
+	}
+}
 
-// restartFor starts a desk and a queue that crash after so many writes.
-func (s *shop) restartFor(writes int) {
+// outrunLag makes blocks until every back end has what came before.
+func (s *shop) outrunLag() { s.mine(providertest.Free().Lag) }
+
+func (s *shop) mintUSDC(account identity.Address, amount int64) {
+	must(0, s.dev.MintUSDC(account, amount))
+	s.outrunLag()
+}
+
+// restart starts a desk and a queue that remember only what is on disk.
+func (s *shop) restart() {
 	s.halt()
-	s.fuse = &fuse{left: writes}
+	s.fuse = &fuse{cutAt: s.cutAt}
+	o, till := s.options, s.till
+	outside := httptest.NewServer(s.fuse.guard(s.provider, s.facilitator))
+	till.Ledger.Client = must(base.Dial(outside.URL, devchain.DefaultChainID))
+	if o.Accounts = till.Ledger.Client; s.facilitator != nil {
+		till.Facilitator = must(x402.NewFacilitator(outside.URL))
+	}
 	var desk *Desk
-	backend := must(base.NewBackend(s.till.Ledger.Client, base.Config{Key: gas, Contract: s.contract}))
+	backend := must(base.NewBackend(till.Ledger.Client, base.Config{Key: gas, Contract: s.contract}))
 	queue := must(chain.Open(chain.Config{
 		Store: fusedQueueStore{&s.jobs, s.fuse}, Chains: map[string]chain.Backend{"base": backend}, Poll: 10 * time.Millisecond,
 		Observers: map[string]chain.Observer{"desk": func(ctx context.Context, job chain.Job) error { return desk.Observe(ctx, job) }},
 	}))
-	o, till := s.options, s.till
 	o.Store, o.Registry, o.Minter, o.Till, till.Calls = fusedJournal{s.journal, s.fuse}, fusedRegistry{s.registry, s.fuse}, minter{queue, s.wallet}, &till, queue
 	desk = Open(o)
 	s.Desk, s.queue = desk, queue
@@ -215,6 +208,7 @@ func (s *shop) restartFor(writes int) {
 		cancel()
 		desk.Close()
 		running.Wait()
+		outside.Close()
 	}
 	if err := desk.Resume(); err != nil {
 		s.t.Fatal(err)
@@ -227,7 +221,7 @@ func (s *shop) request(name string, mint ...string) Request {
 	c := s.Challenge(r.Agent)
 	r.Challenge, r.Signature = c.ID, operator.Sign([]byte(c.Message))
 	terms := must(s.Quote(mint, ""))
-	r.Payment = must(terms.Pay(payer, must(s.till.Ledger.Client.Newest(s.t.Context())).Time)).Encode(terms)
+	r.Payment = must(terms.Pay(payer, must(s.direct.Newest(s.t.Context())).Time)).Encode(terms)
 	return r
 }
 
@@ -290,7 +284,7 @@ func (s *shop) idle() bool {
 
 func (s *shop) balance(account identity.Address) int64 {
 	view := contracts.NewTestUSDC().PackBalanceOf(common.Address(account))
-	return new(big.Int).SetBytes(must(s.till.Ledger.Client.View(s.t.Context(), s.dev.Network.USDC.Address, view))).Int64()
+	return new(big.Int).SetBytes(must(s.direct.View(s.t.Context(), s.dev.Network.USDC.Address, view))).Int64()
 }
 
 // wantPaid checks what the payer has lost and the payee has gained in all.
@@ -320,7 +314,7 @@ func (s *shop) land(payment string) error {
 // facilitate settles from now on through a facilitator that finds every payment
 // valid, and answers /settle with what settle returns.
 func (s *shop) facilitate(settle func(payment string) string) {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	s.facilitator = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var body struct {
 			Payment jsontext.Value `json:"paymentPayload"`
 		}
@@ -329,9 +323,7 @@ func (s *shop) facilitate(settle func(payment string) string) {
 			answer = settle(string(body.Payment))
 		}
 		_, _ = io.WriteString(w, answer)
-	}))
-	s.t.Cleanup(server.Close)
-	s.till.Facilitator = must(x402.NewFacilitator(server.URL))
+	})
 	s.restart()
 }
 
@@ -340,3 +332,13 @@ const (
 	saysPending = `{"errorReason":"settlement_pending"}`
 	saysFailed  = `{"errorReason":"invalid_exact_evm_transaction_failed"}`
 )
+
+// settleHonestly is a facilitator that sends a payment and names its transaction.
+func (s *shop) settleHonestly(payment string) string {
+	call := must(x402.ParsePayment(payment)).Call(s.till.Ledger.Network)
+	receipt, err := s.dev.Send(stranger, call.To, call.Data)
+	if err != nil {
+		return saysFailed
+	}
+	return `{"success":true,"transaction":"` + receipt.TxHash.Hex() + `"}`
+}

@@ -32,4 +32,12 @@ const (
 	// resettlePolls is how many looks pass before a facilitator is asked again,
 	// or a refund sent again: some 20 s the first time.
 	resettlePolls = 20
+
+	// maxCauses bounds the reasons for a delay that are logged for one state of an
+	// order, and those that a check shows.
+	maxCauses = 5
+	// supportedTimeout is how long a check waits for the facilitator.
+	supportedTimeout = 10 * time.Second
+	// coinbaseJWTLife is what Coinbase's own clients use.
+	coinbaseJWTLife = 2 * time.Minute
 )

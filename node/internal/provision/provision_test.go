@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/providertest"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 )
 
@@ -58,9 +58,7 @@ func TestAChainThatIsDownGivesNoVerdict(t *testing.T) {
 	s := newShop(t)
 	paid, multisig := s.request("paid"), s.request("multisig")
 	multisig.Operator = &identity.Address{1}
-	wrong := must(base.Dial(s.dev.URL, 8453))
-	s.till.Ledger.Client, s.options.Accounts = wrong, wrong
-	s.restart()
+	s.provider.Change(func(p *providertest.Plan) { p.Down = true })
 	s.refused(paid, "chain_unavailable")
 	s.refused(multisig, "chain_unavailable")
 }

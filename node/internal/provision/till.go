@@ -89,8 +89,15 @@ func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (si
 	ctx, cancel := context.WithTimeout(ctx, d.o.Patience)
 	defer cancel()
 	t := d.o.Till
-	if since, err = t.Ledger.Verify(ctx, p, terms, d.o.Now()); err == nil && t.Facilitator != nil {
+	since, err = t.Ledger.Verify(ctx, p, terms, d.o.Now())
+	// A facilitator may deploy the payer's wallet. The node never does: that is a
+	// call of a stranger's choosing, from the key that holds the node's money.
+	refusal, refused := errors.AsType[*x402.Refusal](err)
+	if t.Facilitator != nil && (err == nil || refused && refusal.Reason == x402.Undeployed) {
 		err = t.Facilitator.Verify(ctx, p, terms)
+		if declined, ok := errors.AsType[*x402.Refusal](err); ok && refused {
+			err = &x402.Refusal{Reason: refusal.Reason, Text: refusal.Text + " (" + declined.Text + ")"}
+		}
 	}
 	if err == nil {
 		balance, err = t.Ledger.Balance(ctx, p.From)

@@ -39,6 +39,11 @@ type worker struct {
 	// untried says that no facilitator has had the payment. Only then is its
 	// refusal believed: later it may be refusing what it has already sent.
 	untried bool
+	// sentIn is the transaction that was last said to carry the payment.
+	sentIn string
+	// unsent is why the facilitator last failed to settle it.
+	unsent error
+	tracer *x402.Tracer
 }
 
 // attend gives an order a worker, or has the one that it has look once more
@@ -52,7 +57,8 @@ func (d *Desk) attend(id string, untried bool) {
 
 func (w *worker) run() {
 	var last state
-	for warned := false; w.ctx.Err() == nil; w.looks++ {
+	warned := map[string]bool{} // the causes that are in the log
+	for ; w.ctx.Err() == nil; w.looks++ {
 		o, err := w.order(w.id)
 		if err == nil && !o.open() {
 			if w.leave() {
@@ -61,17 +67,23 @@ func (w *worker) run() {
 			continue
 		}
 		if o.State != last {
-			last, w.looks, warned = o.State, 0, false
+			last, w.looks = o.State, 0
+			clear(warned)
 		}
 		if err == nil {
 			err = w.step(o)
 		}
-		if err != nil && !warned && w.ctx.Err() == nil {
-			warned = true
+		w.noteTrouble(w.id, err)
+		if err != nil && !warned[err.Error()] && len(warned) < maxCauses && w.ctx.Err() == nil {
+			warned[err.Error()] = true
 			w.o.Logger.Warn("an order is held up and will be tried again", "order", w.id, "agent", o.Agent, "error", err)
 		}
+		polls := w.looks + 1
+		if o.State == declined { // nobody waits for it, and it is watched until finality
+			polls *= polls
+		}
 		select {
-		case <-time.After(w.o.Poll * time.Duration(min(w.looks+1, maxBackoff))):
+		case <-time.After(w.o.Poll * time.Duration(min(polls, maxBackoff))):
 		case <-w.ctx.Done():
 		}
 	}
@@ -85,6 +97,7 @@ func (w *worker) leave() bool {
 		return false
 	}
 	delete(w.working, w.id)
+	delete(w.heldUp, w.id)
 	return true
 }
 
@@ -110,7 +123,8 @@ func (w *worker) settle(o order) error {
 	}
 	failure, trouble := w.push(till, o)
 	fate, err := w.trace(till, o.Charge)
-	if err != nil && failure == "" {
+	// A push fails too if someone else has sent the payment first.
+	if err != nil && failure == "" || errors.Is(err, x402.ErrUntraced) {
 		return err
 	}
 	if failure = cmp.Or(fate.Void, failure); fate.TxHash == "" && failure == "" {
@@ -130,27 +144,32 @@ func (w *worker) push(till *Till, o order) (failure string, err error) {
 	p := o.Charge.payment()
 	if till.Facilitator == nil {
 		job, err := till.Calls.Call(till.Chain, settleCall+o.ID, p.Call(till.Ledger.Network))
-		if job.Status == chain.Failed {
+		if w.sentIn = job.TxHash; job.Status == chain.Failed {
 			return cmp.Or(job.Error, "its transaction failed"), nil
 		}
 		return "", err
 	}
 	if w.looks%resettlePolls != 0 {
-		return "", nil
+		return "", w.unsent
 	}
 	terms := till.terms(o.Charge.Total, o.Charge.Resource)
 	terms.PayTo = p.To
 	believed := w.untried
 	w.untried = false
-	err = till.Facilitator.Settle(w.ctx, p, terms)
+	sentIn, err := till.Facilitator.Submit(w.ctx, p, terms)
+	w.sentIn = cmp.Or(sentIn, w.sentIn)
 	if refusal, ok := errors.AsType[*x402.Refusal](err); ok && believed {
 		return refusal.Text, nil
 	}
+	w.unsent = err
 	return "", err
 }
 
 func (w *worker) trace(till *Till, c *charge) (x402.Fate, error) {
-	return till.Ledger.Trace(w.ctx, c.payment().Authorization, c.Since, time.Unix(c.Deadline, 0))
+	if w.tracer == nil {
+		w.tracer = till.Ledger.Follow(c.payment().Authorization, c.Since, time.Unix(c.Deadline, 0))
+	}
+	return w.tracer.Look(w.ctx, w.sentIn)
 }
 
 // deliver serves an order whose money has arrived, or refunds one that can never
@@ -173,7 +192,7 @@ func (w *worker) watch(o order) error {
 	// The order of these two leaves no block unseen.
 	final, err := till.Ledger.Client.NewestFinal(w.ctx)
 	fate, untraced := w.trace(till, o.Charge)
-	over := final.Time.Unix() >= o.Charge.Deadline || fate.SpentBy != 0 && fate.SpentBy <= final.Height
+	over := fate.Void != "" && final.Time.Unix() >= o.Charge.Deadline || fate.SpentBy != 0 && fate.SpentBy <= final.Height
 	if untraced != nil || fate.TxHash == "" && !over {
 		return cmp.Or(untraced, err)
 	}

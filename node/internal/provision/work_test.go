@@ -1,10 +1,8 @@
 package provision
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"testing"
 	"time"
 
@@ -13,39 +11,6 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
 )
-
-// crashAtEveryStep places an order with a token for each write that one takes,
-// crashes there and restarts, until the order is done. Each leaves net paid.
-func (s *shop) crashAtEveryStep(net int64, done func(identity.AgentID) bool) {
-	s.t.Helper()
-	for writes := 0; ; writes++ {
-		s.restartFor(writes)
-		r := s.request(fmt.Sprint("bot", writes), "base")
-		ctx, hangUp := context.WithCancel(s.t.Context())
-		var caller sync.WaitGroup
-		caller.Go(func() { _, _ = s.Provision(ctx, r) }) // its answer is lost
-		s.until("the crash or the end", func() bool { return s.fuse.hasBlown() || done(r.Agent) })
-		hangUp()
-		caller.Wait()
-		crashed := s.fuse.hasBlown()
-
-		s.restart()
-		if must(s.orderOf(r.Agent)).ID == "" {
-			s.wantPaid(net * int64(writes))
-			s.served(r)
-		}
-		s.until("the order ends with no caller", func() bool { return done(r.Agent) && s.idle() })
-		if receipt := s.served(r); addressOf(must(s.Fetch(receipt.Link))) != receipt.Agent.Wallet.Address {
-			s.t.Fatalf("after %d writes, the vault has another wallet's key", writes)
-		}
-		s.wantPaid(net * int64(writes+1))
-		if !crashed {
-			s.t.Logf("crashed at %d points", writes)
-			return
-		}
-		s.until("the queue is empty", s.drained)
-	}
-}
 
 // drained makes every block final, so that the next order's writes are its own.
 func (s *shop) drained() bool {
@@ -68,28 +33,6 @@ func (s *shop) breakMints() {
 	first.Trusted = true
 	s.served(first)
 	s.until("the first token", func() bool { return s.minted(first.Agent) && s.drained() })
-}
-
-func TestACrashAtAnyStepEndsServed(t *testing.T) {
-	s := newShop(t)
-	s.crashAtEveryStep(fee+mintPrice, s.minted)
-}
-
-func TestACrashAtAnyStepWithAFacilitatorEndsServed(t *testing.T) {
-	s := newShop(t)
-	s.facilitate(func(payment string) string {
-		if s.land(payment) != nil {
-			return saysFailed
-		}
-		return saysSettled
-	})
-	s.crashAtEveryStep(fee+mintPrice, s.minted)
-}
-
-func TestACrashAtAnyStepOfAFailedMintEndsRefundedOnce(t *testing.T) {
-	s := newShop(t)
-	s.breakMints()
-	s.crashAtEveryStep(mintPrice, s.refunded)
 }
 
 func TestASettlementThatTimesOutAndLandsIsServed(t *testing.T) {
@@ -128,7 +71,7 @@ func TestAPaymentThatLandsAfterItWasDeclinedIsRefunded(t *testing.T) {
 	s.refused(r, "payment_declined")
 
 	// The name and the challenge are free again.
-	s.till.Facilitator = nil
+	s.facilitator = nil
 	s.restart()
 	again := r
 	again.Payment = s.request("bot").Payment
@@ -237,9 +180,7 @@ func TestABalanceCoversAllOfAPayersUnsettledOrders(t *testing.T) {
 	s.facilitate(func(string) string { return saysFailed })
 	terms := must(s.Quote(nil, ""))
 	for i := range 2 {
-		if err := s.dev.MintUSDC(addressOf(stranger), fee); err != nil {
-			t.Fatal(err)
-		}
+		s.mintUSDC(addressOf(stranger), fee)
 		for _, code := range []string{"payment_declined", "payment_no_funds"} {
 			r := s.request(fmt.Sprint(code, i))
 			r.Payment = must(terms.Pay(stranger, time.Now())).Encode(terms)

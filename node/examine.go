@@ -60,7 +60,7 @@ func checkPermissions(home string, config Config) wire.Check {
 	}
 	forbid(0o077, "go-rwx", "holds secrets", masterKeyFile, nextMasterKeyFile, vaultFile, runfile.Name, journalDir, keyringDir)
 	forbid(0o022, "go-w", "decides what the node does", ".", configFile, meshFile, cmp.Or(config.Chains.Base.ContractAddresses, addressesFile))
-	for _, path := range []string{config.API.TLSKey, config.Chains.Algorand.TokenFile, config.Onboarding.Stripe.ClientSecretFile} {
+	for _, path := range []string{config.API.TLSKey, config.Chains.Algorand.TokenFile, config.BANKON.FacilitatorKeyFile, config.Onboarding.Stripe.ClientSecretFile} {
 		if path != "" { // these are often shared with a group on purpose
 			forbid(0o007, "o-rwx", "holds a secret", path)
 		}

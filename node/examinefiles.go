@@ -25,6 +25,9 @@ func (c Config) namedFiles() []namedFile {
 	if envOr("IDMESH_ALGORAND_TOKEN", "") == "" {
 		files = append(files, namedFile{"chains.algorand.token_file", c.Chains.Algorand.TokenFile, true})
 	}
+	if c.BANKON.Facilitator != "" && envOr("IDMESH_FACILITATOR_KEY_SECRET", "") == "" {
+		files = append(files, namedFile{"bankon.facilitator_key_file", c.BANKON.FacilitatorKeyFile, true})
+	}
 	if c.Chains.Base.Contract == "" {
 		files = append(files, namedFile{"chains.base.contract_addresses", c.Chains.Base.ContractAddresses, false})
 	}

@@ -108,5 +108,5 @@ func (s *server) checks(c *call) (int, any, error) {
 	checks, err := doctor.Node{
 		Journal: s.Journal, Mesh: s.Mesh, Registry: s.Registry, Keys: s.Keys, Secrets: s.Secrets.Store, Minting: s.Chains.Minting,
 	}.Examine(c.Context())
-	return http.StatusOK, wire.Checks{Checks: checks}, err
+	return http.StatusOK, wire.Checks{Checks: append(checks, s.BANKON.Desk.Checks(c.Context())...)}, err
 }

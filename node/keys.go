@@ -29,10 +29,5 @@ func (c KeysConfig) check() error {
 // requireKeyLife marks the home as one that only a program that honours an API key's
 // max_key_life and renewable may open.
 func (n *Node) requireKeyLife() error {
-	member, err := readMembership(n.options.Home)
-	if err != nil || member.Version >= meshFileWithKeyLife {
-		return err
-	}
-	member.Version = meshFileWithKeyLife
-	return writeMembership(n.options.Home, member)
+	return changeMembership(n.options.Home, func(m *membership) { m.Version = max(m.Version, meshFileWithKeyLife) })
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -105,6 +106,21 @@ func writeMembership(home string, m membership) error {
 		return err
 	}
 	return writeFile(filepath.Join(home, meshFile), append(data, '\n'))
+}
+
+// changingMembership keeps one change of a running node's meshFile from undoing another.
+var changingMembership sync.Mutex
+
+// changeMembership writes meshFile again if change alters its format.
+func changeMembership(home string, change func(*membership)) error {
+	changingMembership.Lock()
+	defer changingMembership.Unlock()
+	before, err := readMembership(home)
+	after := before
+	if change(&after); err != nil || after.Version == before.Version && after.loss == before.loss {
+		return err
+	}
+	return writeMembership(home, after)
 }
 
 // writeFile replaces a file all at once, and syncs it and its directory.

@@ -90,12 +90,7 @@ func hasOtherMembers(j *journal.Journal) bool {
 // markLoss keeps earlier programs out of a home for as long as they would vouch for
 // a log that may lack revocations.
 func markLoss(home string, loss bool) error {
-	member, err := readMembership(home)
-	if err != nil || member.loss == loss {
-		return err
-	}
-	member.loss = loss
-	return writeMembership(home, member)
+	return changeMembership(home, func(m *membership) { m.loss = loss })
 }
 
 // recoverStranded deals with the blocks that a repair has stranded: at once as far

@@ -130,18 +130,10 @@ func (m *mesh) admitAndEject(t *testing.T, v version) {
 
 // checkAgreement is for a mesh whose load has stopped.
 func (m *mesh) checkAgreement(ctx context.Context) error {
-	// A write that the load gave up on may still be landing.
-	return eventually(ctx, func() error {
-		for _, check := range []func(context.Context) error{
-			func(ctx context.Context) error { return m.Wait(ctx, patience) },
-			m.load.Audit, m.checkSameAnswers, m.checkFresh, m.checkNoBadMessages,
-		} {
-			if err := check(ctx); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	if err := m.Wait(ctx, patience); err != nil {
+		return err
+	}
+	return errors.Join(m.load.Audit(ctx), m.checkSameAnswers(ctx), m.checkFresh(ctx), m.checkNoBadMessages(ctx))
 }
 
 // checkSameAnswers holds all nodes to the answers of an old one, if one is left.

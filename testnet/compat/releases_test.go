@@ -10,5 +10,6 @@ package compat
 
 // releases are those that must keep working, oldest first.
 var releases = []*release{
-	{commit: "37577c00ad365e0b542bbae7f3df5e41ebaf92c2"},
+	// Its DID documents named a context that JSON-LD clients cannot load.
+	{commit: "37577c00ad365e0b542bbae7f3df5e41ebaf92c2", corrected: []string{"did_document.@context"}},
 }

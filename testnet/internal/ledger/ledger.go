@@ -65,14 +65,14 @@ func New(nodes []*client.Client, seed uint64) *Ledger {
 }
 
 // Start starts the writers, which write as much as [Ledger.AwaitWrites] allows.
-// After stop has returned it may be called again.
+// stop waits for the writes under way, and then Start may be called again.
 func (l *Ledger) Start(ctx context.Context) (stop func()) {
-	ctx, cancel := context.WithCancel(ctx)
+	writing, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	for _, w := range l.writers {
 		running.Go(func() {
-			for ctx.Err() == nil {
-				l.writeAgent(ctx, w)
+			for writing.Err() == nil {
+				l.writeAgent(ctx, writing.Done(), w)
 			}
 		})
 	}
@@ -84,14 +84,14 @@ func (l *Ledger) Start(ctx context.Context) (stop func()) {
 
 // writeAgent takes a new agent through a life of random length. It leaves the
 // agent at its first error, since that write may or may not have happened.
-func (l *Ledger) writeAgent(ctx context.Context, w *writer) {
+func (l *Ledger) writeAgent(ctx context.Context, stopped <-chan struct{}, w *writer) {
 	id, _ := identity.ParseAgentID(fmt.Sprintf("w%d.%d", w.number, w.agents))
 	w.agents++
 	steps := life(id, w.number%len(l.nodes), len(l.nodes), w.random)
 	for _, step := range steps[:1+w.random.IntN(len(steps))] {
 		select {
 		case <-l.allowed:
-		case <-ctx.Done():
+		case <-stopped:
 			return
 		}
 		err := step.send(ctx, l.nodes[step.Node])

@@ -111,9 +111,14 @@ func (c *Client) head(ctx context.Context) (h header, err error) {
 		}
 		return err
 	})
-	if errors.Is(err, errLagging) {
-		c.highest.missed()
+	if !errors.Is(err, errLagging) || seen == 0 {
+		return h, err
 	}
+	// A provider may cache "latest", and still serve the block by its number.
+	if known, unserved := c.header(ctx, seen.String()); unserved == nil && known.Number == seen {
+		return known, nil
+	}
+	c.highest.missed()
 	return h, err
 }
 

@@ -62,6 +62,7 @@ func (w *world) onAFakeClock(play func(t *testing.T)) {
 		go func() { _ = w.queue.Run(t.Context()) }()
 		time.Sleep(time.Minute)
 		play(t)
+		synctest.Wait() // a dial that is cut short would stay open, and hold the clock
 	})
 }
 
@@ -83,6 +84,7 @@ func TestAMintTakesFewRequestsAndAnIdleChainNone(t *testing.T) {
 			}()
 			after := func(d time.Duration, move func()) {
 				time.Sleep(d)
+				synctest.Wait()
 				moves <- move
 				<-moved
 			}
@@ -158,5 +160,21 @@ func TestABatchOverTheProvidersGasCapIsHalved(t *testing.T) {
 				t.Errorf("%d transactions made %d tokens", sent, w.minted())
 			}
 		})
+	}
+}
+
+func TestTheLatestBlockNeverGoesBack(t *testing.T) {
+	w := newWorld(t)
+	w.provider.Change(func(p *providertest.Plan) { p.Lag = 0 })
+	seen := must(w.client.Newest(t.Context()))
+	w.provider.Change(func(p *providertest.Plan) {
+		p.Lag, p.Lags = 2, func(r providertest.Request) bool { return string(r.Params[0]) == `"latest"` }
+	})
+	if got, err := w.client.Newest(t.Context()); got != seen {
+		t.Errorf("with only \"latest\" behind: %+v, %v", got, err)
+	}
+	w.provider.Change(func(p *providertest.Plan) { p.Lags = func(providertest.Request) bool { return true } })
+	if got, err := w.client.Newest(t.Context()); !strings.Contains(fmt.Sprint(err), "lags behind") {
+		t.Errorf("with every back end behind: %+v, %v", got, err)
 	}
 }

@@ -32,6 +32,7 @@ func TestEachAnswerAsksForItsPause(t *testing.T) {
 			{403, "", "Daily free API quota exceeded", true, firstBackoff},
 			{403, "", `{"error":{"message":"Monthly capacity limit exceeded."}}`, true, firstBackoff},
 			{403, "", `{"message":"Invalid API Token"}`, false, 0},
+			{403, "", "block range limit exceeded", false, 0},
 			{503, "7", "<html>", false, 7 * time.Second},
 			{200, "", "quota", false, 0},
 		} {

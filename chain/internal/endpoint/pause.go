@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 )
@@ -51,8 +52,13 @@ func (p *pause) wait(ctx context.Context) error {
 	}
 }
 
-// spentQuota tells the 403 for a spent quota from the 403 for a bad credential.
-var spentQuota = regexp.MustCompile(`(?i)quota|capacity|rate.?limit|limit (exceeded|reached)`)
+var quotaWords = regexp.MustCompile(`(?i)quota|capacity|rate.?limit|limit (exceeded|reached)`)
+
+// spentQuota tells the 403 for a spent quota from that for a bad credential, or for
+// too wide a range of blocks. No pause would help with those.
+func spentQuota(message string) bool {
+	return quotaWords.MatchString(message) && !strings.Contains(strings.ToLower(message), "range")
+}
 
 // note starts the pause that an answer asks for. It returns nil unless the
 // request itself was put off.
@@ -63,7 +69,7 @@ func (p *pause) note(response *http.Response) *Busy {
 	if status >= http.StatusBadRequest {
 		body = peek(response)
 	}
-	putOff := status == http.StatusTooManyRequests || status == http.StatusForbidden && spentQuota.MatchString(message(body))
+	putOff := status == http.StatusTooManyRequests || status == http.StatusForbidden && spentQuota(message(body))
 
 	p.mu.Lock()
 	defer p.mu.Unlock()

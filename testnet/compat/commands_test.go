@@ -100,6 +100,11 @@ func (n names) addHelp(ctx context.Context, dir, program string, command ...stri
 	return nil
 }
 
+func (v version) hasFlag(ctx context.Context, command, flag string) bool {
+	help, _ := run(ctx, scratch, v.idmesh, append(strings.Fields(command), "--help")...)
+	return slices.Contains(strings.Fields(optionList.FindString(help)), flag)
+}
+
 // addConfig adds the settings of a config.toml, and the variables that it names.
 func (n names) addConfig(text string) error {
 	for _, variable := range variableName.FindAllString(text, -1) {

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -25,6 +26,9 @@ var formatMarks = map[string]*regexp.Regexp{
 	"mesh.json":      regexp.MustCompile(`"version": *(\d+)`),
 	"vault.json":     regexp.MustCompile(`"version": *(\d+)`),
 }
+
+// unknownFormat is above any that a release reads, which may be more than it writes.
+const unknownFormat = 1000
 
 func formatOf(t *testing.T, home, file string) int {
 	t.Helper()
@@ -81,10 +85,40 @@ func TestNewerHome(t *testing.T) {
 		for _, file := range files {
 			t.Run("number raised by the test in "+filepath.Base(file), func(t *testing.T) {
 				must(t, copyHome(upgraded, d.home()))
-				setFormat(t, d.home(), file, formatOf(t, upgraded, file)+1)
+				setFormat(t, d.home(), file, unknownFormat)
 				goBack(t)
 				setFormat(t, d.home(), file, formatOf(t, upgraded, file))
 				must(t, d.checkWhole(ctx, current))
+			})
+		}
+	})
+}
+
+// bindingFeatures leave something in a home that must not be ignored, so a release
+// that lacks the feature's flag must refuse the home.
+var bindingFeatures = []struct {
+	name, command, flag string
+	use                 func(context.Context, *storedData) error
+}{
+	{"a limit on the life of keys", "apikey create", "--max-key-life", func(ctx context.Context, d *storedData) error {
+		return d.commandsOf(current).run(ctx, []cliStep{{line: "apikey create --scope agent:brief --max-key-life 1h", local: true}})
+	}},
+	{"a log that may lack revocations", "doctor", "--accept-loss", func(ctx context.Context, d *storedData) error {
+		return errors.Join(d.restore(ctx, current, d.backup), d.serving(ctx, current, func() error { return nil }))
+	}},
+}
+
+func TestNewerHomeWithAFeature(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, r *release) {
+		for _, feature := range bindingFeatures {
+			t.Run(feature.name, func(t *testing.T) {
+				ctx, d := t.Context(), r.data(t)
+				if r.hasFlag(ctx, feature.command, feature.flag) {
+					t.Skip("the release has this feature")
+				}
+				must(t, copyHome(d.stoppedHome, d.home()))
+				must(t, feature.use(ctx, d))
+				must(t, checkRefused(ctx, r.version, d.home()))
 			})
 		}
 	})
@@ -113,7 +147,7 @@ func TestNewerHomeFromInit(t *testing.T) {
 func (d *storedData) checkWholeOrNotRestored(ctx context.Context, v version, backup string) error {
 	err := d.restore(ctx, v, backup)
 	if err == nil {
-		return d.checkWhole(ctx, v)
+		return errors.Join(d.confirmRestore(ctx, v), d.checkWhole(ctx, v))
 	}
 	if _, noNode := os.Stat(filepath.Join(d.home(), "mesh.json")); noNode == nil || !asksForUpgrade(err.Error()) {
 		return err
@@ -200,7 +234,7 @@ func TestNewerHomeCanFail(t *testing.T) {
 	mustFail(t, checkRefused(ctx, r.version, d.home()), "`idmesh run` did not refuse", "`idmesh doctor` did not refuse")
 
 	must(t, copyHome(d.stoppedHome, d.home()))
-	setFormat(t, d.home(), "journal/FORMAT", formatOf(t, d.home(), "journal/FORMAT")+1)
+	setFormat(t, d.home(), "journal/FORMAT", unknownFormat)
 	harmful := r.wrapped(t, `echo >> "$home/vault.json"; rm -f "$home/config.toml"; exec "$idmesh" "$@"`)
 	mustFail(t, checkRefused(ctx, harmful, d.home()), "`idmesh run` changed vault.json", "`idmesh run` changed config.toml")
 

@@ -139,23 +139,26 @@ func copyHome(from, to string) error {
 
 func (d *storedData) home() string { return d.nodes[0].Home }
 
-// restore has v replace the home by a backup, and confirm its API keys.
+// restore has v replace the home by a backup.
 func (d *storedData) restore(ctx context.Context, v version, backup string) error {
 	if err := os.RemoveAll(d.home()); err != nil {
 		return err
 	}
-	s := d.commandsOf(v)
-	if err := s.run(ctx, []cliStep{{line: "restore " + backup, local: true}}); err != nil {
-		return err
-	}
+	return d.commandsOf(v).run(ctx, []cliStep{{line: "restore " + backup, local: true}})
+}
+
+// confirmRestore does what the manual asks of an admin after a restore.
+func (d *storedData) confirmRestore(ctx context.Context, v version) error {
+	var steps []cliStep
 	for _, a := range d.answers {
 		for _, id := range textsAt(a.value, "api_keys.id") {
-			if err := s.run(ctx, []cliStep{{line: "apikey confirm " + id, local: true}}); err != nil {
-				return err
-			}
+			steps = append(steps, cliStep{line: "apikey confirm " + id, local: true})
 		}
 	}
-	return nil
+	if v.hasFlag(ctx, "doctor", "--accept-loss") {
+		steps = append(steps, cliStep{line: "doctor --accept-loss", local: true})
+	}
+	return d.commandsOf(v).run(ctx, steps)
 }
 
 func (d *storedData) commandsOf(v version) *session {
@@ -207,6 +210,7 @@ func TestStoredData(t *testing.T) {
 		}
 		t.Run("backup", func(t *testing.T) {
 			must(t, d.restore(t.Context(), current, d.backup))
+			must(t, d.confirmRestore(t.Context(), current))
 			must(t, d.checkUsable(t.Context(), current))
 		})
 	})

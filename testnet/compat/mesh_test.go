@@ -7,8 +7,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/idmesh/idmesh/identity/identitytest"
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/testnet"
 	"github.com/idmesh/idmesh/testnet/internal/ledger"
 )
 
@@ -73,6 +75,7 @@ func (m *mesh) upgrade(t *testing.T, name string) {
 	must(t, m.load.AwaitWrites(ctx))
 	must(t, m.start(ctx, name, current))
 	must(t, m.awaitEveryKindOfWrite(ctx))
+	must(t, m.checkGossip(ctx))
 	stop()
 	must(t, m.checkAgreement(ctx))
 	t.Logf("with %s upgraded, all agree on %d writes", name, len(m.load.Writes()))
@@ -184,17 +187,47 @@ func (m *mesh) checkFresh(ctx context.Context) error {
 	return nil
 }
 
-var invalidMessages = regexp.MustCompile(`(?m)^idmesh_p2p_invalid_messages_total (\S+)$`)
-
 // checkNoBadMessages finds gossip that a node rejected, which catching up would hide.
 func (m *mesh) checkNoBadMessages(ctx context.Context) error {
 	for _, node := range m.nodes {
-		_, metrics, err := question{path: "/metrics"}.send(ctx, node)
-		if count := invalidMessages.FindSubmatch(metrics); count == nil || string(count[1]) != "0" {
-			return cmp.Or(err, fmt.Errorf("%s does not count 0 invalid messages: %q", node.Name, count))
+		if count, err := metric(ctx, node, "idmesh_p2p_invalid_messages_total"); err != nil || count > 0 {
+			return cmp.Or(err, fmt.Errorf("%s has had %g invalid messages", node.Name, count))
 		}
 	}
 	return nil
+}
+
+// checkGossip runs the load until every node has taken a block by gossip. Nodes
+// that only catch up still agree in the end, but learn of revocations late.
+func (m *mesh) checkGossip(ctx context.Context) error {
+	const gossiped = `idmesh_p2p_blocks_total{via="gossip"}`
+	for _, node := range m.nodes {
+		before, err := metric(ctx, node, gossiped)
+		if err != nil {
+			return err
+		}
+		err = eventually(ctx, func() error {
+			loadErr := m.load.AwaitWrites(ctx)
+			if now, err := metric(ctx, node, gossiped); err != nil || now == before {
+				return errors.Join(fmt.Errorf("%s takes no blocks by gossip", node.Name), err, loadErr)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func metric(ctx context.Context, node testnet.Node, series string) (float64, error) {
+	_, text, err := question{path: "/metrics"}.send(ctx, node)
+	for line := range strings.Lines(string(text)) {
+		if value, ok := strings.CutPrefix(line, series+" "); ok {
+			return strconv.ParseFloat(strings.TrimSpace(value), 64)
+		}
+	}
+	return 0, cmp.Or(err, fmt.Errorf("%s has no metric %s", node.Name, series))
 }
 
 func TestMeshCanFail(t *testing.T) {
@@ -211,17 +244,21 @@ func TestMeshCanFail(t *testing.T) {
 	m.nodes[0].API = rewriting(t, honest, `"status":"rotated"`, `"status":"active"`)
 	mustFail(t, m.checkSameAnswers(ctx), "n1 differs from n2", ".status: want rotated, got active")
 	m.nodes[0].API = rewriting(t, honest, "invalid_messages_total 0", "invalid_messages_total 7")
-	mustFail(t, m.checkNoBadMessages(ctx), "total 7")
+	mustFail(t, m.checkNoBadMessages(ctx), "7 invalid messages")
 	m.nodes[0].API = honest
 
 	// Nodes that cannot talk to each other.
 	must(t, m.Partition(ctx, []string{"n2"}))
-	soon, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	mustFail(t, m.checkFresh(soon), "has no fresh word")
+	briefly := func(check func(context.Context) error) error {
+		soon, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		return check(soon)
+	}
+	mustFail(t, briefly(m.checkFresh), "has no fresh word")
 	stop = m.load.Start(ctx)
 	defer stop()
 	must(t, m.load.AwaitWrites(ctx))
+	mustFail(t, briefly(m.checkGossip), "takes no blocks by gossip")
 	stop()
 	mustFail(t, m.load.Audit(ctx), "is missing")
 }

@@ -1,0 +1,5 @@
+package block
+
+const BlockDomain = blockDomain
+
+var MerkleRoot = merkleRoot

@@ -86,7 +86,7 @@ func TestBadBackupLeavesNoHome(t *testing.T) {
 // The founder is the hard case: with its journal gone, it knows no member.
 func TestDamagedFounderIsRefilledFromItsPeers(t *testing.T) {
 	t.Parallel()
-	for _, files := range []string{"*.sst", "blocks"} {
+	for _, files := range []string{"tables", "blocks"} {
 		t.Run(files, func(t *testing.T) { refillFounder(t, files) })
 	}
 }

@@ -3,9 +3,9 @@ package node
 import (
 	"container/list"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/http"
-	"os"
 	"path/filepath"
 	"sync"
 
@@ -15,12 +15,15 @@ import (
 // connectionLimit returns how many clients may be connected at once, given what
 // the store and the peers need of the process's open files.
 func (n *Node) connectionLimit() (int, error) {
-	stored, err := os.ReadDir(filepath.Join(n.options.Home, journalDir))
-	if err != nil {
+	stored := 0
+	if err := filepath.WalkDir(filepath.Join(n.options.Home, journalDir), func(_ string, _ fs.DirEntry, err error) error {
+		stored++
+		return err
+	}); err != nil {
 		return 0, err
 	}
 	files := openfiles.Current()
-	limit := min(maxConnections, files.Clients(len(stored))-closingConnections)
+	limit := min(maxConnections, files.Clients(stored)-closingConnections)
 	if limit < minConnections {
 		return 0, fmt.Errorf("this process may open only %d files, which leaves too few for clients; raise `ulimit -n` or systemd's LimitNOFILE to 65536", files)
 	}

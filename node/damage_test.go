@@ -28,7 +28,7 @@ func TestDamageUnderARunningNodeHidesNoRevocation(t *testing.T) {
 	for i := range agents {
 		n.Admin.Post(nodetest.IdentityPath(fmt.Sprint("bot", i))+"/revoke", nil).Want(200, nil)
 	}
-	tables, _ := filepath.Glob(n.Stop().Path("journal/*.sst"))
+	tables, _ := filepath.Glob(n.Stop().Path("journal/index/*.sst"))
 	newest := tables[len(tables)-1]
 	n.Start()
 
@@ -49,12 +49,24 @@ func TestDamageUnderARunningNodeHidesNoRevocation(t *testing.T) {
 			t.Fatalf("bot%d: %s %s", i, answer.Status, body)
 		}
 	}
-	// An index entry that is held in memory can be right without the disk.
-	if backup := node.Backup(t.Context(), n.Options.Home, io.Discard); backup == nil {
-		t.Error("a backup was made")
-	}
-	if err := n.Close(); !errors.Is(err, node.ErrDamaged) || !strings.Contains(err.Error(), filepath.Base(newest)) {
-		t.Errorf("the node ended with %v", err)
-	}
+	<-n.Done()
+	wantError(t, n.Close(), "", node.ErrIndexDamaged)
 	n.Node = nil
+	n.Start().Public.Get("/v1/resolve/bot0").Want(200, JSON{"status": "revoked"})
+}
+
+func TestDeletingTheIndexLosesNothing(t *testing.T) {
+	t.Parallel()
+	n := openOldHome(t, "testdata/homes/format-2.zip")
+	n.Start().Admin.Post("/v1/apikeys", JSON{"scope": "issuer"}).Want(201, nil)
+	// A cursor of the list of revocations holds the time at which its block arrived.
+	answers := func() (all string) {
+		return string(n.Admin.Get("/v1/apikeys").Body) + n.Public.Get("/v1/revocations").Text("next")
+	}
+	before := answers()
+	must(t, os.RemoveAll(n.Stop().Path("journal/index")))
+	checkOldHome(t, n.Start(), notesOf(t, n))
+	if answers() != before || !strings.Contains(n.Log(), "rebuilding the index") {
+		t.Errorf("got %s, want %s", answers(), before)
+	}
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"sync"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -39,14 +38,7 @@ var (
 	ErrBusy           = runfile.ErrBusy
 )
 
-// The formats of meshFile. A home keeps the first until it holds something that an
-// earlier program would ignore at its user's cost.
-const (
-	firstMeshFile       = 1
-	meshFileWithKeyLife = 2
-	meshFileWithLoss    = 3                // only while the loss lasts
-	meshFileVersion     = meshFileWithLoss // the latest
-)
+const meshFileVersion = 1
 
 // membership is the content of meshFile. With the vault, it is all that a node
 // that has joined needs to fill an empty journal from its peers.
@@ -55,10 +47,6 @@ type membership struct {
 	Name     string   `json:"name"` // as admitted; the journal has the present one
 	Genesis  []byte   `json:"genesis"`
 	Contacts [][]byte `json:"contacts"`
-	// VersionAfterLoss is in the file only while that has meshFileWithLoss. In memory,
-	// Version is that number, and loss is set.
-	VersionAfterLoss int `json:"version_after_loss,omitzero"`
-	loss             bool
 }
 
 // Initialised reports whether [Init] has completed in home.
@@ -90,37 +78,16 @@ func readMembership(home string) (membership, error) {
 	if err := json.Unmarshal(data, &m); err != nil {
 		return m, fmt.Errorf("%s is damaged: %w", path, err)
 	}
-	if m.Version == meshFileWithLoss {
-		m.Version, m.VersionAfterLoss, m.loss = m.VersionAfterLoss, 0, true
-	}
 	return m, nil
 }
 
 func writeMembership(home string, m membership) error {
-	m.Version = max(m.Version, firstMeshFile)
-	if m.loss {
-		m.Version, m.VersionAfterLoss = meshFileWithLoss, m.Version
-	}
+	m.Version = meshFileVersion
 	data, err := json.Marshal(m, jsontext.WithIndent("  "))
 	if err != nil {
 		return err
 	}
 	return writeFile(filepath.Join(home, meshFile), append(data, '\n'))
-}
-
-// changingMembership keeps one change of a running node's meshFile from undoing another.
-var changingMembership sync.Mutex
-
-// changeMembership writes meshFile again if change alters its format.
-func changeMembership(home string, change func(*membership)) error {
-	changingMembership.Lock()
-	defer changingMembership.Unlock()
-	before, err := readMembership(home)
-	after := before
-	if change(&after); err != nil || after.Version == before.Version && after.loss == before.loss {
-		return err
-	}
-	return writeMembership(home, after)
 }
 
 // writeFile replaces a file all at once, and syncs it and its directory.

@@ -61,11 +61,11 @@ func TestAHomeThatCannotBeReadIsLeftAsItIs(t *testing.T) {
 		file, text, want string
 		kind             error
 	}{
-		{"mesh.json", `{"version": 99, "genesis": {"shape": "new"}}`, "has format 99 and this program reads up to 3; upgrade idmesh", nil},
+		{"mesh.json", `{"version": 99, "genesis": {"shape": "new"}}`, "has format 99 and this program reads up to 1; upgrade idmesh", nil},
 		{"mesh.json", `{"version": 1`, "mesh.json is damaged", nil},
 		{"mesh.json", `{}`, "mesh.json is damaged", nil},
 		{"mesh.json", read(t, other.Path("mesh.json")), "belongs to another node or mesh", nil},
-		{"journal/FORMAT", "3\n", "upgrade idmesh", journal.ErrTooNew},
+		{"journal/FORMAT", "4\n", "upgrade idmesh", journal.ErrTooNew},
 		{"vault.json", "", "vault.json", nil},
 		{"master.key", read(t, other.Path("master.key")), "master.key", nil},
 	} {

@@ -70,10 +70,13 @@ func TestEveryEarlierIssuerKeyStillRevokes(t *testing.T) {
 		n.Admin.Post("/v1/anchors/revoke", nodetest.JSON{"anchor_id": id}).Want(200, nil)
 	}
 
+	if trust := n.Public.Get("/v1/trust").Body; strings.Count(string(trust), `"n1 (earlier key)"`) != 2 {
+		t.Errorf("the trust list is %s", trust)
+	}
 	n.Admin.Do("DELETE", "/v1/trust/n1", nil).Want(200, nil)
 	adoptAndStart(t, n, node.PactKeys{Issuer: identitytest.Key("a")})
-	earlier := nodetest.JSON{"name": "n1 (earlier key)"}
-	n.Public.Get("/v1/trust").Want(200, nodetest.JSON{"issuers": []nodetest.JSON{earlier, earlier}})
+	// Removing a member removes its earlier keys too, and a restart brings none back.
+	n.Public.Get("/v1/trust").Want(200, nodetest.JSON{"issuers": []nodetest.JSON{}})
 }
 
 // The other places for a crash are after the vault is written, which is where

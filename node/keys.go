@@ -25,9 +25,3 @@ func (c KeysConfig) check() error {
 	_, err := c.life()
 	return err
 }
-
-// requireKeyLife marks the home as one that only a program that honours an API key's
-// max_key_life and renewable may open.
-func (n *Node) requireKeyLife() error {
-	return changeMembership(n.options.Home, func(m *membership) { m.Version = max(m.Version, meshFileWithKeyLife) })
-}

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/idmesh/idmesh/node"
-	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
 func TestSettingsForKeysAndAges(t *testing.T) {
@@ -32,18 +31,4 @@ func TestSettingsForKeysAndAges(t *testing.T) {
 			t.Errorf("got %v, want %q", err, cause)
 		}
 	}
-}
-
-// A program that reads only the first format would let the agent rotate past the limit.
-func TestOnlyAnAPIKeyWithALimitRaisesTheHomesFormat(t *testing.T) {
-	t.Parallel()
-	n := nodetest.Founder(t)
-	n.APIKey("agent:bot")
-	before := read(t, n.Path("mesh.json"))
-	n.Admin.Post("/v1/apikeys", nodetest.JSON{"scope": "agent:bot", "renewable": false}).Want(201, nil)
-	after := read(t, n.Path("mesh.json"))
-	if before == after || after != strings.Replace(before, `"version": 1`, `"version": 2`, 1) {
-		t.Errorf("mesh.json went from %s to %s", before, after)
-	}
-	n.Stop().Start()
 }

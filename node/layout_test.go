@@ -28,6 +28,10 @@ var layout = []string{
 	"node/wire node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",
+	"p2p/internal/oldstore p2p/internal/blocktest",
+	"p2p/internal/logs p2p/internal/index p2p/internal/membership",
+	"p2p/internal/logfile p2p/internal/logshape",
+	"p2p/internal/block",
 	"chain",
 	"anchors",
 	"identity/vault identity/keyring",
@@ -91,6 +95,14 @@ func TestAnAgentLinksNoNode(t *testing.T) {
 	for path := range strings.FieldsSeq(goList(t, "-deps", "./client")) {
 		if strings.Contains(path, "libp2p") || strings.Contains(path, "badger") {
 			t.Errorf("package client depends on %s", path)
+		}
+	}
+}
+
+func TestRulesLinkNoStorage(t *testing.T) {
+	for path := range strings.FieldsSeq(goList(t, "-deps", "../p2p/internal/membership")) {
+		if strings.Contains(path, "badger") || strings.HasSuffix(path, "/logfile") {
+			t.Errorf("the rules depend on %s", path)
 		}
 	}
 }

@@ -40,14 +40,9 @@ func TestHomesOfEarlierVersionsOpen(t *testing.T) {
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			archive, err := zip.OpenReader(path)
-			must(t, err)
-			n := nodetest.New(t)
-			must(t, errors.Join(os.CopyFS(n.Options.Home, archive), archive.Close()))
-			var notes homeNotes
-			text, err := os.ReadFile(n.Path(notesFile))
-			must(t, errors.Join(err, json.Unmarshal(text, &notes)))
-			_, err = node.LoadConfig(n.Options.Home)
+			n := openOldHome(t, path)
+			notes := notesOf(t, n)
+			_, err := node.LoadConfig(n.Options.Home)
 			must(t, err)
 
 			checkOldHome(t, n.Start(), notes)
@@ -59,6 +54,19 @@ func TestHomesOfEarlierVersionsOpen(t *testing.T) {
 			n.Public.Get("/v1/resolve/newcomer").Want(200, nodetest.JSON{"status": "active"})
 		})
 	}
+}
+
+func openOldHome(t *testing.T, path string) *nodetest.Node {
+	archive, err := zip.OpenReader(path)
+	must(t, err)
+	n := nodetest.New(t)
+	must(t, errors.Join(os.CopyFS(n.Options.Home, archive), archive.Close()))
+	return n
+}
+
+func notesOf(t *testing.T, n *nodetest.Node) (notes homeNotes) {
+	must(t, json.Unmarshal([]byte(read(t, n.Path(notesFile))), &notes))
+	return notes
 }
 
 func checkOldHome(t *testing.T, n *nodetest.Node, notes homeNotes) {

@@ -87,12 +87,6 @@ func hasOtherMembers(j *journal.Journal) bool {
 	return slices.ContainsFunc(j.View().Members(), func(m journal.Member) bool { return m.ID != j.Self() && m.Role != journal.RoleEjected })
 }
 
-// markLoss keeps earlier programs out of a home for as long as they would vouch for
-// a log that may lack revocations.
-func markLoss(home string, loss bool) error {
-	return changeMembership(home, func(m *membership) { m.loss = loss })
-}
-
 // recoverStranded deals with the blocks that a repair has stranded: at once as far
 // as it can, and then as peers bring back what they follow.
 func (n *Node) recoverStranded() error {
@@ -100,16 +94,9 @@ func (n *Node) recoverStranded() error {
 		loss := n.mesh.Loss()
 		return n.registry.RecoverStranded(ctx, loss == nil || len(loss.Awaited) == 0)
 	}
-	mark := func() error { return markLoss(n.options.Home, n.mesh.Loss() != nil || n.journal.HasStranded()) }
-	if err := errors.Join(step(context.Background()), mark()); err != nil {
+	if err := step(context.Background()); err != nil {
 		return err
 	}
-	n.onClose(func() error {
-		if err := mark(); err != nil {
-			n.options.Logger.Warn("updating the format of "+meshFile, "error", err)
-		}
-		return nil
-	})
 	n.background(func(ctx context.Context) {
 		for pause := strandedPoll; n.journal.HasStranded(); {
 			select {

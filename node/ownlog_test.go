@@ -107,11 +107,7 @@ func TestRepairOfALoneNodeKeepsEveryUndamagedRecord(t *testing.T) {
 	rotate(n, "rotated", "rotated", "next")
 	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(identitytest.Key("signed"))).Want(200, nil)
 	n.Admin.Post("/v1/anchors/revoke", nodetest.JSON{"anchor_id": anchor}).Want(200, nil)
-	settled := read(t, n.Path("mesh.json"))
 	repairAfterDamage(t, n, "lost")
-	if !strings.Contains(read(t, n.Path("mesh.json")), `"version": 3`) {
-		t.Error("an earlier program would open the home")
-	}
 
 	for range 2 {
 		n.Stop().Start()
@@ -128,10 +124,7 @@ func TestRepairOfALoneNodeKeepsEveryUndamagedRecord(t *testing.T) {
 	}
 	n.As("issuer").Post("/v1/loss/accept", nil).Want(403, nil)
 	n.Admin.Post("/v1/loss/accept", nil).Want(200, nil)
-	if read(t, n.Stop().Path("mesh.json")) != settled {
-		t.Error("the home has not gone back to its format")
-	}
-	n.Start().Public.Get("/v1/resolve/late"+fresh).Want(200, status("active"))
+	n.Stop().Start().Public.Get("/v1/resolve/late"+fresh).Want(200, status("active"))
 	n.Public.Get("/readyz").Want(200, nil)
 	awaitProblem(t, n, "own-log", "")
 
@@ -327,12 +320,6 @@ func TestCutByTimeIsRefusedWhereArrivalsCannotDecide(t *testing.T) {
 	t.Parallel()
 	// Each returns the node that cuts, which gets the block of "honest" only after the moment.
 	for name, late := range map[string]func(t *testing.T, n1 *nodetest.Node, write func()) *nodetest.Node{
-		"repaired": func(t *testing.T, n1 *nodetest.Node, write func()) *nodetest.Node {
-			write()
-			_, err := node.Refill(t.Context(), n1.Stop().Options.Home, nil)
-			must(t, err)
-			return n1.Start()
-		},
 		"away": func(_ *testing.T, n1 *nodetest.Node, write func()) *nodetest.Node {
 			n1.Stop()
 			write()
@@ -365,6 +352,21 @@ func TestCutByTimeIsRefusedWhereArrivalsCannotDecide(t *testing.T) {
 			cutter.Public.Get("/v1/resolve/planted@n2").Want(200, status("active"))
 		})
 	}
+}
+
+func TestCutByTimeIsRightAfterARepair(t *testing.T) {
+	t.Parallel()
+	n1, n2 := nodetest.Pair(t)
+	register(n2, "honest")
+	nodetest.Agree(n1, n2)
+	moment := time.Now()
+	nextMillisecond(t)
+	_, err := node.Refill(t.Context(), n1.Stop().Options.Home, nil)
+	must(t, err)
+	n1.Start()
+	register(n2, "planted")
+	n1.Public.Await("/v1/resolve/planted@n2", 200, nil)
+	n1.Admin.Post("/v1/peers/n2/eject", nodetest.JSON{"before": moment}).Want(200, nodetest.JSON{"cut": nodetest.JSON{"height": 2, "voided_blocks": 1}})
 }
 
 func nextMillisecond(t *testing.T) {

@@ -21,6 +21,10 @@ import (
 // fails its checksums. [Refill] or [Restore] makes the home usable again.
 var ErrDamaged = journal.ErrDamaged
 
+// ErrIndexDamaged is wrapped as well if only the index is damaged. Nothing is lost
+// then, and the next [Start] makes it again.
+var ErrIndexDamaged = journal.ErrIndexDamaged
+
 // recoveryTable marks a journal whose local tables may be out of date. Peers
 // bring back the records; what else has to be done is done at the next start.
 const recoveryTable journal.Table = "recovery"
@@ -72,7 +76,7 @@ type Refilled struct {
 	// has, such as agents' sealed secrets and API keys.
 	Blocks  int `json:"blocks"`
 	Entries int `json:"entries"`
-	// Unreadable is true if whole tables were missing or could not be opened.
+	// Unreadable is true if there is no telling how many entries are lost.
 	Unreadable bool `json:"unreadable"`
 	// LostBlocks is the least number of blocks that could not be read. Stranded
 	// counts the sound blocks that follow those. Their records are kept too.
@@ -122,7 +126,7 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 		return result, err
 	}
 	result = Refilled{Blocks: saved.Blocks, Entries: saved.Entries, Unreadable: saved.LostTables, LostBlocks: saved.LostBlocks, Stranded: saved.Stranded}
-	if err := recordRepair(home, fresh, saved); err != nil {
+	if err := recordRepair(fresh, saved); err != nil {
 		return result, err
 	}
 	result.SetAside = asideName(old)
@@ -134,7 +138,7 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 
 // recordRepair notes in a new journal that blocks were lost, or may have been. Even
 // a node that is alone then waits for an admin to accept that.
-func recordRepair(home string, o journal.Options, saved journal.Salvaged) error {
+func recordRepair(o journal.Options, saved journal.Salvaged) error {
 	var cause string
 	switch {
 	case saved.LostBlocks > 0 || saved.Stranded > 0:
@@ -148,7 +152,7 @@ func recordRepair(home string, o journal.Options, saved journal.Salvaged) error 
 	if err != nil {
 		return err
 	}
-	return errors.Join(p2p.RecordLoss(j, cause), j.Close(), markLoss(home, true))
+	return errors.Join(p2p.RecordLoss(j, cause), j.Close())
 }
 
 // finishRefill puts the new journal in place if a repair was killed just after it

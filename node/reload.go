@@ -1,6 +1,7 @@
 package node
 
 import (
+	"net"
 	"reflect"
 	"slices"
 	"strings"
@@ -36,6 +37,15 @@ func (n *Node) Reload(c Config) (Reloaded, error) {
 	}
 	n.config.Store(&next)
 	return Reloaded{Changed: differences(old, next), NeedRestart: differences(next, c)}, nil
+}
+
+// Config returns the settings in use: as [Node.Reload] has left them, and with the
+// API's real port.
+func (n *Node) Config() Config {
+	c := *n.config.Load()
+	host, _, _ := net.SplitHostPort(c.API.Listen) // it has been checked
+	c.API.Listen = net.JoinHostPort(host, n.url[strings.LastIndex(n.url, ":")+1:])
+	return c
 }
 
 func (n *Node) apiSettings() api.Settings {

@@ -144,7 +144,7 @@ func (n *Node) start(ctx context.Context) error {
 	}
 	n.registerMetrics()
 
-	keys, localKey := apikey.Open(n.journal, n.registry, n.requireKeyLife)
+	keys, localKey := apikey.Open(n.journal, n.registry)
 	n.mesh.CheckInviteRequesters(keys.CheckRef)
 	restored, err := n.beginRecovery(keys)
 	if err != nil {

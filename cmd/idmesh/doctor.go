@@ -132,7 +132,7 @@ func refill(c *cli.Context) error {
 		return err
 	}
 	if result.Unreadable {
-		cmdline.Notef(c, "warning: some of the old journal's tables cannot be opened; agents' secrets and API keys that were in them are lost unless you have a backup")
+		cmdline.Notef(c, "warning: some of the node's own entries cannot be read; agents' secrets and API keys among them are lost unless you have a backup")
 	}
 	if result.LostBlocks > 0 || result.Stranded > 0 {
 		cmdline.Notef(c, "warning: a lost block may have held a revocation, so the node is not ready until a peer has answered or you run `%s`",

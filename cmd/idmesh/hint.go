@@ -34,6 +34,8 @@ func hint(err error) string {
 	switch {
 	case errors.Is(err, node.ErrNotInitialised):
 		return "make a node there with `idmesh init`, or name another with --home or --node"
+	case errors.Is(err, node.ErrIndexDamaged):
+		return "nothing is lost: try again, since the next start makes the index anew"
 	case errors.Is(err, node.ErrDamaged):
 		return "restore a backup into a new home, or keep what can be read with `idmesh doctor --refill`"
 	case errors.Is(err, vault.ErrNeedsPassphrase):

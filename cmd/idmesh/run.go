@@ -100,6 +100,13 @@ func run(c *cli.Context) error {
 		defer watching.Wait()
 		defer cancel()
 	}
+	return supervise(c, n, options, hangups, level)
+}
+
+// supervise answers signals until the node stops. If that is for damage to its
+// index, it starts the node again at the same address.
+func supervise(c *cli.Context, n *node.Node, options node.Options, hangups <-chan os.Signal, level *slog.LevelVar) error {
+	log := options.Logger
 	for {
 		select {
 		case <-hangups:
@@ -108,7 +115,18 @@ func run(c *cli.Context) error {
 			log.Info("stopping", "cause", context.Cause(c.Context))
 			return n.Close()
 		case <-n.Done():
-			return n.Close()
+			err := n.Close()
+			if !errors.Is(err, node.ErrIndexDamaged) {
+				return err
+			}
+			log.Error("starting again to rebuild the index; nothing is lost", "error", err)
+			options.Config = n.Config()
+			if n, err = node.Start(c.Context, options); errors.Is(err, context.Canceled) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			log.Info("running", "name", n.Info().Name, "api", n.URL(), "version", cmdline.Version())
 		}
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -25,7 +26,11 @@ type runningNode struct {
 }
 
 func runWithOpenFiles(t *testing.T, limit int) *runningNode {
-	n := &runningNode{t: t, home: t.TempDir()}
+	return (&runningNode{t: t, home: t.TempDir()}).start(limit)
+}
+
+func (n *runningNode) start(limit int) *runningNode {
+	t := n.t
 	log, err := os.Create(filepath.Join(n.home, "log"))
 	n.must(err)
 	n.Cmd = exec.CommandContext(t.Context(), "sh", "-c", fmt.Sprintf("ulimit -n %d && exec idmesh run", limit))
@@ -114,5 +119,25 @@ func TestHangUpReloadsTheSettings(t *testing.T) {
 	n.must(n.Process.Signal(syscall.SIGTERM))
 	if n.must(n.Wait()); strings.Contains(n.log(), "msg=stopping") {
 		t.Error("the node still logs below the new level")
+	}
+}
+
+func TestANodeRebuildsAnIndexThatIsDamagedWhileItRuns(t *testing.T) {
+	t.Parallel()
+	n := runWithOpenFiles(t, 256).ready()
+	n.must(n.Process.Signal(syscall.SIGTERM))
+	n.must(n.Wait())
+	n.start(256).ready()
+	tables, _ := filepath.Glob(filepath.Join(n.home, "journal/index/*.sst"))
+	file, err := os.OpenFile(tables[0], os.O_WRONLY, 0)
+	n.must(err)
+	_, err = file.Write([]byte("not what Badger wrote"))
+	n.must(errors.Join(err, file.Close()))
+
+	_, _ = n.api.Checks(t.Context()) // which reads all of it, unless something else has by now
+	n.awaitLog("msg=running", 2)
+	_, err = n.api.WithAPIKey("").Status(t.Context())
+	if n.must(err); !strings.Contains(n.log(), "nothing is lost") {
+		t.Errorf("the log is:\n%s", n.log())
 	}
 }

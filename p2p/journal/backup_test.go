@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -26,6 +25,7 @@ func TestRestoredJournalAnswersAlike(t *testing.T) {
 	o := optionsFor(filepath.Join(t.TempDir(), "journal"), "F")
 	must(t, Restore(o.Dir, bytes.NewReader(backup.Bytes()), table.Delete("dropped"), table.Put("marker", 3)))
 	restored := openWith(t, o)
+	must(t, j.Append(nil, table.Delete("dropped"), table.Put("marker", 3)))
 	if describe(t, restored) != describe(t, j) {
 		t.Error("the answers differ")
 	}
@@ -89,7 +89,7 @@ func TestFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 
 	free.Store(diskReserve - 1)
 	wantErr(t, j.Append([]Record{note("refused")}), ErrDiskFull)
-	_, err := add(j, block("A", nil, note("refused")))
+	_, err := add(j, sign("A", nil, note("refused")))
 	wantErr(t, err, ErrDiskFull)
 	if got := counting(t, j); got != "a" {
 		t.Errorf("got %q", got)
@@ -99,78 +99,6 @@ func TestFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 	if got := counting(t, j); got != "a b" {
 		t.Errorf("got %q", got)
 	}
-}
-
-func TestDamageAnywhereInATableIsReported(t *testing.T) {
-	o := optionsFor(t.TempDir(), "F")
-	j := openWith(t, o)
-	for i := range 50 {
-		must(t, j.Append([]Record{note(fmt.Sprint(i))}))
-	}
-	must(t, j.Close())
-	tables, _ := filepath.Glob(filepath.Join(o.Dir, "*.sst"))
-	whole, err := os.ReadFile(tables[0])
-	must(t, err)
-	for _, at := range []int{10, len(whole) / 3, len(whole) * 2 / 3, len(whole) - 30} {
-		damaged := optionsFor(filepath.Join(t.TempDir(), "journal"), "F")
-		must(t, os.CopyFS(damaged.Dir, os.DirFS(o.Dir)))
-		must(t, os.WriteFile(filepath.Join(damaged.Dir, filepath.Base(tables[0])), slices.Concat(whole[:at], []byte{^whole[at]}, whole[at+1:]), 0o600))
-		_, err := Open(damaged)
-		wantErr(t, err, ErrDamaged)
-	}
-}
-
-// spoil closes a journal with many entries, and changes a byte in the middle of them.
-func spoil(t *testing.T, j *Journal) (table string, damaged []byte) {
-	for i := range 40 {
-		must(t, j.Append([]Record{note(fmt.Sprint(i))}, Table("bulk").Put(fmt.Sprint(i), make([]byte, 8<<10))))
-	}
-	must(t, j.Close())
-	tables, _ := filepath.Glob(filepath.Join(j.dir, "*.sst"))
-	damaged, err := os.ReadFile(tables[0])
-	must(t, err)
-	damaged[len(damaged)/2]++
-	return tables[0], damaged
-}
-
-func TestDamageWhileRunningStopsReadsAndWrites(t *testing.T) {
-	o := optionsFor(t.TempDir(), "F")
-	table, damaged := spoil(t, openWith(t, o))
-	j := openWith(t, o)
-	file, err := os.OpenFile(table, os.O_WRONLY, 0)
-	must(t, err)
-	_, err = file.Write(damaged)
-	must(t, errors.Join(err, file.Close()))
-	wantErr(t, j.Verify(), ErrDamaged)
-	<-j.Stopped()
-	wantErr(t, j.Read(nil), ErrDamaged)
-	wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
-}
-
-func TestSalvageKeepsWhatCanBeRead(t *testing.T) {
-	o := optionsFor(t.TempDir(), "F")
-	j := openWith(t, o)
-	must(t, j.Append([]Record{note("early")}, Table("vault").Put("secret", 1)))
-	var last Cursor
-	must(t, j.Read(func(s *Snapshot) error {
-		last = s.Latest()
-		return nil
-	}))
-	table, damaged := spoil(t, j)
-	must(t, os.WriteFile(table, damaged, 0o600))
-
-	fresh := optionsFor(t.TempDir(), "F")
-	saved, err := Salvage(t.Context(), o.Dir, fresh)
-	if must(t, err); saved.Entries < 30 || saved.Entries > 40 || saved.Blocks != 41 {
-		t.Errorf("saved %+v", saved)
-	}
-	fresh.Indexer = notes{0} // the numbering outlasts a rebuild
-	must(t, openWith(t, fresh).Read(func(s *Snapshot) error {
-		if _, kept := Get[int](s, "vault", "secret"); !kept || len(slices.Collect(s.FactsAfter(notesTopic, last))) != 41 {
-			t.Error("the secret is lost, or an old cursor passes over a note")
-		}
-		return nil
-	}))
 }
 
 func TestRebuildStopsBeforeTheDiskIsFull(t *testing.T) {

@@ -6,8 +6,13 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/dgraph-io/badger/v4"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/index"
+	"github.com/idmesh/idmesh/p2p/internal/logfile"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
+	"github.com/idmesh/idmesh/p2p/internal/logshape"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // ErrGap is the error of [Journal.Add] for a block that has come too early.
@@ -15,176 +20,132 @@ var ErrGap = errors.New("the block follows one that is not held yet")
 
 var errHeld = errors.New("the block is already held")
 
-// batch is one transaction in the making, with the view that it leads to.
+// batch is the index's share of one commit, with the view that it leads to.
 type batch struct {
-	Snapshot // its View is not yet published, and changes as blocks are put
+	Snapshot // its View is not yet published, and changes as blocks are added
 
-	base   *View
-	writes *badger.Txn
-	stamps *stamps
-	// topics are by space and name. With earlierTopics, those of the last commit,
-	// one that nearly every commit adds to need not be looked up.
-	topics, earlierTopics map[string]*growing
-
-	dirty       map[[2]int]bool // branches, by log and number
-	cloned      map[int]bool    // logs
-	needsCensus bool
+	j            *Journal
+	base         *View
+	writes       *index.Batch
+	cloned       map[int]bool // the shapes that it may alter
+	runs         runs
+	garbage      int64
+	needsMembers bool
 }
 
 func (j *Journal) newBatch() *batch {
-	e := j.latest.Load() // it stays the latest until this batch is committed
-	base := e.view
+	base, writes := j.View(), j.index.NewBatch()
 	next := &View{
-		sequence: base.sequence, logs: slices.Clone(base.logs), numbers: base.numbers,
-		roster: base.roster, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
+		first: base.first, sequence: base.sequence, shapes: slices.Clone(base.shapes), numbers: base.numbers,
+		members: base.members, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
-		Snapshot: Snapshot{View: next, txn: e.txn, blocks: j.blocks, pending: map[string][]byte{}, edition: e.number + 1},
-		base:     base, writes: j.db.NewTransaction(true), stamps: j.stamps,
-		topics: make(map[string]*growing, len(j.topics)), earlierTopics: j.topics,
-		dirty: map[[2]int]bool{}, cloned: map[int]bool{},
+		Snapshot: Snapshot{View: next, index: &writes.Snapshot, logs: j.logs.Reader},
+		j:        j, base: base, writes: writes, cloned: map[int]bool{},
 	}
 }
 
-func (b *batch) set(key, value []byte) {
-	if b.err == nil {
-		b.err = b.writes.Set(key, value)
-	}
-}
+func (b *batch) discard() { b.writes.Discard() }
 
-func (b *batch) change(c Change) {
-	table, narrowest := entryMarks(c.key)
+// indexChange notes where a change is in the file of tables.
+func (b *batch) indexChange(c logs.Change) {
+	table, narrowest := entryMarks(c.Key)
 	b.stamp(table)
-	if b.stamp(narrowest); b.err == nil {
-		b.err = c.apply(b.writes)
+	b.stamp(narrowest)
+	place := c.Place
+	if c.Value == nil {
+		place, b.garbage = 0, b.garbage+c.Place.Size()
+	}
+	if earlier := b.writes.Set(c.Key, uint64(place), true); earlier != 0 {
+		b.garbage += logfile.Place(earlier).Size()
 	}
 }
 
-// ownLog returns a copy of origin's log that this batch may alter.
-func (b *batch) ownLog(origin peer.ID) *originLog {
+// alter returns the number of origin's log, whose shape the batch may then change.
+func (b *batch) alter(origin peer.ID) int {
 	n, ok := b.numbers[origin]
 	switch {
 	case !ok:
-		n = len(b.logs)
+		n = len(b.shapes)
 		b.numbers = maps.Clone(b.numbers)
 		b.numbers[origin] = n
-		b.logs = append(b.logs, &originLog{number: n, origin: origin})
+		b.shapes = append(b.shapes, &logshape.Log{Origin: origin})
 	case !b.cloned[n]:
-		b.logs[n] = &originLog{n, origin, slices.Clone(b.logs[n].branches)}
+		b.shapes[n] = &logshape.Log{Origin: origin, Branches: slices.Clone(b.shapes[n].Branches)}
 	}
 	b.cloned[n] = true
-	return b.logs[n]
+	return n
 }
 
-// parents finds the blocks that block follows, and checks its height.
-func (b *batch) parents(block *Block) ([]position, error) {
-	l := b.log(block.Origin())
-	if _, held := b.locate(l, block.id); held {
+// parents finds the blocks that a new one follows, and checks its height.
+func (b *batch) parents(next *Block) ([]logshape.Position, error) {
+	if b.Holds(next.Origin(), next.signed.ID) {
 		return nil, errHeld
 	}
-	var parents []position
+	var parents []logshape.Position
 	var highest uint64
-	for _, id := range block.header.Prev {
-		at, held := b.locate(l, id)
+	for _, id := range next.signed.Prev {
+		at, held := b.locate(next.Origin(), id)
 		if !held {
 			return nil, ErrGap
 		}
 		parents = append(parents, at)
 		highest = max(highest, at.Height)
 	}
-	if block.header.Height != highest+1 {
-		return nil, fmt.Errorf("%w: it has height %d and follows height %d", ErrInvalid, block.header.Height, highest)
+	if next.signed.Height != highest+1 {
+		return nil, fmt.Errorf("%w: it has height %d and follows height %d", ErrInvalid, next.signed.Height, highest)
 	}
 	return parents, nil
 }
 
-// put stores a block and its index entries.
-func (b *batch) put(block *Block, arrived int64) error {
-	if err := b.link(block, arrived, b.blocks.next()); err != nil {
-		return err
+// addBlock stages a block in the logs and indexes it. If it is tied, it exists
+// only together with the commit's changes. After an error the batch is as it was.
+func (b *batch) addBlock(next *Block, arrived int64, tied bool) error {
+	parents, err := b.parents(next)
+	if err == nil {
+		b.indexBlock(next, parents, b.j.logs.AddBlock(logs.Block{Sequence: b.sequence + 1, Arrived: arrived, Raw: next.Bytes()}, tied))
 	}
-	b.set(blockKey(b.sequence), Encode(storedBlock{Arrived: arrived, At: b.blocks.stage(block.raw)}))
-	return nil
+	return err
 }
 
-// link gives a block the next sequence number and writes all that is derived
-// from it. offset is the block's in the block file. If it returns an error, the
-// batch is as it was.
-func (b *batch) link(block *Block, arrived, offset int64) error {
-	parents, err := b.parents(block)
-	if err != nil {
-		return err
-	}
-	b.sequence++
-	l := b.ownLog(block.Origin())
-	at := position{Branch: l.place(parents, block.header.Height), Height: block.header.Height}
-	br := &l.branches[at.Branch]
-	br.Tip = block.Head()
-	br.Tally = br.Tally.plus(block.tally())
+// indexBlock writes all that is derived from a stored block.
+func (b *batch) indexBlock(next *Block, parents []logshape.Position, stored logs.Block) {
+	b.sequence = stored.Sequence
+	n, tally := b.alter(next.Origin()), next.tally()
+	at := b.shapes[n].Add(next.Head(), parents, tally)
+	br := &b.shapes[n].Branches[at.Branch]
 	// A block dated far ahead may have been on its way for any length of time.
-	if block.header.Time <= arrived+MaxSkew.Milliseconds() {
-		br.AsOf = max(br.AsOf, min(block.header.Time, arrived))
+	if next.signed.Time <= stored.Arrived+MaxSkew.Milliseconds() {
+		br.AsOf = max(br.AsOf, min(next.signed.Time, stored.Arrived))
 	}
-	b.dirty[[2]int{l.number, at.Branch}] = true
-	b.hasUnknown = b.hasUnknown || br.Tally.Unknown > 0
-	b.needsCensus = b.needsCensus || b.roster.affectedBy(block)
-	if b.needsCensus || block.tally().Unknown > 0 {
+	b.hasUnknown = b.hasUnknown || tally.Unknown > 0
+	b.needsMembers = b.needsMembers || b.members.AffectedBy(next.Origin(), next.governs())
+	if b.needsMembers || tally.Unknown > 0 {
 		b.stamp(markMembers)
 	}
-
-	where := location{Log: l.number, At: at}
-	key, value := whereKey(block.id), Encode(where)
-	b.pending[string(key)] = value
-	b.set(key, value)
-	b.set(infoKey(l.number, at), Encode(blockInfo{ID: block.id, Sequence: b.sequence, Arrived: arrived, Tally: br.Tally}))
-	for i, start := range block.recordStarts() {
-		r := block.records[i]
-		r.at.Offset = offset + int64(start)
-		for k, e := range r.entries {
-			b.setFact(r.space, e, where, cursorOf(b.sequence, i, k), r.at)
-		}
-	}
-	return nil
+	b.addInfo(blockInfo{ID: next.signed.ID, Log: n, At: at, Arrived: stored.Arrived, Tally: br.Tally, Place: stored.Place})
+	b.addFacts(next, runHead{n, at, b.sequence}, stored.RawOffset())
 }
 
-// commit syncs the batch, and only then lets readers see it.
-func (j *Journal) commit(b *batch) error {
-	defer b.writes.Discard()
+// commitIndex lets readers see a batch whose share of the logs has been synced.
+// See [index.Batch.Commit] for replayed.
+func (j *Journal) commitIndex(b *batch, replayed bool) error {
 	b.stamp(markAnything)
-	for name, t := range b.topics {
-		b.endRun(name, t)
-	}
-	for id := range b.dirty {
-		b.set(branchKey(spaceBranches, id[0], id[1]), Encode(b.logs[id[0]].branches[id[1]]))
+	if b.needsMembers {
+		b.members = membership.Compute(j.genesis, membershipLogs{&b.Snapshot})
 	}
 	if b.err != nil {
-		return j.alarm.raiseIf(b.err)
+		return b.err
 	}
-	if err := j.blocks.sync(b.writes.Set); err != nil {
+	if err := b.writes.Commit(replayed); err != nil {
 		return err
 	}
-	if err := b.writes.Commit(); err != nil {
-		return err
-	}
-	if b.sequence == b.base.sequence {
+	j.upkeep.garbage += b.garbage
+	if b.sequence == b.base.sequence && !b.needsMembers {
 		j.publish(b.base)
 		return nil
-	}
-	j.topics = b.topics
-	if b.needsCensus {
-		if err := j.recount(b.View); err != nil {
-			return err
-		}
 	}
 	j.publish(b.View)
 	close(b.base.superseded)
 	return nil
-}
-
-// recount gives a view that is not yet published its roster.
-func (j *Journal) recount(v *View) error {
-	return j.readAt(v, func(s *Snapshot) error {
-		v.roster = takeCensus(s, j.genesis)
-		return nil
-	})
 }

@@ -7,6 +7,9 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/logshape"
 )
 
 // Offer returns the heads of origin's log that peers should hold: those that
@@ -14,9 +17,9 @@ import (
 // more than [MaxHeads] it picks at random, so that repeated offers cover all.
 func (v *View) Offer(origin peer.ID) []Head {
 	heads := v.Log(origin).Heads
-	if seat := v.roster.seats[origin]; seat != nil && seat.Role == RoleEjected {
-		heads = append(heads, seat.cutHeld...)
-		slices.SortFunc(heads, compareHeads)
+	if m := v.members.ByID[origin]; m != nil && m.Role == RoleEjected {
+		heads = append(heads, m.CutHeld...)
+		slices.SortFunc(heads, block.CompareHeads)
 		heads = slices.Compact(heads)
 	}
 	if len(heads) > MaxHeads {
@@ -29,8 +32,8 @@ func (v *View) Offer(origin peer.ID) []Head {
 // Notice returns, by origin, the blocks that show a former member its ejection:
 // the one that holds it, and for a steward's that of the appointment.
 func (v *View) Notice(ejected peer.ID) map[peer.ID]Head {
-	if seat := v.roster.seats[ejected]; seat != nil {
-		return maps.Clone(seat.notice)
+	if m := v.members.ByID[ejected]; m != nil {
+		return maps.Clone(m.Notice)
 	}
 	return nil
 }
@@ -38,13 +41,13 @@ func (v *View) Notice(ejected peer.ID) map[peer.ID]Head {
 // Wants reports whether a block of origin at height could count. Others are
 // valid, but not worth the disk; they are fetched if they come to count.
 func (v *View) Wants(origin peer.ID, height uint64) bool {
-	seat := v.roster.seats[origin]
-	return seat != nil && (seat.Role != RoleEjected || height <= seat.cutLacking)
+	m := v.members.ByID[origin]
+	return m != nil && (m.Role != RoleEjected || height <= m.CutLacking)
 }
 
 // Holds reports whether a block of origin's log is stored.
 func (s *Snapshot) Holds(origin peer.ID, id BlockID) bool {
-	_, ok := s.locate(s.log(origin), id)
+	_, ok := s.locate(origin, id)
 	return ok
 }
 
@@ -52,12 +55,12 @@ func (s *Snapshot) Holds(origin peer.ID, id BlockID) bool {
 // branches, and ancestors at doubling distances. A peer that has never seen
 // the tips still finds one near the fork, and sends little that is held.
 func (s *Snapshot) Landmarks(origin peer.ID) []BlockID {
-	l := s.log(origin)
+	l := s.shape(origin)
 	var ids []BlockID
-	for b, br := range slices.Backward(l.branches) {
+	for b, br := range slices.Backward(l.Branches) {
 		ids = append(ids, br.Tip.ID)
 		for back := uint64(1); back <= br.Tip.Height-br.First && len(ids) < MaxLandmarks/2; back *= 2 {
-			ids = append(ids, s.info(l, position{Branch: b, Height: br.Tip.Height - back}).ID)
+			ids = append(ids, s.info(origin, logshape.Position{Branch: b, Height: br.Tip.Height - back}).ID)
 		}
 		if len(ids) >= MaxLandmarks {
 			break
@@ -71,10 +74,10 @@ func (s *Snapshot) Landmarks(origin peer.ID) []BlockID {
 // nothing open between blocks, so a slow consumer delays nobody.
 func (j *Journal) Missing(origin peer.ID, want, have []BlockID) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		var l *originLog
-		var wanted, had reach
+		var l *logshape.Log
+		var wanted, had logshape.Reach
 		err := j.Read(func(s *Snapshot) error {
-			l = s.log(origin)
+			l = s.shape(origin)
 			wanted, had = s.reachOf(l, want), s.reachOf(l, have)
 			return nil
 		})
@@ -83,9 +86,9 @@ func (j *Journal) Missing(origin peer.ID, want, have []BlockID) iter.Seq2[[]byte
 			return
 		}
 		// A branch's parents all lie in earlier branches.
-		for b, br := range l.branches {
+		for b, br := range l.Branches {
 			for height := max(br.First, had[b]+1); height <= wanted[b]; height++ {
-				if raw, err := j.block(l, position{Branch: b, Height: height}); !yield(raw, err) || err != nil {
+				if raw, err := j.readBlock(origin, logshape.Position{Branch: b, Height: height}); !yield(raw, err) || err != nil {
 					return
 				}
 			}
@@ -93,25 +96,20 @@ func (j *Journal) Missing(origin peer.ID, want, have []BlockID) iter.Seq2[[]byte
 	}
 }
 
-func (s *Snapshot) reachOf(l *originLog, ids []BlockID) reach {
-	var held []position
+func (s *Snapshot) reachOf(l *logshape.Log, ids []BlockID) logshape.Reach {
+	var held []logshape.Position
 	for _, id := range ids {
-		if at, ok := s.locate(l, id); ok {
+		if at, ok := s.locate(l.Origin, id); ok {
 			held = append(held, at)
 		}
 	}
-	return l.extend(l.upTo(0), held)
+	return l.Extend(l.UpTo(0), held)
 }
 
-func (j *Journal) block(l *originLog, at position) (raw []byte, err error) {
+func (j *Journal) readBlock(origin peer.ID, at logshape.Position) (raw []byte, err error) {
 	err = j.Read(func(s *Snapshot) error {
-		raw = s.blockAt(l, at)
+		raw = s.blockAt(origin, at)
 		return nil
 	})
 	return raw, err
-}
-
-func (s *Snapshot) blockAt(l *originLog, at position) []byte {
-	value, _ := s.get(blockKey(s.info(l, at).Sequence))
-	return s.read(Stored[storedBlock](s, value).At)
 }

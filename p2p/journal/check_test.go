@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
 )
 
 func TestCheckAllAgreesWithCheck(t *testing.T) {
@@ -11,16 +13,16 @@ func TestCheckAllAgreesWithCheck(t *testing.T) {
 	var raws [][]byte
 	var want []*Block
 	for _, b := range slices.Concat(
-		chain("F", note("a"), admit("A", 0)), after(block("A", nil, note("bad"), admit("B", 0), note("b"))), chain("F", note("c")),
+		chain("F", note("a"), admit("A", 0)), after(sign("A", nil, note("bad"), admit("B", 0), note("b"))), chain("F", note("c")),
 	) {
-		checked, err := j.Check(b.raw)
+		checked, err := j.Check(b.Raw)
 		must(t, err)
-		raws, want = append(raws, b.raw), append(want, checked)
+		raws, want = append(raws, b.Raw), append(want, checked)
 	}
 	if got, err := j.CheckAll(raws...); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
-	signed, err := Decode[signedBlock](raws[0])
+	signed, err := Decode[block.Signed](raws[0])
 	must(t, err)
 	signed.Signature[0]++
 	for _, bad := range [][]byte{Encode(signed), []byte("garbage")} {

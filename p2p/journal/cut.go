@@ -7,6 +7,10 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/logshape"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // ErrUnclearCut is wrapped by the error for a cut that could void blocks which
@@ -44,21 +48,21 @@ func (j *Journal) PreviewEject(id peer.ID, cut Cut) (CutEffect, error) {
 
 // PreviewDemote is the same for [Journal.Demote], which voids only membership records.
 func (j *Journal) PreviewDemote(id peer.ID, cut Cut) (CutEffect, error) {
-	return j.preview(id, dismissal(cut), isDecree)
+	return j.preview(id, dismissal(cut), membership.IsKind)
 }
 
-func (j *Journal) preview(id peer.ID, decide decision, voids func(kind string) bool) (CutEffect, error) {
+func (j *Journal) preview(id peer.ID, decide decider, voids func(kind string) bool) (CutEffect, error) {
 	effect := CutEffect{VoidedRecords: map[string]uint64{}}
 	var counting, kept []BlockID
 	if err := j.Read(func(s *Snapshot) error {
 		if err := s.CheckGovernor(j.self); err != nil {
 			return err
 		}
-		decrees, err := about(id, decide)(s, s.roster.seats[j.self])
+		decisions, err := about(id, decide)(s, s.members.ByID[j.self])
 		if err != nil {
 			return err
 		}
-		for _, head := range decrees[0].Cut {
+		for _, head := range decisions[0].Cut {
 			kept, effect.Height = append(kept, head.ID), max(effect.Height, head.Height)
 		}
 		for _, head := range s.Log(id).Heads {
@@ -72,13 +76,13 @@ func (j *Journal) preview(id peer.ID, decide decision, voids func(kind string) b
 		if err != nil {
 			return CutEffect{}, err
 		}
-		block, err := Decode[signedBlock](raw)
+		signed, err := Decode[block.Signed](raw)
 		if err != nil {
 			return CutEffect{}, err
 		}
 		effect.VoidedBlocks++
-		for _, encoded := range block.Records {
-			if r, err := parseRecord(encoded); err == nil && voids(r.Kind) {
+		for _, encoded := range signed.Records {
+			if r, err := block.ParseRecord(encoded); err == nil && voids(r.Kind) {
 				effect.VoidedRecords[r.Kind]++
 			}
 		}
@@ -88,24 +92,24 @@ func (j *Journal) preview(id peer.ID, decide decision, voids func(kind string) b
 
 // headsAt names the blocks that a cut keeps. A height or time can name blocks
 // that a steward's cut has voided, so that the founder can overrule it.
-func (s *Snapshot) headsAt(target *seat, cut Cut) ([]Head, error) {
-	l := s.log(target.ID)
-	kept := l.whole()
+func (s *Snapshot) headsAt(target *membership.Standing, cut Cut) ([]Head, error) {
+	l := s.shape(target.ID)
+	kept := l.Whole()
 	if cut.Height != nil {
-		kept = l.upTo(*cut.Height)
+		kept = l.UpTo(*cut.Height)
 	}
-	for b, br := range l.branches {
+	for b, br := range l.Branches {
 		if kept[b] == 0 {
 			continue
 		}
 		n := sort.Search(int(kept[b]-br.First+1), func(i int) bool {
-			at := position{Branch: b, Height: br.First + uint64(i)}
+			at := logshape.Position{Branch: b, Height: br.First + uint64(i)}
 			if cut.Before.IsZero() {
-				return cut.Height == nil && !s.roster.counts(target.ID, at)
+				return cut.Height == nil && !s.members.Counts(target.ID, at)
 			}
-			return s.info(l, at).Arrived > cut.Before.UnixMilli()
+			return s.info(l.Origin, at).Arrived > cut.Before.UnixMilli()
 		})
-		firstVoid := position{Branch: b, Height: br.First + uint64(n)}
+		firstVoid := logshape.Position{Branch: b, Height: br.First + uint64(n)}
 		if !cut.Before.IsZero() && firstVoid.Height <= kept[b] {
 			if err := s.checkWrittenAfter(l, firstVoid, cut.Before); err != nil {
 				return nil, err
@@ -115,7 +119,7 @@ func (s *Snapshot) headsAt(target *seat, cut Cut) ([]Head, error) {
 			kept[b] = 0
 		}
 	}
-	heads := s.measure(l, kept).heads
+	heads := l.Measure(kept, func(at logshape.Position) (BlockID, logshape.Tally) { return membershipLogs{s}.Describe(l.Origin, at) }).Heads
 	if len(heads) > MaxHeads && !cut.HighestHeads {
 		return nil, fmt.Errorf("%w: the log of %s has %d heads there, and a cut can name %d; give a --height from before it forked, "+
 			"or --highest-heads to void all but the highest branches", ErrUnclearCut, s.Handle(target.ID), len(heads), MaxHeads)
@@ -126,14 +130,14 @@ func (s *Snapshot) headsAt(target *seat, cut Cut) ([]Head, error) {
 // checkWrittenAfter fails if a block that arrived after a moment has a believable
 // date that is not after it. A date is believable if it is later than those of the
 // blocks that it follows.
-func (s *Snapshot) checkWrittenAfter(l *originLog, at position, moment time.Time) error {
-	dated, br := s.dateOf(l, at), l.branches[at.Branch]
+func (s *Snapshot) checkWrittenAfter(l *logshape.Log, at logshape.Position, moment time.Time) error {
+	dated, br := s.dateOf(l, at), l.Branches[at.Branch]
 	if dated.After(moment) {
 		return nil
 	}
 	parents := br.Parents
 	if at.Height > br.First {
-		parents = []position{{Branch: at.Branch, Height: at.Height - 1}}
+		parents = []logshape.Position{{Branch: at.Branch, Height: at.Height - 1}}
 	}
 	for _, parent := range parents {
 		if !dated.After(s.dateOf(l, parent)) {
@@ -141,17 +145,17 @@ func (s *Snapshot) checkWrittenAfter(l *originLog, at position, moment time.Time
 		}
 	}
 	byDates := at.Height - 1 + uint64(sort.Search(int(br.Tip.Height-at.Height+1), func(i int) bool {
-		return s.dateOf(l, position{Branch: at.Branch, Height: at.Height + uint64(i)}).After(moment)
+		return s.dateOf(l, logshape.Position{Branch: at.Branch, Height: at.Height + uint64(i)}).After(moment)
 	}))
-	arrived := time.UnixMilli(s.info(l, at).Arrived).UTC()
+	arrived := time.UnixMilli(s.info(l.Origin, at).Arrived).UTC()
 	return fmt.Errorf("%w: this node's arrival times cannot decide it. Block %d of %s is dated %s but arrived here at %s, so either this node "+
 		"was away, joined later or was repaired, or the date is forged. By the member's own dates the cut is --height %d, and by arrival here "+
 		"--height %d; compare them with --dry-run, or ask a steward that was connected then",
-		ErrUnclearCut, at.Height, s.Handle(l.origin), dated.Format(time.RFC3339), arrived.Format(time.RFC3339), byDates, at.Height-1)
+		ErrUnclearCut, at.Height, s.Handle(l.Origin), dated.Format(time.RFC3339), arrived.Format(time.RFC3339), byDates, at.Height-1)
 }
 
 // dateOf returns the time in a block's header.
-func (s *Snapshot) dateOf(l *originLog, at position) time.Time {
-	block := Stored[signedBlock](s, s.blockAt(l, at))
-	return time.UnixMilli(Stored[header](s, block.Header).Time).UTC()
+func (s *Snapshot) dateOf(l *logshape.Log, at logshape.Position) time.Time {
+	signed := Stored[block.Signed](s, s.blockAt(l.Origin, at))
+	return time.UnixMilli(Stored[block.Header](s, signed.Header).Time).UTC()
 }

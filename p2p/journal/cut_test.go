@@ -4,15 +4,17 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
 )
 
 func TestCutNeverSilentlyDropsBranches(t *testing.T) {
 	f := open(t, "F")
 	must(t, f.Admit(idOf("A"), "A", ""))
-	root := block("A", nil, note("root"))
+	root := sign("A", nil, note("root"))
 	deliver(t, f, root)
 	for i := range MaxHeads + 2 {
-		deliver(t, f, block("A", []*Block{root}, note(fmt.Sprint(i))))
+		deliver(t, f, sign("A", []*block.Block{root}, note(fmt.Sprint(i))))
 	}
 	wantErr(t, f.Eject(idOf("A"), Cut{}), ErrUnclearCut)
 	effect, err := f.PreviewEject(idOf("A"), Cut{HighestHeads: true})

@@ -4,89 +4,110 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
-	"github.com/dgraph-io/badger/v4"
-	"github.com/dgraph-io/badger/v4/table"
+	"github.com/idmesh/idmesh/p2p/internal/index"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
 )
 
-// Badger takes a page that fails its checksum for the end of its table, and a
-// revocation could be among the keys that it so passes over. Hence:
-//
-//  1. A read goes through a [pager], which fails if that happened to it.
-//  2. A compaction would write sound tables that lack those keys, and delete the
-//     evidence. It may not finish until its sources are verified; see [sentry].
-//  3. Pages that nobody reads are verified in the background; see [Journal.scrub].
-//
-// Whichever finds damage raises the alarm, and the journal stops.
+var (
+	// ErrDamaged is wrapped by the error for stored data that cannot be right.
+	ErrDamaged = errors.New("the journal is damaged")
+	// ErrIndexDamaged is wrapped as well if nothing is lost: once the journal has
+	// been closed, [Open] makes the index again.
+	ErrIndexDamaged = index.ErrDamaged
+)
 
-// errChecksum is damage to a file, as against a value that makes no sense.
-var errChecksum = errors.New("fails its checksum")
+func isFileDamage(err error) bool { return logs.IsDamage(err) || errors.Is(err, index.ErrDamaged) }
 
-func damagedTable(id uint64) error {
-	return fmt.Errorf("%w: %s %w", ErrDamaged, table.IDToFilename(id), errChecksum)
+// named makes the damage that a package below has found an [ErrDamaged].
+func named(err error) error {
+	if isFileDamage(err) && !errors.Is(err, ErrDamaged) {
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return err
 }
 
-// survive turns a panic into an error. Badger panics on some damaged files.
-func survive(use func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w: a table %w: %v", ErrDamaged, errChecksum, cause)
-		}
-	}()
-	return use()
+// damage holds the first that was found in a file. It stops the journal, for
+// reads too.
+type damage struct {
+	once  sync.Once
+	found chan struct{}
+	cause error
 }
 
-// alarm holds the first damage that was found in a store.
-type alarm struct {
-	once   sync.Once
-	raised chan struct{}
-	cause  error
-}
-
-func newAlarm() *alarm { return &alarm{raised: make(chan struct{})} }
-
-// raiseIf returns err, after raising the alarm if it tells of a damaged file.
-func (a *alarm) raiseIf(err error) error {
-	if errors.Is(err, errChecksum) {
-		a.once.Do(func() {
-			a.cause = err
-			close(a.raised)
+// note returns err, after keeping it if it tells of a damaged file.
+func (d *damage) note(err error) error {
+	if err = named(err); err != nil && isFileDamage(err) {
+		d.once.Do(func() {
+			d.cause = err
+			close(d.found)
 		})
 	}
 	return err
 }
 
-func (a *alarm) err() error {
+func (d *damage) err() error {
 	select {
-	case <-a.raised:
-		return a.cause
+	case <-d.found:
+		return d.cause
 	default:
 		return nil
 	}
 }
 
-// pager is an iterator for one Seek. What it shows can be relied on only once
-// it has been closed and its snapshot has not failed.
-type pager struct {
-	*badger.Iterator
-	s *Snapshot
+// Verify reads all of the logs against their checksums, and looks for all that
+// the index should have.
+func (j *Journal) Verify() error { return j.verify(func(time.Duration) error { return nil }) }
+
+// verify calls rest between its parts, with how long a scrub should rest there.
+func (j *Journal) verify(rest func(time.Duration) error) error {
+	var reached logs.Position
+	for done := false; !done; {
+		began := time.Now()
+		if err := j.Read(func(s *Snapshot) (err error) {
+			reached, err = s.logs.Verify(reached, scrubStride)
+			done = reached == s.logs.Position
+			return err
+		}); err != nil {
+			return err
+		}
+		if err := rest(scrubRest * time.Since(began)); err != nil {
+			return err
+		}
+	}
+	// This part rests less, since its snapshot keeps in memory all that changes meanwhile.
+	return j.Read(func(s *Snapshot) error {
+		began := time.Now()
+		return s.index.Verify(func() error {
+			defer func() { began = time.Now() }()
+			return rest(time.Since(began))
+		})
+	})
 }
 
-// seek and next report whether there is an item.
-func (p pager) seek(key []byte) bool { return p.move(func() { p.Seek(key) }) }
-func (p pager) next() bool           { return p.move(p.Next) }
-
-func (p pager) move(step func()) bool {
-	if p.s.err == nil {
-		p.s.err = survive(func() error { step(); return nil })
+// scrub verifies the journal in the background, and has the tables compacted, so
+// that nothing deleted stays on the disk for long.
+func (j *Journal) scrub() {
+	wait := scrubInterval
+	if j.latest.Load().logs.Size() > verifyAtStart {
+		wait = scrubDelay
 	}
-	return p.s.err == nil && p.Valid()
+	for ; j.pause(wait) == nil; wait = scrubInterval {
+		if err := j.verify(j.pause); err != nil && !errors.Is(err, ErrClosed) {
+			j.log.Error("verifying the journal", "error", err)
+		}
+		if wait == scrubInterval {
+			j.upkeep.compactionDue.Store(true)
+		}
+	}
 }
 
-func (p pager) close() {
-	// This replaces any earlier failure, of which it may be the cause.
-	if id, found := abandonedTable(p.Iterator); found {
-		p.s.err = damagedTable(id)
+func (j *Journal) pause(wait time.Duration) error {
+	select {
+	case <-time.After(wait):
+		return nil
+	case <-j.stopped:
+		return ErrClosed
 	}
-	p.Close()
 }

@@ -5,261 +5,181 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
+	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
+	"time"
 
-	"github.com/dgraph-io/badger/v4"
-	"github.com/dgraph-io/badger/v4/table"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
 )
 
-// A stocked journal has stockSize entries in stockTable. Those with odd numbers
-// were later deleted and the others replaced, so to pass over a page of the newest
-// table is to bring an old value back.
-const stockTable, stockSize = Table("stock"), 200
-
-func stockKey(i int) string { return fmt.Sprintf("%03d", i) }
-
-func stockValue(i, edition int) string {
-	return fmt.Sprint(i, " of edition ", edition, strings.Repeat(".", 200))
-}
-
-// stock writes a table for each edition, and returns the path of the newest.
-func stock(t *testing.T, o Options, editions int) (newest string) {
-	t.Helper()
-	for edition := editions - 1; edition >= 0; edition-- {
-		j := openWith(t, o)
-		var changes []Change
-		for i := range stockSize {
-			if edition == 0 && i%2 == 1 {
-				changes = append(changes, stockTable.Delete(stockKey(i)))
-			} else {
-				changes = append(changes, stockTable.Put(stockKey(i), stockValue(i, edition)))
-			}
-		}
-		must(t, errors.Join(j.Append(nil, changes...), j.Close()))
-	}
-	tables, _ := filepath.Glob(filepath.Join(o.Dir, "*.sst"))
-	return slices.Max(tables)
-}
-
-// overwrite changes a file under whoever has it mapped, and returns how to undo that.
-func overwrite(t *testing.T, path string, at int, change func(old []byte) []byte) (undo func()) {
-	t.Helper()
-	whole, err := os.ReadFile(path)
-	must(t, err)
-	write := func(data []byte) {
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		must(t, err)
-		_, err = file.WriteAt(data, int64(at))
-		must(t, errors.Join(err, file.Close()))
-	}
-	changed := change(whole[at:])
-	write(changed)
-	return func() { write(whole[at:][:len(changed)]) }
-}
-
-func flip(old []byte) []byte { return []byte{^old[0]} }
-
-// pageEnds returns where each page of a table ends. It does so in the length of
-// its checksum, which follows a protobuf field of that length.
-func pageEnds(t *testing.T, path string) (ends []int) {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	must(t, err)
-	opened, err := table.OpenInMemoryTable(data, 1, &table.Options{})
-	must(t, err)
-	for end := 16; end <= len(data)-opened.IndexSize(); end++ {
-		if size := int(data[end-1]); size >= 4 && size <= 6 && data[end-4-size] == 0x10 && bytes.HasPrefix(data[end-4:], []byte{0, 0, 0}) {
-			ends = append(ends, end)
-		}
-	}
-	if want := len(opened.KeySplits(len(data), nil)); len(ends) != want || want < 4 {
-		t.Fatalf("found %d pages of %d", len(ends), want)
-	}
-	return ends
-}
-
-// The reads return what they got wrong.
-var stockReads = map[string]func(*Snapshot) (wrong []string){
-	"by key": func(s *Snapshot) (wrong []string) {
-		for i := range stockSize {
-			if got, ok := Get[string](s, stockTable, stockKey(i)); ok != (i%2 == 0) || ok && got != stockValue(i, 0) {
-				wrong = append(wrong, stockKey(i))
-			}
-		}
-		return wrong
-	},
-	"in order": func(s *Snapshot) (wrong []string) {
-		i := 0
-		for key, got := range Each[string](s, stockTable, "") {
-			if key != stockKey(i) || got != stockValue(i, 0) {
-				wrong = append(wrong, key)
-			}
-			i += 2
-		}
-		if i != stockSize {
-			wrong = append(wrong, "the count")
-		}
-		return wrong
-	},
-}
-
-func TestReadThatMeetsADamagedPageFails(t *testing.T) {
-	for _, compacted := range []bool{false, true} {
-		t.Run(fmt.Sprint("compacted ", compacted), func(t *testing.T) {
-			o := optionsFor(t.TempDir(), "F")
-			path := stock(t, o, 2)
-			if compacted {
-				db, err := openStore(storeOptions(o.Dir, slog.New(slog.DiscardHandler)).WithNumLevelZeroTables(1).WithCompactL0OnClose(true))
-				must(t, err)
-				must(t, db.Close())
-			}
-			j := openWith(t, o)
-			if tables := j.db.Tables(); compacted {
-				if len(tables) != 1 || tables[0].Level == 0 {
-					t.Fatalf("the tables are %+v", tables)
-				}
-				path = table.NewFilename(tables[0].ID, o.Dir)
-			}
-			// readAt raises no alarm, so one journal serves for all the damage.
-			check := func(what string, want error) {
-				t.Helper()
-				for name, read := range stockReads {
-					var wrong []string
-					err := j.readAt(j.View(), func(s *Snapshot) error {
-						wrong = read(s)
-						return nil
-					})
-					if !errors.Is(err, want) || err == nil && wrong != nil {
-						t.Fatalf("with %s, reading %s gave the error %v and was wrong about %q", what, name, err, wrong)
-					}
-				}
-			}
-			spoil := func(at int, how string, change func([]byte) []byte) {
-				t.Helper()
-				defer overwrite(t, path, at, change)()
-				check(fmt.Sprint(how, " at ", at), errChecksum)
-			}
-			check("no damage", nil)
-			random := rand.NewChaCha8([32]byte{})
-			noise := func([]byte) []byte {
-				sector := make([]byte, 512)
-				_, _ = random.Read(sector)
-				return sector
-			}
-			ends := pageEnds(t, path)
-			for _, end := range ends[:len(ends)-1] {
-				// Badger has several ways to fail on a page's counts and checksum.
-				for at := end - 24; at < end+8; at++ {
-					spoil(at, "a flipped byte", flip)
-				}
-				spoil(end-2000, "a flipped byte", flip)
-				for _, at := range []int{end - 2000, end - 500} {
-					spoil(at, "a sector of noise", noise)
-					spoil(at, "a sector of zeros", func([]byte) []byte { return make([]byte, 512) })
-				}
-			}
-			check("the damage undone", nil)
-		})
-	}
-}
-
-func TestReadThatFindsDamageStopsTheJournalAndNamesTheFile(t *testing.T) {
+// usedJournal has been stopped twice. What came last undoes much of what came
+// first, so an older answer is a wrong one.
+func usedJournal(t *testing.T) (older, whole map[string][]byte, want string) {
+	const table Table = "t"
 	o := optionsFor(t.TempDir(), "F")
-	path := stock(t, o, 2)
 	j := openWith(t, o)
-	overwrite(t, path, 100, flip)
-	wantErr(t, j.Read(func(s *Snapshot) error {
-		Get[string](s, stockTable, stockKey(0))
+	must(t, j.Admit(idOf("A"), "A", "", table.Put("key", "good"), table.Put("secret", 1)))
+	deliver(t, j, chain("A", note("a1"), note("a2"))...)
+	must(t, j.Close())
+	older, j = filesIn(t, o.Dir), openWith(t, o)
+	must(t, j.Append([]Record{note("revoked")}, table.Delete("key"), table.Put("secret", 2)))
+	must(t, j.Eject(idOf("A"), Cut{Height: new(uint64(1))}))
+	want = describe(t, j)
+	must(t, j.Close())
+	return older, filesIn(t, o.Dir), want
+}
+
+// harms returns the ways to damage a file. nil deletes it.
+func harms(older, whole []byte) map[string][]byte {
+	all := map[string][]byte{"deleted": nil}
+	if older != nil && !bytes.Equal(older, whole) {
+		all["as it was"] = older
+	}
+	if used := len(bytes.TrimRight(whole, "\x00")); used > 0 {
+		for _, at := range []int{0, used / 2, used - 1} {
+			all[fmt.Sprint("flipped at ", at)] = flipped(whole, at)
+		}
+	}
+	return all
+}
+
+func holdsTheTruth(name string) bool { return name == logs.BlocksFile || name == logs.TablesFile }
+
+func TestDamageToAnyFileOfAStoppedJournal(t *testing.T) {
+	t.Parallel()
+	older, whole, want := usedJournal(t)
+	for name := range whole {
+		for how, content := range harms(older[name], whole[name]) {
+			j, err := Open(optionsFor(writeFiles(t, writeFiles(t, t.TempDir(), whole), map[string][]byte{name: content}), "F"))
+			switch {
+			case holdsTheTruth(name) || name == formatFile && content != nil:
+				if !errors.Is(err, ErrDamaged) || errors.Is(err, ErrIndexDamaged) || !strings.Contains(err.Error(), "the file "+name) {
+					t.Errorf("%s %s: got %v", name, how, err)
+				}
+			case err != nil || describe(t, j) != want:
+				t.Errorf("%s %s: the answers differ, or %v", name, how, err)
+			}
+			if err == nil {
+				must(t, j.Close())
+			}
+		}
+	}
+}
+
+func TestDamageToAnyFileOfARunningJournal(t *testing.T) {
+	t.Parallel()
+	older, whole, want := usedJournal(t)
+	found := map[string]bool{}
+	for name := range whole {
+		for how, content := range harms(older[name], whole[name]) {
+			if name == formatFile || filepath.Ext(name) == ".vlog" {
+				continue // the one is read only at a start, and the other is replaced there
+			}
+			o := optionsFor(writeFiles(t, t.TempDir(), whole), "F")
+			j := openWith(t, o)
+			if path := filepath.Join(o.Dir, name); content == nil {
+				must(t, os.Remove(path))
+			} else {
+				file, err := os.OpenFile(path, os.O_WRONLY, 0)
+				must(t, err)
+				_, err = file.Write(content)
+				must(t, errors.Join(err, file.Truncate(int64(len(content))), file.Close()))
+			}
+			got, err := tryDescribe(j)
+			if err == nil && got != want {
+				t.Errorf("%s %s: a wrong answer:\n%s", name, how, got)
+			}
+			if err = j.Verify(); err == nil && holdsTheTruth(name) || err != nil && errors.Is(err, ErrIndexDamaged) == holdsTheTruth(name) {
+				t.Errorf("%s %s: Verify gave %v", name, how, err)
+			} else if err != nil {
+				found[filepath.Ext(name)] = true
+				<-j.Stopped()
+				wantErr(t, j.Read(nil), ErrDamaged)
+				wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
+			}
+			if _ = j.Close(); holdsTheTruth(name) {
+				_, err := Open(o)
+				wantErr(t, err, ErrDamaged)
+			} else if again := openWith(t, o); describe(t, again) != want || again.Close() != nil {
+				t.Errorf("%s %s: the answers differ after a restart", name, how)
+			}
+		}
+	}
+	if !found[".sst"] {
+		t.Error("no damage to a table of Badger's was found")
+	}
+}
+
+func TestAStartAfterAKillReadsOnlyTheTail(t *testing.T) {
+	t.Parallel()
+	older, whole, want := usedJournal(t)
+	maps.Copy(whole, map[string][]byte{"index/CHECKPOINT": older["index/CHECKPOINT"], "index/00009.mem": {}, "index/000009.sst": []byte("half a table")})
+	var log bytes.Buffer
+	o := optionsFor(writeFiles(t, t.TempDir(), whole), "F")
+	o.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	if describe(t, openWith(t, o)) != want || log.Len() > 0 {
+		t.Errorf("the answers differ, or the index was made again: %s", &log)
+	}
+}
+
+func TestSalvageKeepsArrivalTimesAndOldCursorsPassOverNothing(t *testing.T) {
+	t.Parallel()
+	o := optionsFor(t.TempDir(), "F")
+	arrived := time.Date(2030, 1, 31, 0, 0, 0, 0, time.UTC)
+	o.Now = func() time.Time { return arrived }
+	j := openWith(t, o)
+	for i := range 10 {
+		must(t, j.Append([]Record{note(fmt.Sprint(i))}, Table("t").Put(fmt.Sprint(i), i)))
+	}
+	must(t, j.Close())
+	blocks := filesIn(t, o.Dir)[logs.BlocksFile]
+	writeFiles(t, o.Dir, map[string][]byte{logs.BlocksFile: flipped(blocks, len(blocks)*3/4)})
+
+	repaired, saved := salvaged(t, o.Dir)
+	if saved != (Salvaged{Blocks: 7, LostBlocks: 1, Stranded: 2, Entries: 10, EntriesWhole: true}) {
+		t.Errorf("saved %+v", saved)
+	}
+	must(t, repaired.Read(func(s *Snapshot) error {
+		kept := 0
+		for f := range s.FactsAfter(notesTopic, cursorOf(10, 0, 0)) {
+			if kept++; !s.Arrival(f.Cursor).Equal(arrived) {
+				t.Errorf("a block arrived at %s", s.Arrival(f.Cursor))
+			}
+		}
+		if kept != 7 {
+			t.Errorf("an old cursor is followed by %d notes", kept)
+		}
 		return nil
-	}), ErrDamaged)
-	wantErr(t, j.Read(nil), ErrDamaged)
-	wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
-	<-j.Stopped()
-	if !strings.Contains(j.Err().Error(), filepath.Base(path)) {
-		t.Errorf("the journal stopped with %q", j.Err())
-	}
+	}))
 }
 
-// mergeTables has Badger merge a stocked store's tables, and returns when that has
-// ended or been halted.
-func mergeTables(t *testing.T, dir string) error {
-	t.Helper()
-	s, err := openGuarded(storeOptions(dir, slog.New(slog.DiscardHandler)).WithNumLevelZeroTables(1).WithCompactL0OnClose(true), newAlarm())
-	must(t, err)
-	err = s.close()
-	if raised := s.alarm.err(); !errors.Is(raised, err) {
-		t.Errorf("closing gave %v, and the alarm is %v", err, raised)
-	}
-	return err
-}
-
-func TestCompactionLeavesADamagedTableAsItIs(t *testing.T) {
+func TestOverwrittenAndDeletedEntriesLeaveTheDisk(t *testing.T) {
+	t.Parallel()
+	const table Table = "t"
 	o := optionsFor(t.TempDir(), "F")
-	path := stock(t, o, 2)
-	overwrite(t, path, 100, flip)
-	wantErr(t, mergeTables(t, o.Dir), ErrDamaged)
-
-	// The halted store keeps its lock, as it would until the process ends.
-	o.Dir = filepath.Join(t.TempDir(), "copy")
-	must(t, os.CopyFS(o.Dir, os.DirFS(filepath.Dir(path))))
-	_, err := Open(o)
-	wantErr(t, err, ErrDamaged)
-}
-
-func TestCompactionOfSoundTablesFinishes(t *testing.T) {
-	o := optionsFor(t.TempDir(), "F")
-	stock(t, o, 2)
-	must(t, mergeTables(t, o.Dir))
-	if tables := openWith(t, o).db.Tables(); slices.ContainsFunc(tables, func(t badger.TableInfo) bool { return t.Level == 0 }) {
-		t.Errorf("the tables are %+v", tables)
-	}
-}
-
-func TestSalvageReadsOnAfterADamagedPage(t *testing.T) {
-	o := optionsFor(t.TempDir(), "F")
-	path := stock(t, o, 1)
-	ends := pageEnds(t, path)
-	// The first is an error to Badger, and the second, in a page's count of keys, a panic.
-	for _, at := range []int{ends[0] + 100, ends[1] - 13} {
-		undo := overwrite(t, path, at, flip)
-		fresh := optionsFor(t.TempDir(), "F")
-		saved, err := Salvage(t.Context(), o.Dir, fresh)
-		must(t, err)
-		if whole, perPage := stockSize/2, stockSize/2/(len(ends)-1); saved.Entries >= whole || saved.Entries < whole-perPage-4 {
-			t.Errorf("damage at %d left %d entries of %d, with about %d to a page", at, saved.Entries, whole, perPage)
+	j := openWith(t, o)
+	must(t, j.Append(nil, table.Put("kept", "kept"), table.Put("secret", "a deleted secret")))
+	must(t, j.Read(func(before *Snapshot) error {
+		must(t, j.Append(nil, table.Delete("secret")))
+		for i := range 100 {
+			must(t, j.Append(nil, table.Put("heartbeat", fmt.Sprintf("%100000d", i))))
 		}
-		undo()
-	}
-}
-
-// Badger stalls a commit while too many tables wait for a compaction. Here the
-// writer is held up in the look at the disk that comes just before.
-func TestHaltedCompactionFreesThoseWhoWaitForTheWriter(t *testing.T) {
-	var stall atomic.Bool
-	stalled := make(chan struct{})
-	o := optionsFor(t.TempDir(), "F")
-	o.freeSpace = func(string) (uint64, error) {
-		if stall.Swap(false) {
-			close(stalled)
-			<-t.Context().Done()
-			return 0, nil
+		if got, _ := Get[string](before, table, "secret"); got != "a deleted secret" {
+			t.Errorf("a snapshot from before the compactions reads %q", got)
 		}
-		return diskReserve, nil
+		return nil
+	}))
+	want := describe(t, j)
+	must(t, j.Close())
+	for name, data := range filesIn(t, o.Dir) {
+		if bytes.Contains(data, []byte("a deleted secret")) || len(data) > 2*minGarbage {
+			t.Errorf("%s has %d bytes, or the secret", name, len(data))
+		}
 	}
-	j, err := Open(o)
-	must(t, err)
-	stall.Store(true)
-	go func() {
-		<-stalled
-		_ = j.sentry.halted.raiseIf(j.alarm.raiseIf(damagedTable(1)))
-	}()
-	wantErr(t, j.Append([]Record{note("a")}), ErrDamaged)
-	wantErr(t, j.Close(), ErrDamaged)
-	must(t, j.db.Close()) // no compaction was really halted
+	if describe(t, openWith(t, o)) != want || !strings.Contains(want, "kept kept") {
+		t.Error("an entry is lost")
+	}
 }

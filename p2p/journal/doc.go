@@ -11,5 +11,8 @@
 // [Fact] remembers its block, and whether that block counts is decided when
 // the fact is read, so an ejection never has to undo anything.
 //
+// Two files that only grow hold all that a journal knows. The index beside them
+// can be deleted, and is then made again.
+//
 // docs/protocol.md gives the formats, which stay readable by later versions.
 package journal

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/logshape"
 )
 
 // Fact is an index entry, with where it came from.
@@ -15,8 +17,15 @@ type Fact struct {
 	Counts bool
 	Cursor Cursor
 
-	at     position
+	at     logshape.Position
 	record span
+}
+
+// span is where a record is in the file of blocks, and its checksum.
+type span struct {
+	offset int64
+	size   int
+	sum    uint32
 }
 
 // Cursor orders facts by their arrival at this node. It survives restarts and
@@ -48,7 +57,11 @@ func (s *Snapshot) Record(f Fact) Record {
 	if !f.WithRecord {
 		panic("journal: the fact does not lead to its record")
 	}
-	return Stored[Record](s, s.read(f.record))
+	var raw []byte
+	if s.err == nil {
+		raw, s.err = s.logs.BlockPart(f.record.offset, f.record.size, f.record.sum)
+	}
+	return Stored[Record](s, raw)
 }
 
 // Facts yields the facts of a topic in order of arrival.
@@ -56,21 +69,15 @@ func (s *Snapshot) Facts(topic []byte) iter.Seq[Fact] { return s.FactsAfter(topi
 
 // FactsAfter yields the facts of a topic that arrived after a cursor.
 func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
+	s.NoteTopic(topic)
+	return s.facts(spaceFacts, topic, after)
+}
+
+func (s *Snapshot) facts(space string, topic []byte, after Cursor) iter.Seq[Fact] {
 	return func(yield func(Fact) bool) {
-		s.NoteTopic(topic)
-		for place := range uint64(numberedFacts) {
-			stored, ok := s.get(factKey(spaceFacts, topic, place))
-			if !ok {
-				return
-			}
-			for f := range s.factsIn(topic, stored) {
-				if f.Cursor > after && !yield(f) {
-					return
-				}
-			}
-		}
-		for f := range s.facts(spaceFacts, topic, factKey("", topic, max(uint64(after)+1, numberedFacts))) {
-			if f.Cursor > after && !yield(f) {
+		list := s.index.List(append([]byte(space), topic...))
+		for place := s.firstRunFrom(list, (after + 1).sequence()); place < list.Len; place++ {
+			if !s.yieldRun(topic, s.item(list, place), after, yield) {
 				return
 			}
 		}
@@ -78,16 +85,16 @@ func (s *Snapshot) FactsAfter(topic []byte, after Cursor) iter.Seq[Fact] {
 }
 
 // FactsFrom yields, in order of topic, the facts of all topics that begin with
-// prefix and do not sort before from.
+// prefix and do not sort before from. It panics if a [ListingIndexer] has not
+// listed those topics.
 func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
+	if !isListed(s.listed, string(prefix)) {
+		panic("journal: those topics are not listed")
+	}
 	s.note(markAnything)
-	return s.facts(spaceFacts, prefix, from)
-}
-
-func (s *Snapshot) facts(space string, prefix, from []byte) iter.Seq[Fact] {
 	return func(yield func(Fact) bool) {
-		for key, stored := range s.scan(space, prefix, from) {
-			for f := range s.factsIn(key[:max(0, len(key)-placeSize)], stored) {
+		for named := range s.names(spaceFacts+string(prefix), spaceFacts+string(from)) {
+			for f := range s.facts(spaceFacts, named.Name[len(spaceFacts):], 0) {
 				if !yield(f) {
 					return
 				}
@@ -103,7 +110,7 @@ func (s *Snapshot) Unknown(subject Subject) []peer.ID {
 		return nil
 	}
 	var origins []peer.ID
-	for f := range s.facts(spaceUnknown, prefixed(subject), nil) {
+	for f := range s.facts(spaceUnknown, subject, 0) {
 		if f.Counts && !slices.Contains(origins, f.Origin) {
 			origins = append(origins, f.Origin)
 		}

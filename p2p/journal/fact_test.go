@@ -1,9 +1,11 @@
 package journal
 
 import (
+	"bytes"
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -14,13 +16,11 @@ func textsOf(facts iter.Seq[Fact]) (texts []string) {
 	return texts
 }
 
-// A topic's first facts are stored in another way than the rest, and the change
-// may fall inside a block, between two, or across a restart.
 func TestFactsKeepTheirOrderHoweverTheyArrive(t *testing.T) {
-	for perBlock := 1; perBlock <= numberedFacts+1; perBlock++ {
+	for _, perBlock := range []int{1, 3} {
 		o := optionsFor(t.TempDir(), "F")
 		var want []string
-		for len(want) <= 2*numberedFacts {
+		for len(want) <= 8 {
 			j := openWith(t, o)
 			var records []Record
 			for range perBlock {
@@ -68,24 +68,37 @@ func TestFactsKeepTheirOrderAcrossRuns(t *testing.T) {
 	}))
 }
 
-func TestBlocksOfOneCommitShareATopic(t *testing.T) {
-	j := open(t, "observer")
-	b := j.newBatch() // nothing else is being written
-	want := []string{"a", "b", "c", "d", "e", "f"}
+// The sizes lie on both sides of each at which CBOR takes a longer head.
+func TestFactsLeadToTheirRecords(t *testing.T) {
 	var records []Record
-	for _, text := range want {
-		records = append(records, note(text))
+	for _, around := range []int{24, 1 << 8, 1 << 16} {
+		for size := around - 20; size < around; size++ {
+			if r := note(strings.Repeat("x", size)); len(Encode(r)) == around-1 || len(Encode(r)) == around {
+				records = append(records, r)
+			}
+		}
 	}
-	for _, made := range chain("F", records...) {
-		checked, err := j.Check(made.Bytes())
-		must(t, err)
-		must(t, b.put(checked, 1))
+	if len(records) != 6 {
+		t.Fatalf("there are %d records", len(records))
 	}
-	must(t, j.commit(b))
-	must(t, j.Read(func(s *Snapshot) error {
-		if got := textsOf(s.Facts(notesTopic)); !slices.Equal(got, want) {
-			t.Errorf("got %q", got)
+	o := optionsFor(t.TempDir(), "F")
+	j := openWith(t, o)
+	must(t, j.Append(records))
+	deliver(t, j, sign("A", nil, slices.Insert(records, 3, note("bad"), admit("B", 0), Record{})...))
+	must(t, readRecords(j))
+	must(t, j.Close())
+	o.Indexer = notes{0}
+	must(t, readRecords(openWith(t, o)))
+}
+
+// readRecords checks that each note leads to its own record.
+func readRecords(j *Journal) error {
+	return j.Read(func(s *Snapshot) error {
+		for f := range s.Facts(notesTopic) {
+			if r := s.Record(f); !bytes.Equal(r.Body, f.Value) {
+				return fmt.Errorf("the note %.20q leads to %.20q", f.Value, r.Body)
+			}
 		}
 		return nil
-	}))
+	})
 }

@@ -6,23 +6,21 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/blocktest"
 )
 
-// Nodes are named by a word, from which their keys follow. "F" is the founder.
-func idOf(name string) peer.ID { return PeerID(identitytest.Key(name).Public()) }
-
-var testGenesis = func() Genesis {
-	g, err := NewGenesis(identitytest.Key("F"), "F", "", time.UnixMilli(1))
-	if err != nil {
-		panic(err)
-	}
-	return g
-}()
+// Histories are written in the notation of package blocktest.
+var (
+	sign, chain, note    = blocktest.Sign, blocktest.Chain, blocktest.Note
+	admit, rename, eject = blocktest.Admit, blocktest.Rename, blocktest.Eject
+	appoint, dismiss     = blocktest.Appoint, blocktest.Dismiss
+	idOf, testGenesis    = blocktest.ID, blocktest.Genesis
+)
 
 // notes indexes records of the kind "note" under one topic.
 type notes struct{ version int }
@@ -41,8 +39,6 @@ func (n notes) Index(_ peer.ID, r Record) ([]Entry, error) {
 	}
 	return []Entry{{Topic: notesTopic, Value: r.Body, WithRecord: true}}, nil
 }
-
-func note(text string) Record { return Record{Kind: "note", Body: []byte(text)} }
 
 func optionsFor(dir, name string) Options {
 	return Options{Dir: dir, Genesis: testGenesis, Key: identitytest.Key(name), Indexer: notes{1}}
@@ -72,36 +68,10 @@ func wantErr(t testing.TB, err, want error) {
 	}
 }
 
-// block signs records as the named node, after some of its blocks.
-func block(name string, after []*Block, records ...Record) *Block {
-	raw := make([][]byte, len(records))
-	for i, r := range records {
-		raw[i] = Encode(r)
-	}
-	return seal(identitytest.Key(name), testGenesis.MeshID(), headsOf(after...), 1000, raw)
-}
+func after(blocks ...*block.Block) []*block.Block { return blocks }
 
-func after(blocks ...*Block) []*Block { return blocks }
-
-func headsOf(blocks ...*Block) []Head {
-	var heads []Head
-	for _, b := range blocks {
-		heads = append(heads, b.Head())
-	}
-	return heads
-}
-
-// chain signs one block for each record, each after the last.
-func chain(name string, records ...Record) []*Block {
-	var blocks []*Block
-	for i, r := range records {
-		blocks = append(blocks, block(name, blocks[max(0, i-1):], r))
-	}
-	return blocks
-}
-
-func add(j *Journal, b *Block) (int, error) {
-	checked, err := j.Check(b.Bytes())
+func add(j *Journal, b *block.Block) (int, error) {
+	checked, err := j.Check(b.Raw)
 	if err != nil {
 		return 0, err
 	}
@@ -109,10 +79,10 @@ func add(j *Journal, b *Block) (int, error) {
 }
 
 // deliver adds blocks in the order given, putting off those that come too early.
-func deliver(t testing.TB, j *Journal, blocks ...*Block) {
+func deliver(t testing.TB, j *Journal, blocks ...*block.Block) {
 	t.Helper()
 	for len(blocks) > 0 {
-		var early []*Block
+		var early []*block.Block
 		for _, b := range blocks {
 			if _, err := add(j, b); errors.Is(err, ErrGap) {
 				early = append(early, b)
@@ -141,24 +111,4 @@ func counting(t testing.TB, j *Journal) string {
 	}))
 	slices.Sort(texts)
 	return strings.Join(texts, " ")
-}
-
-func admit(name string, under uint64) Record {
-	return decree{kind: kindAdmit, Peer: idOf(name), Name: name, Appointment: under}.record()
-}
-
-func rename(name, to string, revision, under uint64) Record {
-	return decree{kind: kindRename, Peer: idOf(name), Name: to, Revision: revision, Appointment: under}.record()
-}
-
-func eject(name string, under uint64, cut ...*Block) Record {
-	return decree{kind: kindEject, Peer: idOf(name), Appointment: under, Cut: headsOf(cut...)}.record()
-}
-
-func appoint(name string, number uint64) Record {
-	return decree{kind: kindAppoint, Peer: idOf(name), Appointment: number}.record()
-}
-
-func dismiss(name string, number uint64, cut ...*Block) Record {
-	return decree{kind: kindDismiss, Peer: idOf(name), Appointment: number, Cut: headsOf(cut...)}.record()
 }

@@ -20,23 +20,13 @@ func FuzzReadBackup(f *testing.F) {
 		var keys []string
 		var blocks [][]byte
 		err := readBackup(bytes.NewReader(data), func(e backupEntry) error {
-			if keys = append(keys, string(e.Key)); string(e.Key[:1]) == spaceInline {
+			if keys = append(keys, string(e.Key)); string(e.Key[:1]) == backupBlock {
 				blocks = append(blocks, e.Value)
 			}
 			return nil
 		})
-		if err == nil && (len(blocks) != 1 || !bytes.Contains(blocks[0], []byte("own")) || !slices.Contains(keys, spaceOwner)) {
+		if err == nil && (len(blocks) != 1 || !bytes.Contains(blocks[0], []byte("own")) || !slices.Contains(keys, ownerKey)) {
 			t.Errorf("a damaged backup was accepted, with the keys %q", keys)
-		}
-	})
-}
-
-func FuzzParseGenesis(f *testing.F) {
-	f.Add(testGenesis.Bytes())
-	f.Add(bytes.Replace(testGenesis.Bytes(), []byte("\x61F"), []byte("\x61G"), 1))
-	f.Fuzz(func(t *testing.T, raw []byte) {
-		if g, err := ParseGenesis(raw); err == nil && g.MeshID() != testGenesis.MeshID() {
-			t.Errorf("%x passes for a genesis that was never signed", raw)
 		}
 	})
 }

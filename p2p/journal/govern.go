@@ -4,8 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // Errors of the methods that change membership.
@@ -15,9 +19,9 @@ var (
 	ErrEjected     = errors.New("an ejection is final")
 )
 
-// govern runs one membership change. decide sees the roster, which no other
-// local change alters until the decrees that it returns are committed.
-func (j *Journal) govern(decide func(s *Snapshot, self *seat) ([]decree, error), also ...Change) error {
+// govern runs one membership change. decide sees the members, whom no other
+// local change alters until the decisions that it returns are committed.
+func (j *Journal) govern(decide func(s *Snapshot, self *membership.Standing) ([]membership.Decision, error), also ...Change) error {
 	j.governing.Lock()
 	defer j.governing.Unlock()
 	var records []Record
@@ -25,13 +29,13 @@ func (j *Journal) govern(decide func(s *Snapshot, self *seat) ([]decree, error),
 		if err := s.CheckGovernor(j.self); err != nil {
 			return err
 		}
-		self := s.roster.seats[j.self]
-		decrees, err := decide(s, self)
-		for _, d := range decrees {
+		self := s.members.ByID[j.self]
+		decisions, err := decide(s, self)
+		for _, d := range decisions {
 			if self.Role == RoleSteward {
-				d.Appointment = self.appointments[0]
+				d.Appointment = self.Appointments[0]
 			}
-			records = append(records, d.record())
+			records = append(records, d.Record())
 		}
 		return err
 	})
@@ -62,9 +66,9 @@ func (v *View) CheckFree(id peer.ID, name, url string) error {
 		}
 		switch {
 		case m.ID == id:
-		case fold(m.Name) == fold(name):
+		case strings.EqualFold(m.Name, name):
 			return fmt.Errorf("the name %q is %w by %s", name, ErrTaken, holder)
-		case url != "" && fold(m.URL) == fold(url):
+		case url != "" && strings.EqualFold(m.URL, url):
 			return fmt.Errorf("the URL %q is %w by %s", url, ErrTaken, holder)
 		}
 	}
@@ -74,27 +78,27 @@ func (v *View) CheckFree(id peer.ID, name, url string) error {
 // Admit makes id a member, and commits the changes with it. Admitting a member
 // again adds no record.
 func (j *Journal) Admit(id peer.ID, name, url string, also ...Change) error {
-	return j.govern(func(s *Snapshot, _ *seat) ([]decree, error) {
+	return j.govern(func(s *Snapshot, _ *membership.Standing) ([]membership.Decision, error) {
 		if m, known := s.Member(id); known {
 			if m.Role == RoleEjected {
 				return nil, fmt.Errorf("%w: join with a new node key", ErrEjected)
 			}
 			return nil, nil
 		}
-		if _, err := nodeKey(id); err != nil {
+		if _, err := block.NodeKey(id); err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrLabel, err)
 		}
-		return []decree{{kind: kindAdmit, Peer: id, Name: name, URL: url}}, s.CheckFree(id, name, url)
+		return []membership.Decision{{Kind: membership.Admit, Peer: id, Name: name, URL: url}}, s.CheckFree(id, name, url)
 	}, also...)
 }
 
-// decision makes the decrees about someone who is or was a member.
-type decision func(s *Snapshot, self, target *seat) ([]decree, error)
+// decider makes the decisions about someone who is or was a member.
+type decider func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error)
 
-// about applies a decision to the member id.
-func about(id peer.ID, decide decision) func(s *Snapshot, self *seat) ([]decree, error) {
-	return func(s *Snapshot, self *seat) ([]decree, error) {
-		target := s.roster.seats[id]
+// about applies a decider to the member id.
+func about(id peer.ID, decide decider) func(s *Snapshot, self *membership.Standing) ([]membership.Decision, error) {
+	return func(s *Snapshot, self *membership.Standing) ([]membership.Decision, error) {
+		target := s.members.ByID[id]
 		if target == nil {
 			return nil, fmt.Errorf("%w: %s", ErrNoMember, id)
 		}
@@ -102,18 +106,18 @@ func about(id peer.ID, decide decision) func(s *Snapshot, self *seat) ([]decree,
 	}
 }
 
-func (j *Journal) change(id peer.ID, decide decision) error { return j.govern(about(id, decide)) }
+func (j *Journal) change(id peer.ID, decide decider) error { return j.govern(about(id, decide)) }
 
 // Rename sets a present or former member's name and public URL.
 func (j *Journal) Rename(id peer.ID, name, url string) error {
-	return j.change(id, func(s *Snapshot, self, target *seat) ([]decree, error) {
+	return j.change(id, func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		if target.Role == RoleFounder && self != target {
 			return nil, fmt.Errorf("%w: only the founder renames the founder", ErrNoAuthority)
 		}
-		if target.label.revision+1 == 0 {
+		if target.Revision+1 == 0 {
 			return nil, fmt.Errorf("%w: a steward used the last revision of this name; demote it with an earlier cut", ErrNoAuthority)
 		}
-		return []decree{{kind: kindRename, Peer: id, Name: name, URL: url, Revision: target.label.revision + 1}}, s.CheckFree(id, name, url)
+		return []membership.Decision{{Kind: membership.Rename, Peer: id, Name: name, URL: url, Revision: target.Revision + 1}}, s.CheckFree(id, name, url)
 	})
 }
 
@@ -121,16 +125,16 @@ func (j *Journal) Rename(id peer.ID, name, url string) error {
 // and the founder's first cut replaces those of stewards.
 func (j *Journal) Eject(id peer.ID, cut Cut) error { return j.change(id, ejection(cut)) }
 
-func ejection(cut Cut) decision {
-	return func(s *Snapshot, self, target *seat) ([]decree, error) {
+func ejection(cut Cut) decider {
+	return func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		switch {
 		case target.Role == RoleFounder:
 			return nil, fmt.Errorf("%w: the founder cannot be ejected", ErrNoAuthority)
-		case target.everSteward() && self.Role != RoleFounder:
+		case target.EverSteward() && self.Role != RoleFounder:
 			return nil, fmt.Errorf("%w: only the founder ejects a present or former steward", ErrNoAuthority)
 		}
 		heads, err := s.headsAt(target, cut)
-		return []decree{{kind: kindEject, Peer: target.ID, Cut: heads}}, err
+		return []membership.Decision{{Kind: membership.Eject, Peer: target.ID, Cut: heads}}, err
 	}
 }
 
@@ -138,7 +142,7 @@ var errFounderOnly = fmt.Errorf("%w: only the founder appoints and dismisses ste
 
 // Promote makes a member a steward.
 func (j *Journal) Promote(id peer.ID) error {
-	return j.change(id, func(_ *Snapshot, self, target *seat) ([]decree, error) {
+	return j.change(id, func(_ *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		switch {
 		case self.Role != RoleFounder:
 			return nil, errFounderOnly
@@ -148,7 +152,7 @@ func (j *Journal) Promote(id peer.ID) error {
 			return nil, nil
 		}
 		// A random number stays unique if the founder is restored from a backup.
-		return []decree{{kind: kindAppoint, Peer: id, Appointment: rand.Uint64() | 1}}, nil
+		return []membership.Decision{{Kind: membership.Appoint, Peer: id, Appointment: rand.Uint64() | 1}}, nil
 	})
 }
 
@@ -156,19 +160,19 @@ func (j *Journal) Promote(id peer.ID) error {
 // counting. Demoting it again can move the cut earlier.
 func (j *Journal) Demote(id peer.ID, cut Cut) error { return j.change(id, dismissal(cut)) }
 
-func dismissal(cut Cut) decision {
-	return func(s *Snapshot, self, target *seat) ([]decree, error) {
+func dismissal(cut Cut) decider {
+	return func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		if self.Role != RoleFounder {
 			return nil, errFounderOnly
 		}
-		if !target.everSteward() {
+		if !target.EverSteward() {
 			return nil, fmt.Errorf("%w: %s has never been a steward", ErrNoAuthority, s.Handle(target.ID))
 		}
 		heads, err := s.headsAt(target, cut)
-		var decrees []decree
-		for _, number := range target.everAppointed {
-			decrees = append(decrees, decree{kind: kindDismiss, Peer: target.ID, Appointment: number, Cut: heads})
+		var decisions []membership.Decision
+		for _, number := range target.EverAppointed {
+			decisions = append(decisions, membership.Decision{Kind: membership.Dismiss, Peer: target.ID, Appointment: number, Cut: heads})
 		}
-		return decrees, err
+		return decisions, err
 	}
 }

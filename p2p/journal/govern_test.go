@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
 )
 
 // copyLog gives to all that from holds of origin's log.
@@ -16,7 +18,7 @@ func copyLog(t *testing.T, from, to *Journal, origin string) {
 	}
 	for raw, err := range from.Missing(idOf(origin), want, nil) {
 		must(t, err)
-		deliver(t, to, &Block{raw: raw})
+		deliver(t, to, &block.Block{Raw: raw})
 	}
 }
 

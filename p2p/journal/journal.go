@@ -1,23 +1,23 @@
 package journal
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/dgraph-io/badger/v4"
 	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/internal/index"
+	"github.com/idmesh/idmesh/p2p/internal/logfile"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
 )
 
 // Errors of [Open] and of a journal that has stopped.
@@ -35,6 +35,7 @@ type Options struct {
 	Logger  *slog.Logger     // nil discards
 	Now     func() time.Time // nil is time.Now
 
+	files         logfile.FS // all of Dir but the index
 	freeSpace     func(dir string) (uint64, error)
 	firstSequence uint64 // of a new journal, less one
 }
@@ -46,45 +47,49 @@ type Journal struct {
 	key     *identity.PrivateKey
 	self    peer.ID
 	indexer Indexer
+	listed  []string // the beginnings of the topics that are kept in order
 	log     *slog.Logger
 	now     func() time.Time
 
 	dir       string
 	freeSpace func(dir string) (uint64, error)
 	lock      *flock.Flock
-	db        *badger.DB
-	blocks    *blockFile
-	sentry    *sentry
 	latest    atomic.Pointer[edition]
 	stamps    *stamps
 
-	hasStranded atomic.Bool
-	recovering  sync.Mutex                // held while stranded blocks are put back
-	latestDate  atomic.Pointer[time.Time] // see [Journal.DateBlocksBy]
+	// Only the writer uses these, and Open and Close while there is none.
+	logs   *logs.Logs
+	index  *index.Index
+	upkeep upkeep
 
 	own, foreign chan *request
 	appended     chan *Block
-	topics       map[string]*growing // of the last commit; only the writer uses it
 	governing    sync.Mutex
+	latestDate   atomic.Pointer[time.Time] // see [Journal.DateBlocksBy]
+	hasStranded  atomic.Bool
+	recovering   sync.Mutex // held while stranded blocks are put back
 
 	open      sync.RWMutex // held by readers, and for good by Close
 	closing   chan struct{}
 	closeOnce func() error
 	stopped   chan struct{}
 	stopErr   error
-	alarm     *alarm
+	damage    *damage
 }
 
-// Open opens or creates the journal in a directory, rebuilding its index if
-// that was made by another version.
+// Open opens or creates the journal in a directory. It migrates one of an earlier
+// format, and brings the index up to date or makes it again.
 func Open(o Options) (*Journal, error) {
 	j := &Journal{
 		genesis: o.Genesis, mesh: o.Genesis.MeshID(), key: o.Key, self: PeerID(o.Key.Public()), indexer: o.Indexer,
-		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
+		listed: []string{""}, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
 		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
 		appended: make(chan *Block, appendedLength),
-		closing:  make(chan struct{}), stopped: make(chan struct{}), alarm: newAlarm(),
+		closing:  make(chan struct{}), stopped: make(chan struct{}), damage: &damage{found: make(chan struct{})},
 		dir: o.Dir, freeSpace: o.freeSpace, stamps: new(stamps),
+	}
+	if x, ok := o.Indexer.(ListingIndexer); ok {
+		j.listed = x.ListedTopics()
 	}
 	if j.now == nil {
 		j.now = time.Now
@@ -92,9 +97,11 @@ func Open(o Options) (*Journal, error) {
 	if j.freeSpace == nil {
 		j.freeSpace = freeSpace
 	}
-	nextScrub, err := j.openDir(o.Dir, o.firstSequence)
-	if err != nil {
-		return nil, fmt.Errorf("opening the journal in %s: %w", o.Dir, err)
+	if o.files == nil {
+		o.files = logfile.Dir(o.Dir)
+	}
+	if err := j.openDir(o); err != nil {
+		return nil, fmt.Errorf("opening the journal in %s: %w", o.Dir, named(err))
 	}
 	var scrubbing sync.WaitGroup
 	j.closeOnce = sync.OnceValue(func() error {
@@ -102,95 +109,69 @@ func Open(o Options) (*Journal, error) {
 		<-j.stopped
 		j.open.Lock()
 		scrubbing.Wait()
-		// Closing writes a table. Without it the next start replays the log,
-		// as after a kill, so nothing is lost; but only an exit frees the store.
-		if err := j.checkSpace(); err != nil {
-			return err
-		}
-		err := errors.Join(j.sentry.close(), j.blocks.file.Close())
-		if err == nil {
-			err = markClosed(j.dir)
-		}
-		return errors.Join(err, j.lock.Unlock())
+		return j.close()
 	})
-	scrubbing.Go(func() { j.scrub(nextScrub) })
+	scrubbing.Go(j.scrub)
 	go func() {
-		j.stopErr = j.sentry.unlessHalted(j.write)
+		j.stopErr = j.write()
 		close(j.stopped)
 	}()
 	return j, nil
 }
 
-func (j *Journal) openDir(dir string, firstSequence uint64) (nextScrub time.Duration, err error) {
-	if err := cmp.Or(os.MkdirAll(dir, 0o700), j.checkSpace()); err != nil {
-		return 0, err
+func (j *Journal) openDir(o Options) error {
+	if err := cmp.Or(os.MkdirAll(j.dir, 0o700), j.checkSpace()); err != nil {
+		return err
 	}
-	// Badger has a lock too, but files are tidied before it is taken.
-	j.lock = flock.New(filepath.Join(dir, "journal.lock"))
+	j.lock = flock.New(filepath.Join(j.dir, "journal.lock"))
 	if ok, err := j.lock.TryLock(); !ok {
-		return 0, cmp.Or(err, errors.New("another process has it open"))
+		return cmp.Or(err, errors.New("another process has it open"))
 	}
-	if j.sentry, err = openGuarded(storeOptions(dir, j.log), j.alarm); err != nil {
-		return 0, errors.Join(err, j.lock.Unlock())
-	}
-	j.db = j.sentry.db
-	if err := j.readAt(nil, j.openBlocks); err != nil {
-		return 0, errors.Join(err, j.sentry.close(), j.lock.Unlock())
-	}
-	if nextScrub, err = j.verifyIfSmall(); err == nil {
-		err = j.claim()
-	}
-	if err == nil && firstSequence > 0 {
-		err = j.setRaw(spaceFirst, Encode(firstSequence))
+	err := j.prepare(o)
+	if err == nil {
+		err = j.load(o.files)
 	}
 	if err == nil {
-		err = j.sentry.unlessHalted(j.load)
-	}
-	if err == nil {
-		err = j.readAt(nil, j.noteStranded)
+		err = j.removeOldStore(o.files)
 	}
 	if err != nil {
-		return 0, errors.Join(err, j.sentry.close(), j.blocks.file.Close(), j.lock.Unlock())
-	}
-	return nextScrub, nil
-}
-
-func (j *Journal) openBlocks(s *Snapshot) (err error) {
-	if end := s.blocksEnd(); !s.Failed() { // or blocks would be cut off
-		j.blocks, err = openBlockFile(j.dir, end, j.log)
-	}
-	return err
-}
-
-// claim refuses a store that belongs to another mesh or node.
-func (j *Journal) claim() error {
-	owner := slices.Concat(j.mesh[:], []byte(j.self))
-	stored, err := j.raw(spaceOwner)
-	switch {
-	case err != nil:
-		return err
-	case stored == nil:
-		return j.setRaw(spaceOwner, owner)
-	case !bytes.Equal(stored, owner):
-		return errors.New("it belongs to another node or mesh")
+		return errors.Join(err, j.closeFiles(), j.lock.Unlock())
 	}
 	return nil
 }
 
-func (j *Journal) raw(key string) (value []byte, err error) {
-	err = j.readAt(nil, func(s *Snapshot) error {
-		value, _ = s.get([]byte(key))
-		return nil
-	})
-	return value, err
-}
-
-func (j *Journal) setRaw(key string, value []byte) error {
-	return j.db.Update(func(txn *badger.Txn) error { return txn.Set([]byte(key), value) })
-}
+func (j *Journal) indexDir() string { return filepath.Join(j.dir, "index") }
 
 // Close waits for readers and the current commit, and releases the directory.
 func (j *Journal) Close() error { return j.closeOnce() }
+
+func (j *Journal) close() (err error) {
+	if errors.Is(j.stopErr, ErrClosed) && j.damage.err() == nil {
+		err = j.logs.RecordSynced()
+		if err == nil && j.logs.Position != j.upkeep.saved {
+			err = j.saveIndex()
+		}
+	}
+	if j.damage.err() != nil {
+		// The next start then reads all of the logs, and so finds any damage to them.
+		err = index.Condemn(j.indexDir())
+	}
+	return errors.Join(err, j.closeFiles(), j.lock.Unlock())
+}
+
+func (j *Journal) closeFiles() (err error) {
+	if j.logs != nil {
+		err = errors.Join(j.logs.Close(), j.closeReplaced(^uint64(0)))
+	}
+	// Closing the index writes a table, which on a full disk would end the process.
+	if j.index != nil && j.checkSpace() == nil {
+		if unclosed := j.index.Close(); j.damage.err() == nil {
+			err = errors.Join(err, unclosed)
+		}
+	}
+	j.logs, j.index = nil, nil
+	return err
+}
 
 // Stopped returns a channel that is closed once the journal takes no more
 // writes, because it was closed, its disk failed or it is damaged.

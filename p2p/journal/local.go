@@ -3,11 +3,15 @@ package journal
 import (
 	"iter"
 
-	"github.com/dgraph-io/badger/v4"
+	"github.com/idmesh/idmesh/p2p/internal/logfile"
 )
 
-// Table names a set of entries that stay on this node. They share the blocks'
-// store so that both can change in one transaction.
+// spaceLocal begins the key of a table's entry. Then come the table's name, a
+// zero, and the entry's own key.
+const spaceLocal = "l"
+
+// Table names a set of entries that stay on this node. They can change in the
+// same commit as its log.
 type Table string
 
 // Change is a write to a [Table].
@@ -16,14 +20,7 @@ type Change struct {
 	value []byte // nil deletes
 }
 
-func (c Change) apply(txn *badger.Txn) error {
-	if c.value == nil {
-		return txn.Delete(c.key)
-	}
-	return txn.Set(c.key, c.value)
-}
-
-// costOf estimates the changes' share of a transaction.
+// costOf estimates the changes' share of a commit.
 func costOf(changes []Change) (cost int) {
 	for _, c := range changes {
 		cost += len(c.key) + len(c.value) + entryOverhead
@@ -41,10 +38,21 @@ func (t Table) Put(key string, value any) Change {
 // Delete removes key.
 func (t Table) Delete(key string) Change { return Change{key: []byte(t.prefix() + key)} }
 
+// entry reads one from the file of tables. The index has only its place.
+func (s *Snapshot) entry(key []byte) ([]byte, bool) { return s.entryAt(key, s.index.Number(key)) }
+
+func (s *Snapshot) entryAt(key []byte, place uint64) (value []byte, ok bool) {
+	if place == 0 || s.err != nil {
+		return nil, false
+	}
+	value, s.err = s.logs.Value(key, logfile.Place(place))
+	return value, s.err == nil
+}
+
 // Get returns the entry of a table at key.
 func Get[T any](s *Snapshot, t Table, key string) (T, bool) {
 	s.NoteEntries(t, key)
-	value, ok := s.get([]byte(t.prefix() + key))
+	value, ok := s.entry([]byte(t.prefix() + key))
 	if !ok {
 		return *new(T), false
 	}
@@ -60,13 +68,13 @@ func Each[T any](s *Snapshot, t Table, prefix string) iter.Seq2[string, T] {
 // is empty.
 func EachAfter[T any](s *Snapshot, t Table, prefix, after string) iter.Seq2[string, T] {
 	s.NoteEntries(t, prefix)
-	from := prefix
 	if after != "" {
-		from = max(prefix, after+"\x00")
+		after += "\x00"
 	}
 	return func(yield func(string, T) bool) {
-		for key, value := range s.scan(t.prefix(), []byte(prefix), []byte(from)) {
-			if v := Stored[T](s, value); s.err != nil || !yield(string(key), v) {
+		for named := range s.names(t.prefix()+prefix, t.prefix()+after) {
+			value, _ := s.entryAt(named.Name, named.Number)
+			if v := Stored[T](s, value); s.err != nil || !yield(string(named.Name[len(t.prefix()):]), v) {
 				return
 			}
 		}

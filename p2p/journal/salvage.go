@@ -2,213 +2,147 @@ package journal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"io"
-	"io/fs"
-	"iter"
-	"math"
-	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
-	"github.com/dgraph-io/badger/v4"
-	"github.com/dgraph-io/badger/v4/table"
-	"github.com/dgraph-io/badger/v4/y"
+	"github.com/idmesh/idmesh/p2p/internal/logfile"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
+	"github.com/idmesh/idmesh/p2p/internal/oldstore"
 )
 
 // Salvaged counts what [Salvage] could read.
 type Salvaged struct {
 	Blocks, Entries int
-	// LostTables is whether whole tables were missing or could not be opened.
+	// LostTables is whether there is no telling how many entries are lost.
 	LostTables bool
+	// EntriesWhole is whether none is lost, nor an older version of itself.
+	EntriesWhole bool
 	// LostBlocks is the least number of blocks that could not be read. Stranded
 	// blocks are sound but follow a lost one; see [Journal.HasStranded].
 	LostBlocks, Stranded int
 }
 
+// salvageEpoch is the start of 2020, in Unix seconds.
+const salvageEpoch = 1577836800
+
 // Salvage makes a new journal from all that can be read of a damaged one, and
-// applies changes to it. Blocks are verified again. A local entry may be missing,
-// or be an older version of itself, so treat the result as a restored backup.
-// The damaged journal is left as it is.
-func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (saved Salvaged, err error) {
-	if _, err := readFormat(damagedDir); err != nil {
-		return saved, err
+// applies changes to it. Blocks are verified again. Unless its entries are whole,
+// treat the result as a restored backup. The damaged journal is left as it is.
+func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (_ Salvaged, err error) {
+	files := logfile.Dir(damagedDir)
+	version, err := readFormat(files)
+	if err != nil && !logs.IsDamage(err) {
+		return Salvaged{}, err
 	}
 	// Blocks are numbered on from above any old number, so that cursors kept in
 	// local tables pass over none of them. No disk syncs 2^14 blocks a second.
 	o.firstSequence = uint64(time.Now().Unix()-salvageEpoch) << 14
 	j, err := Open(o)
 	if err != nil {
-		return saved, err
+		return Salvaged{}, err
 	}
 	defer func() { err = errors.Join(err, j.Close()) }()
-	if err := withReadable(filepath.Join(damagedDir, blockFileName), func(in *io.SectionReader) error {
-		return j.salvageBlockFile(ctx, in, &saved)
-	}); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return saved, err
+	s := &salvage{ctx: ctx, j: j}
+	if isOldStore(damagedDir, files, version) {
+		err = s.fromOldStore(damagedDir)
+	} else {
+		err = s.fromLogs(files)
 	}
-	if err := j.salvageTables(ctx, damagedDir, &saved); err != nil {
-		return saved, err
+	if err != nil {
+		return s.Salvaged, err
 	}
-	return saved, j.Append(nil, changes...)
+	return s.Salvaged, j.applyInOrder(append(s.entries, changes...))
 }
 
-func (j *Journal) salvageBlockFile(ctx context.Context, in *io.SectionReader, saved *Salvaged) error {
-	var unreadable error
-	err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
-		var inDamage bool
-		for raw, err := range frames(in, 0, in.Size()) {
-			if err == nil && !yield(bytes.Clone(raw)) {
-				return
-			}
-			if !errors.Is(err, ErrDamaged) {
-				unreadable = err
-			} else if !inDamage {
-				saved.LostBlocks++
-			}
-			inDamage = err != nil
-		}
-	})
-	return errors.Join(err, unreadable)
+// salvage gathers what can be read into a new journal.
+type salvage struct {
+	Salvaged
+	ctx     context.Context
+	j       *Journal
+	waiting []*Block
+	entries []Change
 }
 
-func (j *Journal) salvageTables(ctx context.Context, dir string, saved *Salvaged) (err error) {
-	scratch, err := os.MkdirTemp(j.dir, "remains-")
+func (s *salvage) fromLogs(files logfile.FS) error {
+	entries, loss, err := logs.Salvage(files, s.addBlock)
+	for key, value := range entries {
+		s.addEntry([]byte(key), value)
+	}
+	s.LostBlocks, s.LostTables, s.EntriesWhole = s.LostBlocks+loss.Blocks, loss.Entries, !loss.Entries
+	return cmp.Or(err, s.flush())
+}
+
+func (s *salvage) fromOldStore(dir string) (err error) {
+	old, err := oldstore.Open(dir, filepath.Join(s.j.dir, "old"), true)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-	old, lost, err := openRemains(dir, scratch)
-	if saved.LostTables = lost; errors.Is(err, ErrDamaged) {
-		saved.LostTables = true
-		return nil
+	defer func() { err = errors.Join(err, old.Close()) }()
+	for c := range old.Entries() {
+		s.addEntry(c.Key, c.Value)
 	}
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, survive(old.Close)) }()
-	restarts, err := pagesOfDamagedTables(old)
-	if err != nil {
-		return err
-	}
-	var listed int // blocks that the old tables know of
-	for range readable(old, spaceBlocks, restarts) {
-		listed++
-	}
-	if err := j.salvageBlocks(ctx, saved, func(yield func([]byte) bool) {
-		for _, value := range readable(old, spaceInline, restarts) {
-			listed++
-			if _, raw, err := splitInlineBlock(value); err == nil && !yield(raw) {
-				return
-			}
+	// Badger's list has the times of arrival, and the file any block that the list has lost.
+	var listed, gaps int
+	for b := range old.Blocks() {
+		if listed++; b.Raw != nil {
+			err = cmp.Or(err, s.addBlock(b))
 		}
-	}); err != nil {
-		return err
 	}
-	saved.LostBlocks = max(saved.LostBlocks, listed-saved.Blocks-saved.Stranded)
-	saved.Entries, err = j.salvageEntries(readable(old, spaceLocal, restarts))
+	for raw := range old.LooseBlocks() {
+		if raw == nil {
+			gaps++
+		} else {
+			err = cmp.Or(err, s.addBlock(logs.Block{Raw: raw}))
+		}
+	}
+	err = cmp.Or(err, s.flush())
+	s.LostBlocks, s.LostTables = max(gaps, listed-s.Blocks-s.Stranded), old.LostTables
 	return err
 }
 
-// pagesOfDamagedTables returns the first key of each, in order.
-func pagesOfDamagedTables(db *badger.DB) (keys []string, _ error) {
-	for _, info := range db.Tables() {
-		if err := withTable(db.Opts().Dir, info.ID, func(t *table.Table) error {
-			if survive(t.VerifyChecksum) != nil {
-				for _, key := range t.KeySplits(math.MaxInt, nil) {
-					keys = append(keys, string(y.ParseKey([]byte(key))))
-				}
-			}
-			return nil
-		}); err != nil {
-			return nil, err
-		}
-	}
-	slices.Sort(keys)
-	return keys, nil
-}
-
-// readable yields what can be read of a space. An iterator gives a table up at a
-// damaged page, so a new one begins at each of restarts.
-func readable(db *badger.DB, space string, restarts []string) iter.Seq2[[]byte, []byte] {
-	starts := []string{space}
-	for _, key := range restarts {
-		if strings.HasPrefix(key, space) {
-			starts = append(starts, key)
-		}
-	}
-	return func(yield func(key, value []byte) bool) {
-		txn := db.NewTransaction(false)
-		defer txn.Discard()
-		for i, start := range starts {
-			// Badger looks for a page's first key in the page before. If that is the
-			// damaged one, the key is given up so that the rest can be read.
-			for key, value := range (&Snapshot{txn: txn}).scan("", []byte(space), []byte(start+"\x00")) {
-				if i+1 < len(starts) && string(key) > starts[i+1] {
-					break
-				}
-				if !yield(key, value) {
-					return
-				}
-			}
-		}
+func (s *salvage) addEntry(key, value []byte) {
+	if strings.HasPrefix(string(key), spaceLocal) {
+		s.entries = append(s.entries, Change{key, value})
+		s.Entries++
 	}
 }
 
-// salvageEpoch is the start of 2020, in Unix seconds.
-const salvageEpoch = 1577836800
+func (s *salvage) addBlock(stored logs.Block) error {
+	checked, err := s.j.Check(bytes.Clone(stored.Raw))
+	if err != nil {
+		s.LostBlocks++
+		return s.ctx.Err()
+	}
+	checked.arrived = stored.Arrived
+	if s.waiting = append(s.waiting, checked); len(s.waiting) < appendedLength {
+		return nil
+	}
+	return s.flush()
+}
 
-func (j *Journal) salvageBlocks(ctx context.Context, saved *Salvaged, old iter.Seq[[]byte]) error {
-	var blocks []*Block
-	flush := func() error {
-		added, err := j.Add(ctx, blocks...)
-		if saved.Blocks += added; errors.Is(err, ErrGap) {
-			err = j.strandUnheld(blocks, saved)
-		}
-		blocks = nil
+// flush adds the waiting blocks, and keeps as stranded those that follow a lost one.
+func (s *salvage) flush() error {
+	blocks := s.waiting
+	s.waiting = nil
+	added, err := s.j.Add(s.ctx, blocks...)
+	if s.Blocks += added; !errors.Is(err, ErrGap) {
 		return err
 	}
-	for raw := range old {
-		if block, err := j.Check(raw); err == nil {
-			blocks = append(blocks, block)
-		}
-		if len(blocks) == appendedLength {
-			if err := flush(); err != nil {
-				return err
-			}
-		}
-	}
-	return flush()
-}
-
-func (j *Journal) strandUnheld(blocks []*Block, saved *Salvaged) error {
 	var changes []Change
-	if err := j.Read(func(s *Snapshot) error {
-		for _, block := range blocks {
-			if !s.Holds(block.Origin(), block.id) {
-				changes = append(changes, strand(block)...)
-				saved.Stranded++
+	if err := s.j.Read(func(snap *Snapshot) error {
+		for _, b := range blocks {
+			if _, kept := Get[strandedBlock](snap, strandedTable, strandedBlock{Origin: b.Origin(), Head: b.Head()}.key()); !kept && !snap.Holds(b.Origin(), b.Head().ID) {
+				changes = append(changes, strand(b)...)
+				s.Stranded++
 			}
 		}
 		return nil
 	}); err != nil {
 		return err
 	}
-	return j.applyInOrder(changes)
-}
-
-func (j *Journal) salvageEntries(old iter.Seq2[[]byte, []byte]) (count int, _ error) {
-	writes := j.db.NewWriteBatch()
-	defer writes.Cancel()
-	for key, value := range old {
-		if err := errors.Join(j.checkSpace(), writes.Set(key, value)); err != nil {
-			return count, fmt.Errorf("copying local entries: %w", err)
-		}
-		count++
-	}
-	return count, writes.Flush()
+	return s.j.applyInOrder(changes)
 }

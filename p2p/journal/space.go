@@ -31,3 +31,16 @@ func checkSpace(dir string, freeSpace func(string) (uint64, error)) error {
 	}
 	return nil // a file system that cannot say is not known to be full
 }
+
+// spaceChecker returns a function for a long copy to call with the size of each
+// piece. It calls check at first, and then after each few MiB.
+func spaceChecker(check func() error) func(size int) error {
+	room := 0
+	return func(size int) error {
+		if room -= size + entryOverhead; room >= 0 {
+			return nil
+		}
+		room = diskReserve / 16
+		return check()
+	}
+}

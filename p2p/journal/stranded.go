@@ -8,6 +8,9 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // A stranded block is one that [Salvage] found sound, but that follows a block
@@ -25,6 +28,7 @@ type strandedBlock struct {
 	Head     Head      `cbor:"2,keyasint"`
 	Prev     []BlockID `cbor:"3,keyasint,omitempty"`
 	Subjects []Subject `cbor:"4,keyasint,omitempty"`
+	Arrived  int64     `cbor:"5,keyasint,omitempty"`
 }
 
 // key sorts a block after those that it follows.
@@ -35,7 +39,7 @@ func (b strandedBlock) key() string {
 // goodRecords returns the records of a checked block that are not skipped.
 func (b *Block) goodRecords() (records []Record) {
 	for i, start := range b.recordStarts() {
-		if r, err := parseRecord(b.raw[start : start+int(b.records[i].at.Size)]); err == nil && b.records[i].bad == nil {
+		if r, err := block.ParseRecord(b.Bytes()[start : start+b.records[i].size]); err == nil && b.records[i].bad == nil {
 			records = append(records, r)
 		}
 	}
@@ -43,20 +47,20 @@ func (b *Block) goodRecords() (records []Record) {
 }
 
 // strand returns the changes that keep a block as stranded.
-func strand(block *Block) (changes []Change) {
-	b := strandedBlock{Origin: block.Origin(), Head: block.Head()}
+func strand(sound *Block) (changes []Change) {
+	b := strandedBlock{Origin: sound.Origin(), Head: sound.Head(), Arrived: sound.arrived}
 	var subjects []Subject
-	for _, r := range block.goodRecords() {
+	for _, r := range sound.goodRecords() {
 		// The other membership records take nothing away.
-		if r.Critical && (!isDecree(r.Kind) || r.Kind == kindEject || r.Kind == kindDismiss) {
+		if r.Critical && (!membership.IsKind(r.Kind) || r.Kind == membership.Eject || r.Kind == membership.Dismiss) {
 			subjects = append(subjects, r.Subjects...)
 		}
 	}
 	for _, subject := range subjects {
 		changes = append(changes, strandedAboutTable.Put(string(prefixed(subject))+b.key(), b))
 	}
-	b.Prev, b.Subjects = block.header.Prev, subjects
-	return append(changes, strandedBytesTable.Put(b.key(), block.raw), strandedTable.Put(b.key(), b))
+	b.Prev, b.Subjects = sound.signed.Prev, subjects
+	return append(changes, strandedBytesTable.Put(b.key(), sound.Bytes()), strandedTable.Put(b.key(), b))
 }
 
 // forget deletes stranded blocks. If it is interrupted, those that are left are
@@ -75,11 +79,11 @@ func (j *Journal) forget(blocks []strandedBlock) error {
 	return j.Read(j.noteStranded)
 }
 
-// applyInOrder commits changes that may be too many for one transaction.
+// applyInOrder commits changes that may be too many for one commit.
 func (j *Journal) applyInOrder(changes []Change) error {
 	for len(changes) > 0 {
 		n := 0
-		for cost := 0; n < len(changes) && cost < txnBudget/2; n++ {
+		for cost := 0; n < len(changes) && cost < maxCommit/2; n++ {
 			cost += costOf(changes[n : n+1])
 		}
 		if err := j.Append(nil, changes[:n]...); err != nil {
@@ -152,7 +156,11 @@ func (j *Journal) strandedBytes(b strandedBlock) (*Block, error) {
 	}); err != nil || raw == nil {
 		return nil, err
 	}
-	return j.Check(raw)
+	sound, err := j.Check(raw)
+	if err == nil {
+		sound.arrived = b.Arrived
+	}
+	return sound, err
 }
 
 // RejoinStranded puts back into their logs the stranded blocks whose lost
@@ -192,10 +200,10 @@ func (j *Journal) rejoinSome(ctx context.Context, origin peer.ID) (more bool, _ 
 	}
 	var blocks []*Block
 	for _, b := range linkable {
-		if block, err := j.strandedBytes(b); err != nil {
+		if sound, err := j.strandedBytes(b); err != nil {
 			return false, err
-		} else if block != nil {
-			blocks = append(blocks, block)
+		} else if sound != nil {
+			blocks = append(blocks, sound)
 		}
 	}
 	if _, err := j.Add(ctx, blocks...); err != nil && !errors.Is(err, ErrInvalid) {
@@ -222,14 +230,14 @@ func (j *Journal) RewriteStranded(finish func([]Subject) error) error {
 	var records []Record
 	var size int
 	for _, b := range own {
-		block, err := j.strandedBytes(b)
+		sound, err := j.strandedBytes(b)
 		if err != nil {
 			return err
 		}
-		if subjects = append(subjects, b.Subjects...); block == nil {
+		if subjects = append(subjects, b.Subjects...); sound == nil {
 			continue
 		}
-		for _, r := range block.goodRecords() {
+		for _, r := range sound.goodRecords() {
 			if size += len(r.Body); len(records) == strandedAtOnce || size > maxPayload/4 {
 				if err := j.Append(records); err != nil {
 					return err
@@ -247,3 +255,6 @@ func (j *Journal) RewriteStranded(finish func([]Subject) error) error {
 	}
 	return j.forget(own)
 }
+
+// prefixed makes a key that is not the beginning of another.
+func prefixed(b []byte) []byte { return append([]byte{byte(len(b))}, b...) }

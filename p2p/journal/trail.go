@@ -33,7 +33,7 @@ func entryMarks(stored []byte) (table, narrowest mark) {
 }
 
 // stamp comes before the batch is published, so no trail outlives an answer to a writer.
-func (b *batch) stamp(m mark) { b.stamps.stamp(m, b.edition) }
+func (b *batch) stamp(m mark) { b.j.stamps.stamp(m, b.index.Serial()) }
 
 // BeginTrail makes the snapshot note what is read from now on.
 func (s *Snapshot) BeginTrail() { s.trail = append(make([]mark, 0, 8), markMembers) }
@@ -61,7 +61,7 @@ func (s *Snapshot) NoteEntries(t Table, prefix string) {
 func (s *Snapshot) Trail() Trail {
 	slices.Sort(s.trail)
 	s.trail = slices.Compact(s.trail)
-	t := binary.BigEndian.AppendUint64(make([]byte, 0, 8+8*len(s.trail)), s.edition)
+	t := binary.BigEndian.AppendUint64(make([]byte, 0, 8+8*len(s.trail)), s.index.Serial())
 	for _, m := range s.trail {
 		t = binary.BigEndian.AppendUint64(t, uint64(m))
 	}
@@ -81,5 +81,5 @@ func (j *Journal) Unchanged(t Trail) bool {
 			return false
 		}
 	}
-	return j.alarm.err() == nil && j.Err() == nil
+	return j.damage.err() == nil && j.Err() == nil
 }

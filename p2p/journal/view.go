@@ -7,47 +7,70 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/logshape"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // View is the journal's state after one commit: its members and the shape of
 // each log. It is immutable and needs no disk. A view exists only once its
 // blocks are synced, so nothing read from it can be lost afterwards.
 type View struct {
-	sequence   uint64 // of the last block stored
-	logs       []*originLog
-	numbers    map[peer.ID]int
-	roster     *roster
-	hasUnknown bool
+	// Blocks are numbered in order of arrival, from first+1 up to sequence.
+	first, sequence uint64
+	shapes          []*logshape.Log // in order of their first blocks' arrival
+	numbers         map[peer.ID]int // into shapes
+	members         *membership.List
+	hasUnknown      bool
 
 	superseded chan struct{}
 	digestOnce sync.Once
 	digest     Digest
 }
 
+// newView makes one that has no members yet.
+func newView(first, sequence uint64, shapes []*logshape.Log) *View {
+	v := &View{first: first, sequence: sequence, shapes: shapes, numbers: map[peer.ID]int{}, members: &membership.List{}, superseded: make(chan struct{})}
+	for n, l := range shapes {
+		v.numbers[l.Origin] = n
+		v.hasUnknown = v.hasUnknown || l.MeasureWhole().Tally.Unknown > 0
+	}
+	return v
+}
+
 // Superseded returns a channel that is closed when there is a newer view.
 func (v *View) Superseded() <-chan struct{} { return v.superseded }
 
-// log returns origin's log, which is empty if no block of it is held.
-func (v *View) log(origin peer.ID) *originLog {
+// shape returns that of origin's log, which is empty if no block of it is held.
+func (v *View) shape(origin peer.ID) *logshape.Log {
 	if n, ok := v.numbers[origin]; ok {
-		return v.logs[n]
+		return v.shapes[n]
 	}
-	return &originLog{number: -1, origin: origin}
+	return &logshape.Log{Origin: origin}
 }
+
+// Find returns the present or former member with a name, in any letter case,
+// or a peer id. A former member keeps its name, so that nobody inherits the
+// handles of its agents unless it is renamed first.
+func (v *View) Find(name string) (Member, error) { return v.members.Find(name) }
+
+// Handle returns what [View.Find] would find id by: its name if no other
+// member has it, and otherwise its peer id.
+func (v *View) Handle(id peer.ID) string { return v.members.Handle(id) }
 
 // Members returns the present and former members, in order of peer id.
 func (v *View) Members() []Member {
-	members := make([]Member, len(v.roster.order))
-	for i, id := range v.roster.order {
-		members[i] = v.roster.seats[id].Member
+	members := make([]Member, len(v.members.Order))
+	for i, id := range v.members.Order {
+		members[i] = v.members.ByID[id].Member
 	}
 	return members
 }
 
 // Member returns a present or former member.
 func (v *View) Member(id peer.ID) (Member, bool) {
-	if seat, ok := v.roster.seats[id]; ok {
-		return seat.Member, true
+	if m, ok := v.members.ByID[id]; ok {
+		return m.Member, true
 	}
 	return Member{}, false
 }
@@ -60,7 +83,7 @@ func (v *View) IsMember(id peer.ID) bool {
 
 // SameMembership reports whether nothing about membership or cuts has changed
 // between two views.
-func (v *View) SameMembership(other *View) bool { return other != nil && v.roster == other.roster }
+func (v *View) SameMembership(other *View) bool { return other != nil && v.members == other.members }
 
 // Log describes the counting blocks of one origin.
 type Log struct {
@@ -80,22 +103,22 @@ func (l Log) Height() uint64 {
 
 // Log describes the blocks of origin that count.
 func (v *View) Log(origin peer.ID) Log {
-	var e extent
-	switch seat := v.roster.seats[origin]; {
-	case seat == nil:
-	case seat.Role == RoleEjected:
-		e = seat.kept
+	var e logshape.Extent
+	switch m := v.members.ByID[origin]; {
+	case m == nil:
+	case m.Role == RoleEjected:
+		e = m.Kept
 	default:
-		e = v.log(origin).measureWhole()
+		e = v.shape(origin).MeasureWhole()
 	}
-	return Log{slices.Clone(e.heads), e.tally.Records, e.tally.Skipped, e.forks}
+	return Log{slices.Clone(e.Heads), e.Tally.Records, e.Tally.Skipped, e.Forks}
 }
 
 // LastBlockTime returns the time of origin's newest block, but no later than
 // when it arrived. It is zero if no block is held.
 func (v *View) LastBlockTime(origin peer.ID) time.Time {
 	var newest int64
-	for _, br := range v.log(origin).branches {
+	for _, br := range v.shape(origin).Branches {
 		newest = max(newest, br.AsOf)
 	}
 	if newest == 0 {
@@ -108,7 +131,7 @@ func (v *View) LastBlockTime(origin peer.ID) time.Time {
 // It only grows, so of two views the larger holds all that the other does.
 func (v *View) Size(origin peer.ID) uint64 {
 	var size uint64
-	for _, br := range v.log(origin).branches {
+	for _, br := range v.shape(origin).Branches {
 		size += br.Tip.Height - br.First + 1
 	}
 	return size
@@ -118,9 +141,9 @@ func (v *View) Size(origin peer.ID) uint64 {
 // count some time after it arrived.
 func (v *View) Cuts() [32]byte {
 	h := sha256.New()
-	for _, l := range v.logs {
-		if !v.IsMember(l.origin) {
-			h.Write(Encode([]any{l.origin, v.Log(l.origin).Heads}))
+	for _, l := range v.shapes {
+		if !v.IsMember(l.Origin) {
+			h.Write(Encode([]any{l.Origin, v.Log(l.Origin).Heads}))
 		}
 	}
 	return [32]byte(h.Sum(nil))
@@ -128,9 +151,9 @@ func (v *View) Cuts() [32]byte {
 
 // HoldsVoid reports whether any block is held that does not count.
 func (v *View) HoldsVoid() bool {
-	return slices.ContainsFunc(v.logs, func(l *originLog) bool {
-		for b, br := range l.branches {
-			if !v.roster.counts(l.origin, position{Branch: b, Height: br.Tip.Height}) {
+	return slices.ContainsFunc(v.shapes, func(l *logshape.Log) bool {
+		for b, br := range l.Branches {
+			if !v.members.Counts(l.Origin, logshape.Position{Branch: b, Height: br.Tip.Height}) {
 				return true
 			}
 		}
@@ -145,7 +168,7 @@ type Digest [32]byte
 func (v *View) Digest() Digest {
 	v.digestOnce.Do(func() {
 		h := sha256.New()
-		for _, origin := range v.roster.order {
+		for _, origin := range v.members.Order {
 			for _, head := range v.Log(origin).Heads {
 				h.Write(head.ID[:])
 			}

@@ -6,6 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
+	"time"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/index"
+	"github.com/idmesh/idmesh/p2p/internal/logs"
 )
 
 // Errors of [Journal.Append] after which nothing was written.
@@ -51,13 +57,14 @@ func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) err
 			return fmt.Errorf("peers would skip this %s record: %w", record.Kind, judged.bad)
 		}
 		r.records, r.indexed = append(r.records, raw), append(r.indexed, judged)
-		size := headSize(len(raw)) + len(raw)
+		size := block.HeadSize(len(raw)) + len(raw)
 		r.size, r.cost = r.size+size, r.cost+size+judged.cost()
 	}
 	switch {
 	case r.cost == 0:
 		return nil
-	case r.size > maxPayload || len(records) > MaxRecords || r.cost > txnBudget:
+	case r.size > maxPayload || len(records) > MaxRecords || r.cost > maxCommit,
+		slices.ContainsFunc(changes, func(c Change) bool { return len(c.key) > index.MaxName }):
 		return ErrTooLarge
 	}
 	select {
@@ -73,8 +80,8 @@ func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) err
 // the block can be added after those it follows; [ErrInvalid], never.
 func (j *Journal) Add(ctx context.Context, blocks ...*Block) (added int, err error) {
 	var queued []*request
-	for _, block := range blocks {
-		r := &request{block: block, cost: block.cost(), done: make(chan struct{})}
+	for _, b := range blocks {
+		r := &request{block: b, cost: b.cost(), done: make(chan struct{})}
 		select {
 		case j.foreign <- r:
 			queued = append(queued, r)
@@ -114,7 +121,7 @@ type group struct {
 }
 
 func (g *group) add(r *request) bool {
-	fits := g.cost+r.cost <= txnBudget && g.size+r.size <= maxPayload && g.records+len(r.records) <= MaxRecords
+	fits := g.cost+r.cost <= maxCommit && g.size+r.size <= maxPayload && g.records+len(r.records) <= MaxRecords
 	if !fits && len(g.requests) > 0 {
 		return false
 	}
@@ -127,16 +134,26 @@ func (g *group) add(r *request) bool {
 // during the previous commit, so a lone write waits for nothing and a crowd
 // shares one sync.
 func (j *Journal) write() error {
+	tick := time.NewTicker(upkeepInterval)
+	defer tick.Stop()
 	var next *request
 	for {
+		if err := j.betweenCommits(tick.C); err != nil {
+			return j.damage.note(err)
+		}
 		if next == nil {
 			select {
+			case <-tick.C:
+				if err := j.keepUp(); err != nil {
+					return j.damage.note(err)
+				}
+				continue
 			case next = <-j.own:
 			case next = <-j.foreign:
 			case <-j.closing:
 				return ErrClosed
-			case <-j.alarm.raised:
-				return j.alarm.cause
+			case <-j.damage.found:
+				return j.damage.cause
 			}
 		}
 		var g group
@@ -151,8 +168,18 @@ func (j *Journal) write() error {
 		}
 		if err := j.commitGroup(g.requests); err != nil {
 			// The disk may hold this commit or not, so no later one can build on it.
-			return fmt.Errorf("writing the journal: %w", err)
+			return fmt.Errorf("writing the journal: %w", j.damage.note(err))
 		}
+	}
+}
+
+// betweenCommits gives upkeep its turn, which a steady load would otherwise deny it.
+func (j *Journal) betweenCommits(tick <-chan time.Time) error {
+	select {
+	case <-tick:
+		return j.keepUp()
+	default:
+		return j.compactIfDue()
 	}
 }
 
@@ -169,7 +196,7 @@ func (j *Journal) waiting() *request {
 }
 
 func (j *Journal) commitGroup(requests []*request) error {
-	if err := cmp.Or(j.alarm.err(), j.checkSpace()); err != nil {
+	if err := cmp.Or(j.damage.err(), j.checkSpace()); err != nil {
 		for _, r := range requests {
 			r.err = err
 			close(r.done)
@@ -177,34 +204,44 @@ func (j *Journal) commitGroup(requests []*request) error {
 		return nil
 	}
 	b := j.newBatch()
+	defer b.discard()
 	now := j.now().UnixMilli()
 	var records [][]byte
 	var judged []indexed
 	for _, r := range requests {
 		switch {
 		case r.block != nil:
-			r.err = b.put(r.block, now)
+			r.err = b.addBlock(r.block, cmp.Or(r.block.arrived, now), false)
 		case len(r.records) > 0 && !b.IsMember(j.self):
 			r.err = ErrNotMember
 		default:
 			records, judged = append(records, r.records...), append(judged, r.indexed...)
 			for _, c := range r.changes {
-				b.change(c)
+				stored := logs.Change{Key: c.key, Value: c.value}
+				stored.Place = j.logs.AddChange(stored)
+				b.indexChange(stored)
 			}
 		}
 	}
 	var own *Block
 	if len(records) > 0 {
-		heads := b.log(j.self).measureWhole().heads
+		heads := b.shape(j.self).MeasureWhole().Heads
 		date := now
 		if latest := j.latestDate.Load(); latest != nil {
 			date = max(0, min(now, latest.UnixMilli()))
 		}
-		own = seal(j.key, j.mesh, heads[:min(len(heads), MaxHeads)], date, records)
-		own.records = judged
-		b.err = cmp.Or(b.err, b.put(own, now))
+		own = &Block{signed: block.Seal(j.key, j.mesh, heads[:min(len(heads), MaxHeads)], date, records), records: judged}
+		if err := b.addBlock(own, now, true); err != nil {
+			return err
+		}
 	}
-	if err := j.commit(b); err != nil {
+	if b.err != nil {
+		return b.err
+	}
+	if err := j.logs.Sync(); err != nil {
+		return err
+	}
+	if err := j.commitIndex(b, false); err != nil {
 		return err
 	}
 	if own != nil {

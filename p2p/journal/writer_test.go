@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/p2p/internal/block"
 )
 
 func TestWaitingWritesShareABlock(t *testing.T) {
@@ -71,22 +74,23 @@ func TestLargeWritesAreSplitOverValidBlocks(t *testing.T) {
 	}
 }
 
-// A valid block that did not fit a transaction would stall its log for ever.
+// A valid block that did not fit a commit would stall its log for ever.
 func TestCostliestBlocksFit(t *testing.T) {
-	var blocks []*Block
-	for _, c := range []struct{ records, subjectSize int }{{MaxRecords, 28}, {160, maxSubjectSize}} {
+	var blocks []*block.Block
+	for _, c := range []struct{ records, subjectSize int }{{MaxRecords, 28}, {160, 192}} {
 		r := Record{Kind: "later", Critical: true, Subjects: slices.Repeat([]Subject{make([]byte, c.subjectSize)}, MaxSubjects)}
 		for range 4 {
-			blocks = append(blocks, block("F", blocks[max(0, len(blocks)-1):], slices.Repeat([]Record{r}, c.records)...))
+			blocks = append(blocks, sign("F", blocks[max(0, len(blocks)-1):], slices.Repeat([]Record{r}, c.records)...))
 		}
 	}
 	j := open(t, "observer")
+	checked := make([]*Block, len(blocks))
 	for i, b := range blocks {
 		var err error
-		blocks[i], err = j.Check(b.raw)
+		checked[i], err = j.Check(b.Raw)
 		must(t, err)
 	}
-	if added, err := j.Add(t.Context(), blocks...); added != len(blocks) {
+	if added, err := j.Add(t.Context(), checked...); added != len(blocks) {
 		t.Fatalf("added %d blocks: %v", added, err)
 	}
 }
@@ -107,8 +111,8 @@ func TestBlockWithAllTheEntriesAllowedFits(t *testing.T) {
 	for i := range MaxRecords {
 		records = append(records, note(fmt.Sprintf("%0243d", i)))
 	}
-	full := block("F", nil, records...)
-	if spare := MaxBlockSize - len(full.raw); spare < 0 || spare >= MaxRecords {
+	full := sign("F", nil, records...)
+	if spare := MaxBlockSize - len(full.Raw); spare < 0 || spare >= MaxRecords {
 		t.Fatalf("the block has %d bytes to spare", spare)
 	}
 	deliver(t, openWith(t, o), full)
@@ -118,9 +122,9 @@ func TestBadRecordsAreSkippedAndCounted(t *testing.T) {
 	j := open(t, "F")
 	wrongSubject := admit("A", 0)
 	wrongSubject.Subjects[0] = MemberSubject(idOf("B"))
-	bad := []Record{note("bad"), {Kind: ""}, {Kind: "later", Subjects: []Subject{{}}}, {Kind: kindAdmit}, wrongSubject}
-	first := block("F", nil, append(bad, note("a"), Record{Kind: "later"})...)
-	deliver(t, j, first, block("F", after(first), note("b")))
+	bad := []Record{note("bad"), {Kind: ""}, {Kind: "later", Subjects: []Subject{{}}}, {Kind: "member.admit"}, wrongSubject}
+	first := sign("F", nil, append(bad, note("a"), Record{Kind: "later"})...)
+	deliver(t, j, first, sign("F", after(first), note("b")))
 
 	if log := j.View().Log(j.Self()); log.Records != 3 || log.Skipped != 5 || counting(t, j) != "a b" || roles(j.View()) != "F:founder" {
 		t.Errorf("got %+v with notes %q", log, counting(t, j))
@@ -170,12 +174,11 @@ func TestChangesCommitWithTheirRecordsOrNotAtAll(t *testing.T) {
 
 func TestSnapshotSeesNoLaterBlock(t *testing.T) {
 	j := open(t, "F")
-	old := j.View()
-	must(t, j.Append([]Record{note("a")}))
-	<-old.Superseded()
-	must(t, j.readAt(old, func(s *Snapshot) error {
-		if len(slices.Collect(s.Facts(notesTopic))) != 0 || s.Holds(j.Self(), (<-j.Appended()).id) {
-			t.Error("an old view sees a new block")
+	must(t, j.Read(func(s *Snapshot) error {
+		must(t, j.Append([]Record{note("a")}, Table("t").Put("key", 1)))
+		<-s.Superseded()
+		if _, found := Get[int](s, "t", "key"); found || len(slices.Collect(s.Facts(notesTopic))) != 0 || s.Holds(j.Self(), (<-j.Appended()).Head().ID) {
+			t.Error("an old snapshot sees a new commit")
 		}
 		return nil
 	}))
@@ -185,12 +188,11 @@ func TestBlockTimeIsCappedByArrival(t *testing.T) {
 	o := optionsFor(t.TempDir(), "observer")
 	o.Now = func() time.Time { return time.UnixMilli(400) }
 	j := openWith(t, o)
-	deliver(t, j, block("F", nil, note("dated 1000")))
+	deliver(t, j, sign("F", nil, note("dated 1000")))
 	if got := j.View().LastBlockTime(idOf("F")).UnixMilli(); got != 400 {
 		t.Errorf("got %d", got)
 	}
-	ahead, err := j.Check(resigned(func(h *header, _ *signedBlock) { h.Time = time.Hour.Milliseconds() }))
-	must(t, err)
+	ahead := block.Seal(identitytest.Key("F"), testGenesis.MeshID(), nil, time.Hour.Milliseconds(), [][]byte{Encode(note("a"))})
 	fresh := openWith(t, Options{Dir: t.TempDir(), Genesis: o.Genesis, Key: o.Key, Indexer: o.Indexer, Now: o.Now})
 	if deliver(t, fresh, ahead); !fresh.View().LastBlockTime(idOf("F")).IsZero() {
 		t.Error("a block dated an hour ahead vouches for freshness")

@@ -57,7 +57,7 @@ var statuses = []struct {
 	{http.StatusServiceUnavailable, "upgrade_required", []error{registry.ErrUpgrade}},
 	{http.StatusServiceUnavailable, "not_member", []error{journal.ErrNotMember}},
 	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy, budget.ErrSpent}},
-	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, context.Canceled, context.DeadlineExceeded}},
+	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, journal.ErrIndexDamaged, context.Canceled, context.DeadlineExceeded}},
 
 	{http.StatusBadRequest, "invalid", []error{login.ErrInvalid, secrets.ErrInvalid}},
 	{http.StatusUnauthorized, "bad_challenge", []error{login.ErrChallenge}},

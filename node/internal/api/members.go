@@ -128,6 +128,9 @@ func describeCut(effect journal.CutEffect, knownHeight uint64) wire.CutEffect {
 // acceptLoss first makes the most of what a repair kept, since the node is about to
 // vouch for its log.
 func (s *server) acceptLoss(c *call) (int, any, error) {
+	if _, err := decode[struct{}](c, strictly); err != nil {
+		return 0, nil, err
+	}
 	defer liftDeadline(c.w)()
 	if err := s.Registry.RecoverStranded(c.Context(), true); err != nil {
 		return 0, nil, err

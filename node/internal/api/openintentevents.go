@@ -16,6 +16,7 @@ import (
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 func (s *server) eventRoutes() []route {
@@ -68,7 +69,9 @@ func (s *server) appendEvent(c *call) (int, any, error) {
 	if err := cmp.Or(badLog, err, require("event_type", head.Type, "actor", head.Actor), c.mayActAs(head.Actor), badPayload); err != nil {
 		return 0, nil, err
 	}
-	stored, err := s.OpenIntent.Intents.Append(c.Context(), log, c.body)
+	stored, err := s.OpenIntent.Intents.Append(c.Context(), log, c.body, func(stored []byte) []journal.Change {
+		return c.keep(http.StatusOK, withSDKTime(stored))
+	})
 	return http.StatusOK, withSDKTime(stored), openIntentProblem(err)
 }
 

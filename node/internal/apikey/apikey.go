@@ -122,10 +122,9 @@ func hashOf(secret string) string {
 
 // Store is safe for concurrent use.
 type Store struct {
-	journal       *journal.Journal
-	registry      *registry.Registry
-	beforeKeyLife func() error
-	local         string // the hash of the admin key that lasts as long as the Store
+	journal  *journal.Journal
+	registry *registry.Registry
+	local    string // the hash of the admin key that lasts as long as the Store
 
 	loopback atomic.Bool // see [Store.ServeLoopbackOnly]
 	adopting sync.Mutex
@@ -140,12 +139,11 @@ type goodKey struct {
 }
 
 // Open returns the store, and an admin key for this run alone, which is never
-// written to the journal. beforeKeyLife is called before a key with such a limit is
-// stored, to shut out the programs that would ignore it.
-func Open(j *journal.Journal, r *registry.Registry, beforeKeyLife func() error) (s *Store, localKey string) {
+// written to the journal.
+func Open(j *journal.Journal, r *registry.Registry) (s *Store, localKey string) {
 	localKey = prefix + rand.Text()
 	good, _ := lru.New[string, goodKey](maxGoodKeys) // fails only on a size below 1
-	s = &Store{journal: j, registry: r, beforeKeyLife: beforeKeyLife, local: hashOf(localKey), good: good}
+	s = &Store{journal: j, registry: r, local: hashOf(localKey), good: good}
 	r.OnRevoke(s.voiding)
 	return s, localKey
 }
@@ -161,9 +159,6 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 		}
 		return nil
 	})
-	if err == nil && scope.KeyLife != (registry.KeyLife{}) {
-		err = s.beforeKeyLife()
-	}
 	if err != nil {
 		return Key{}, "", err
 	}

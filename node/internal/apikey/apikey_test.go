@@ -31,7 +31,7 @@ func openStore(t *testing.T) *Store {
 	if err != nil {
 		t.Fatal(err)
 	}
-	store, _ := Open(j, r, func() error { return nil })
+	store, _ := Open(j, r)
 	return store
 }
 

@@ -54,7 +54,8 @@ func IntentLog(id string) (Log, error) {
 
 // Append stores an event and returns it as stored. For a repeat it returns the
 // first. The caller has checked that the sender may write as the event's actor.
-func (in *Intents) Append(ctx context.Context, log Log, data []byte) ([]byte, error) {
+// What each of also makes of the stored event is committed with it.
+func (in *Intents) Append(ctx context.Context, log Log, data []byte, also ...func(stored []byte) []journal.Change) ([]byte, error) {
 	event, err := identity.ParseEvent(data)
 	switch {
 	case err != nil:
@@ -81,7 +82,7 @@ func (in *Intents) Append(ctx context.Context, log Log, data []byte) ([]byte, er
 	if err != nil {
 		return nil, err
 	}
-	return in.store(log, key, Entry{event.Type, event.Actor, data, digest[:]})
+	return in.store(log, key, Entry{event.Type, event.Actor, data, digest[:]}, also)
 }
 
 // complete gives an unsigned event the fields that the node vouches for.
@@ -100,7 +101,7 @@ func complete(data []byte, id string, log Log) ([]byte, error) {
 	return json.Marshal(fields, json.Deterministic(true))
 }
 
-func (in *Intents) store(log Log, key string, e Entry) ([]byte, error) {
+func (in *Intents) store(log Log, key string, e Entry, also []func([]byte) []journal.Change) ([]byte, error) {
 	writer := &in.writers[maphash.String(writerSeed, string(log))%uint64(len(in.writers))]
 	writer.Lock()
 	defer writer.Unlock()
@@ -120,6 +121,9 @@ func (in *Intents) store(log Log, key string, e Entry) ([]byte, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	for _, changesOf := range also {
+		changes = append(changes, changesOf(e.JSON)...)
 	}
 	return e.JSON, in.Journal.Append(nil, changes...)
 }

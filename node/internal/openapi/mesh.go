@@ -1,6 +1,10 @@
 package openapi
 
-import "github.com/idmesh/idmesh/node/wire"
+import (
+	"net/http"
+
+	"github.com/idmesh/idmesh/node/wire"
+)
 
 var mesh = group{tag{"Mesh", "Look-ups, and the state of the node."}, []operation{
 	{
@@ -83,7 +87,7 @@ var operator = group{tag{"Operator", "Members, API keys, trust and backups."}, [
 		parameters: []parameter{inPath("issuer", text, "A key; or a name in the list or a member, for all its keys.")},
 		gives:      of[wire.RemovedTrust](), refuses: []int{404, 409},
 	},
-	{route: "POST /v1/loss/accept", id: "acceptLoss", summary: "Take what the node holds for its whole log, after a restore or repair", gives: of[wire.OK]()},
+	{route: "POST /v1/loss/accept", id: "acceptLoss", summary: "Take what the node holds for its whole log, after a restore or repair", refuses: []int{http.StatusRequestEntityTooLarge}, gives: of[wire.OK]()},
 	{route: "GET /v1/checks", id: "runChecks", summary: "Have the node examine itself", gives: of[wire.Checks]()},
 	{
 		route: "GET /v1/backup", id: "getBackup", summary: "Stream the journal, for a backup",

@@ -17,6 +17,10 @@ const indexVersion = 4
 // The topics, and what each holds. Within a first byte, all topics have one
 // length or end in a zero byte, so none is the beginning of another.
 
+// listedTopics are those that are read in order: of agents, of anchors' subjects
+// and of capabilities.
+var listedTopics = []string{"a", "s", "c"}
+
 // keyTopic holds keyFacts.
 func keyTopic(key journal.Subject) []byte { return key }
 

@@ -36,6 +36,9 @@ func (x Indexer) knowing(key identity.PublicKey, signature []byte) Indexer {
 // Version implements [journal.Indexer].
 func (Indexer) Version() int { return indexVersion }
 
+// ListedTopics implements [journal.ListingIndexer].
+func (Indexer) ListedTopics() []string { return listedTopics }
+
 // Index implements [journal.Indexer].
 func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error) {
 	// Each kind returns the record as it should have been written, so that an

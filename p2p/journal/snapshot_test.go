@@ -32,7 +32,6 @@ func TestReadersSeeWholeCommits(t *testing.T) {
 			}
 		})
 	}
-	first := j.hold()
 	for n := 1; n <= commits; n++ {
 		must(t, j.Append([]Record{note("a")}, counter.Put("", n)))
 		if got := count(); got != n {
@@ -41,10 +40,4 @@ func TestReadersSeeWholeCommits(t *testing.T) {
 	}
 	readers.Wait()
 
-	if _, found := Get[int](&Snapshot{View: first.view, txn: first.txn}, counter, ""); found {
-		t.Error("a held edition shows a later commit")
-	}
-	if first.release(); first.holds.Load() != 0 {
-		t.Errorf("%d holds remain, which would keep Badger from dropping old versions", first.holds.Load())
-	}
 }

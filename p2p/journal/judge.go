@@ -4,6 +4,10 @@ import (
 	"errors"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/p2p/internal/block"
+	"github.com/idmesh/idmesh/p2p/internal/logfile"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // indexed is a record, judged and ready to be stored.
@@ -11,7 +15,8 @@ type indexed struct {
 	space   string
 	entries []Entry
 	bad     error
-	at      span // its offset is not known until the block is stored
+	size    int    // of the encoded record
+	sum     uint32 // and its checksum
 }
 
 // judge is pure, so it runs outside the writer.
@@ -20,14 +25,14 @@ func judge(x Indexer, origin peer.ID, raws ...[]byte) []indexed {
 	var others []Record // those for the indexer
 	var places []int
 	for i, raw := range raws {
-		switch r, err := parseRecord(raw); {
+		switch r, err := block.ParseRecord(raw); {
 		case err != nil:
 			judged[i].bad = err
-		case !isDecree(r.Kind):
+		case !membership.IsKind(r.Kind):
 			others, places = append(others, r), append(places, i)
 		default:
-			if _, judged[i].bad = parseDecree(r); judged[i].bad == nil {
-				judged[i] = indexed{space: spaceDecrees, entries: []Entry{{Topic: prefixed([]byte(origin)), Value: raw}}}
+			if _, judged[i].bad = membership.Parse(r); judged[i].bad == nil {
+				judged[i] = indexed{space: spaceDecisions, entries: []Entry{{Topic: []byte(origin), Value: raw}}}
 			}
 		}
 	}
@@ -35,7 +40,7 @@ func judge(x Indexer, origin peer.ID, raws ...[]byte) []indexed {
 		judged[places[i]] = indexedBy(others[i], verdict.Entries, verdict.Err)
 	}
 	for i, raw := range raws {
-		judged[i].at = spanOf(0, raw)
+		judged[i].size, judged[i].sum = len(raw), logfile.Sum(raw)
 	}
 	return judged
 }
@@ -62,42 +67,16 @@ func indexedBy(r Record, entries []Entry, err error) indexed {
 	}
 	unknown := indexed{space: spaceUnknown}
 	for _, s := range r.Subjects {
-		unknown.entries = append(unknown.entries, Entry{Topic: prefixed(s)})
+		unknown.entries = append(unknown.entries, Entry{Topic: s})
 	}
 	return unknown
 }
 
-// prefixed makes a topic that is not the beginning of another.
-func prefixed(b []byte) []byte { return append([]byte{byte(len(b))}, b...) }
-
-// cost estimates the record's share of a transaction, the record itself aside.
+// cost estimates the record's share of a commit, the record itself aside.
 func (r indexed) cost() int {
 	cost := 0
 	for _, e := range r.entries {
 		cost += len(e.Topic) + len(e.Value) + entryOverhead
 	}
 	return cost
-}
-
-func (b *Block) cost() int {
-	cost := len(b.raw) + 4*entryOverhead + len(b.header.Prev)*32
-	for _, r := range b.records {
-		cost += r.cost()
-	}
-	return cost
-}
-
-func (b *Block) tally() tally {
-	var t tally
-	for _, r := range b.records {
-		if r.bad != nil {
-			t.Skipped++
-			continue
-		}
-		t.Records++
-		if r.space == spaceUnknown {
-			t.Unknown++
-		}
-	}
-	return t
 }

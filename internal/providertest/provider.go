@@ -176,7 +176,7 @@ func (p *Provider) serve(plan Plan, r Request) answer {
 // forward asks the node. If that gives no answer, the caller's connection is cut.
 func (p *Provider) forward(r Request) answer {
 	body := encode(map[string]any{"jsonrpc": "2.0", "id": 1, "method": r.Method, "params": r.Params})
-	response, err := p.client.Post(p.upstream, "application/json", bytes.NewReader(body)) //nolint:noctx // the node answers or closes
+	response, err := p.client.Post(p.upstream, "application/json", bytes.NewReader(body))
 	if err != nil {
 		panic(http.ErrAbortHandler)
 	}

@@ -19,9 +19,9 @@ type Batch struct {
 	signers map[PublicKey]*ed25519.ExpandedPublicKey
 }
 
-// partSize is where a larger batch gains little more. One bad signature has all
-// of its part checked singly.
-const partSize = 64
+// partSize is large enough for the library to use its faster method, and beyond
+// it little is gained. One bad signature has all of its part checked singly.
+const partSize = 256
 
 // Assume says yes to an Ed25519 signature for now, and leaves the check to
 // [Batch.Verify]. Nothing concluded from that yes holds until then.

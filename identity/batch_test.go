@@ -11,10 +11,10 @@ import (
 
 // Half of the signatures are by one key, and the batch has several parts.
 func TestBatchGivesTheVerdictsOfSingleChecks(t *testing.T) {
-	for _, bad := range [][]int{nil, {0}, {2}, {63, 64}, {1, 130, 149}} {
+	for _, bad := range [][]int{nil, {0}, {2}, {255, 256}, {1, 130, 299}} {
 		var batch identity.Batch
 		var want []bool
-		for i := range 150 {
+		for i := range 300 {
 			key, message := identitytest.Key(fmt.Sprint(i%2*i)), fmt.Append(nil, i)
 			signature := key.Sign(message)
 			if slices.Contains(bad, i) {

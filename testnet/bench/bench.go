@@ -39,6 +39,7 @@ var rows = []row{
 	{"revocation", (*bench).revocation},
 	{"repair", (*bench).repair},
 	{"idle", (*bench).idle},
+	{"disk", (*bench).disk},
 	{"scale", (*bench).atScale},
 }
 

@@ -82,7 +82,7 @@ func (b *bench) registerAgainst(ctx context.Context, d *directory, r *rig) (resu
 	if err != nil {
 		return result{}, err
 	}
-	return compareRates("Register, against PLC", ours, faster(theirs, tried), atLeast(10), fmt.Sprintf(
+	return compareRates("Register, against PLC", ours, faster(theirs, tried), atLeast(15), fmt.Sprintf(
 		"@did-plc/server at its best concurrency, %d, with P-256 operations signed ahead; ours is two requests and the signing of a challenge", best)), nil
 }
 

@@ -3,36 +3,57 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
+
+	"github.com/idmesh/idmesh/node"
 )
 
 func (b *bench) resolve(ctx context.Context) ([]result, error) {
-	return b.reading(ctx, "Resolve by DID", resolveQuery)
+	return b.reading(ctx, "Resolve by DID", resolveQuery,
+		setting{"cache warm", nil, atLeast(0.75)}, setting{"with a chain", withChain, atLeast(0.75)}, setting{"cache off", withoutCacheOrChain, atLeast(0.5)})
 }
 
 func (b *bench) anchors(ctx context.Context) ([]result, error) {
-	return b.reading(ctx, "Anchors by subject", anchorsQuery)
+	return b.reading(ctx, "Anchors by subject", anchorsQuery, setting{"cache warm", nil, atLeast(0.6)}, setting{"cache off", withoutCacheOrChain, untargeted})
 }
 
-// reading takes a rate once each question has been asked, and so is in the node's
-// cache, and then with that off.
-func (b *bench) reading(ctx context.Context, work string, build queryBuilder) ([]result, error) {
+// setting is one under which a rate is taken. A nil change leaves the node as it is.
+type setting struct {
+	name   string
+	change func(*node.Config)
+	goal   target
+}
+
+// withChain names an RPC that is not there, which a node with nothing to mint never asks.
+func withChain(c *node.Config) {
+	c.Chains.Base.Network, c.Chains.Base.RPCURL, c.Chains.Base.Contract = "base-sepolia", "http://127.0.0.1:1", "0x"+strings.Repeat("1", 40)
+}
+
+func withoutCacheOrChain(c *node.Config) { c.API.CacheMiB, c.Chains = 0, node.DefaultConfig().Chains }
+
+// reading takes each rate once every question has been asked, and so is in the
+// node's cache if it has one.
+func (b *bench) reading(ctx context.Context, work string, build queryBuilder, settings ...setting) (all []result, _ error) {
 	r, err := b.copyOf(ctx, b.agents)
-	if err == nil {
-		err = r.warmUp(ctx, build)
-	}
 	if err != nil {
 		return nil, err
 	}
-	queries := r.queries(build)
-	cached, err := b.againstBare(ctx, r, work+", cache warm", queries, atLeast(0.6))
-	if err == nil {
-		err = r.warmWithoutCache(ctx, build)
+	for _, s := range settings {
+		if s.change != nil {
+			err = r.restartWith(ctx, s.change)
+		}
+		if err == nil {
+			err = r.warmUp(ctx, build)
+		}
+		if err != nil {
+			return all, err
+		}
+		results, err := b.againstBare(ctx, r, work+", "+s.name, r.queries(build), s.goal)
+		if all = append(all, results...); err != nil {
+			return all, err
+		}
 	}
-	if err != nil {
-		return cached, err
-	}
-	uncached, err := b.againstBare(ctx, r, work+", cache off", queries, untargeted)
-	return append(cached, uncached...), err
+	return all, nil
 }
 
 // mixed issues anchors about some agents while all are being resolved.
@@ -45,7 +66,7 @@ func (b *bench) mixed(ctx context.Context) ([]result, error) {
 	for _, key := range r.keys[:len(r.keys)/writeEvery] {
 		queries = append(queries, issueQuery(r.n1, key))
 	}
-	return b.againstBare(ctx, r, fmt.Sprintf("Resolve, with an issue to %d reads", writeEvery), queries, untargeted)
+	return b.againstBare(ctx, r, fmt.Sprintf("Resolve, with an issue to %d reads", writeEvery), queries, atLeast(0.6))
 }
 
 func (b *bench) issue(ctx context.Context) ([]result, error) {
@@ -53,7 +74,7 @@ func (b *bench) issue(ctx context.Context) ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.againstBare(ctx, r, "Issue an anchor", r.queries(issueQuery), atLeast(0.25))
+	return b.againstBare(ctx, r, "Issue an anchor", r.queries(issueQuery), atLeast(0.3))
 }
 
 // againstBare sends the same requests to a node, and to a bare handler that

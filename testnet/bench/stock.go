@@ -137,11 +137,15 @@ func (r *rig) asking(queries []query) *load {
 
 // restartWithCache changes n1's api.cache_mib.
 func (r *rig) restartWithCache(ctx context.Context, mib int) error {
+	return r.restartWith(ctx, func(c *node.Config) { c.API.CacheMiB = mib })
+}
+
+func (r *rig) restartWith(ctx context.Context, change func(*node.Config)) error {
 	config, err := node.LoadConfig(r.n1.Home)
 	if err != nil {
 		return err
 	}
-	config.API.CacheMiB = mib
+	change(&config)
 	text, err := toml.Marshal(config)
 	if err != nil {
 		return err

@@ -21,7 +21,7 @@ type DialFailure struct {
 // the two were last connected, it waits for one. It returns nothing if that dial
 // connected, if ctx ends first, or if the node does not dial id at all.
 func (m *Mesh) DialFailures(ctx context.Context, id peer.ID) []DialFailure {
-	for !m.gate.offline && m.gate.admits(id) && len(m.book.addresses(id)) > 0 {
+	for !m.gate.offline && m.gate.admits(id) && len(m.statements.addresses(id)) > 0 {
 		failures, changed := m.dials.latest(id)
 		if m.links.get(id) != nil {
 			return nil

@@ -13,8 +13,8 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// checking is blocks that came together, and are being verified.
-type checking struct {
+// pendingBatch is blocks that arrived together and are being verified.
+type pendingBatch struct {
 	done   chan struct{}
 	blocks []*journal.Block // those before the one that err is about
 	err    error
@@ -42,7 +42,7 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 	}
 	defer func() { s.finish(err) }()
 
-	queue := make(chan *checking, fetchWindow)
+	queue := make(chan *pendingBatch, fetchWindow)
 	var readErr error
 	go func() {
 		defer close(queue)
@@ -51,14 +51,14 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 	// What arrived before a failure of the stream is still stored.
 	if err := m.storeBlocks(ctx, l, queue); err != nil {
 		cancel()
-		for range queue { // the reader must be let out
+		for range queue { // drain the queue, so that the reader can end
 		}
 		return err
 	}
 	return readErr
 }
 
-func (m *Mesh) readBlocks(s *stream, queue chan<- *checking) error {
+func (m *Mesh) readBlocks(s *stream, queue chan<- *pendingBatch) error {
 	var workers errgroup.Group
 	workers.SetLimit(runtime.GOMAXPROCS(0))
 	s.in = bufio.NewReaderSize(s.in, checkBatch)
@@ -73,7 +73,7 @@ func (m *Mesh) readBlocks(s *stream, queue chan<- *checking) error {
 		for _, raw := range raws {
 			m.metrics.fetchedBytes.Add(float64(len(raw)))
 		}
-		c := &checking{done: make(chan struct{})}
+		c := &pendingBatch{done: make(chan struct{})}
 		workers.Go(func() error {
 			c.blocks, c.err = m.journal.CheckAll(raws...)
 			close(c.done)
@@ -83,7 +83,7 @@ func (m *Mesh) readBlocks(s *stream, queue chan<- *checking) error {
 	}
 }
 
-func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking) error {
+func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *pendingBatch) error {
 	lastNews := time.Now()
 	for first := range queue {
 		blocks, size, bad := m.gather(l, first, queue)
@@ -101,7 +101,7 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 			return err
 		}
 		if !goOn {
-			return errGaveWay
+			return errLeaseYielded
 		}
 		if time.Since(lastNews) > idleTimeout {
 			return errors.New("the peer sends only blocks that are already held")
@@ -112,7 +112,7 @@ func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *checking
 
 // gather returns first and the blocks queued behind it, up to a bad one or
 // fetchBatch bytes.
-func (m *Mesh) gather(l *lease, first *checking, queue <-chan *checking) (blocks []*journal.Block, size int, err error) {
+func (m *Mesh) gather(l *lease, first *pendingBatch, queue <-chan *pendingBatch) (blocks []*journal.Block, size int, err error) {
 	for c := first; c != nil; {
 		<-c.done
 		for _, block := range c.blocks {

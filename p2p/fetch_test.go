@@ -14,7 +14,7 @@ import (
 // announceFalsely has liar offer a block of origin that does not exist.
 func announceFalsely(liar, origin *node) {
 	liar.handle(headsProtocol, func(s *stream) error {
-		own, _, err := liar.herald.state()
+		own, _, err := liar.signer.newStatement()
 		return errors.Join(err, s.send(headsAnswer{[][]byte{own}, []offer{{origin.id, []journal.Head{{Height: 99, ID: journal.BlockID{1}}}}}}))
 	})
 }
@@ -53,7 +53,7 @@ func TestLiarNeitherHoldsTheNodeBehindNorStopsAnHonestLog(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			victim, liar, honest := trio(t, quiet, func(n *node) { n.pace.leaseGrace = 200 * time.Millisecond })
+			victim, liar, honest := trio(t, quiet, func(n *node) { n.timing.leaseGrace = 200 * time.Millisecond })
 			honest.leave()
 			honest.write("first", "second")
 			blocks, other := honest.ownBlocks(), victim.ownBlocks()[0]
@@ -73,7 +73,7 @@ func TestLiarNeitherHoldsTheNodeBehindNorStopsAnHonestLog(t *testing.T) {
 				t.Error("something that the liar sent was stored")
 			}
 
-			honest.start(func(n *node) { n.pace.startWait = 0 })
+			honest.start(func(n *node) { n.timing.startWait = 0 })
 			victim.await("second")
 			if strings.Contains(victim.logged.String(), "deadline") {
 				t.Error("it took a timeout to get past the liar")
@@ -118,7 +118,7 @@ func TestBlocksBeforeAFailureAreKept(t *testing.T) {
 
 func TestSlowPeerGivesWayToAnother(t *testing.T) {
 	t.Parallel()
-	victim, slow, honest := trio(t, quiet, func(n *node) { n.pace.leaseTurn = 0 })
+	victim, slow, honest := trio(t, quiet, func(n *node) { n.timing.leaseTurn = 0 })
 	honest.leave()
 	honest.write(bulk("n", 100, 0)...)
 	blocks := honest.ownBlocks()

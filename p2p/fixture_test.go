@@ -58,24 +58,24 @@ type node struct {
 
 	// These take effect at the next start.
 	listen, announced []ma.Multiaddr
-	pace              timing
+	timing            timing
 
 	skew     atomic.Int64           // of its clock
 	onCommit atomic.Pointer[func()] // runs in the journal's writer, before a commit
 }
 
-// testPace has no deadline that a busy machine could miss, and no periodic swap
+// testTiming has no deadline that a busy machine could miss, and no periodic swap
 // that could cover for a fault in what a test is about.
-func testPace() timing {
-	pace := standardTiming()
-	pace.startWait, pace.askWait, pace.leaseGrace = patience, patience, patience
-	pace.swapInterval, pace.leaseTurn, pace.outsiderGrace = never, never, never
-	pace.statementInterval = func(int) time.Duration { return 100 * time.Millisecond }
-	return pace
+func testTiming() timing {
+	timing := standardTiming()
+	timing.startWait, timing.askWait, timing.leaseGrace = patience, patience, patience
+	timing.swapInterval, timing.leaseTurn, timing.outsiderGrace = never, never, never
+	timing.statementInterval = func(int) time.Duration { return 100 * time.Millisecond }
+	return timing
 }
 
 // quiet stops gossiped statements, and so the swaps that they prompt.
-func quiet(n *node) { n.pace.statementInterval = func(int) time.Duration { return never } }
+func quiet(n *node) { n.timing.statementInterval = func(int) time.Duration { return never } }
 
 // unlisted leaves a node with no address of its own.
 func unlisted(n *node) { n.listen = nil }
@@ -102,7 +102,7 @@ func quicAt(ip string) []ma.Multiaddr {
 func keyOf(t *testing.T, name string) *identity.PrivateKey { return identitytest.Key(t.Name() + name) }
 
 func newNode(t *testing.T, name, ip string) *node {
-	n := &node{t: t, name: name, key: keyOf(t, name), ip: ip, dir: t.TempDir(), listen: tcpAt(ip), pace: testPace()}
+	n := &node{t: t, name: name, key: keyOf(t, name), ip: ip, dir: t.TempDir(), listen: tcpAt(ip), timing: testTiming()}
 	n.id = journal.PeerID(n.key.Public())
 	t.Cleanup(func() {
 		n.shut()
@@ -125,7 +125,7 @@ func found(t *testing.T, options ...func(*node)) *node {
 func (n *node) enrol(name string) *node {
 	n.t.Helper()
 	joiner := newNode(n.t, name, n.ip)
-	joiner.pace = n.pace
+	joiner.timing = n.timing
 	joiner.welcome = must(Join(n.t.Context(), joiner.key, n.invitation(), name, ""))(n.t)
 	return joiner
 }
@@ -197,8 +197,8 @@ func (n *node) start(options ...func(*node)) *node {
 	for _, option := range options {
 		option(n)
 	}
-	n.pace.now = n.now
-	n.Mesh = must(start(n.t.Context(), n.options(), n.pace))(n.t)
+	n.timing.now = n.now
+	n.Mesh = must(start(n.t.Context(), n.options(), n.timing))(n.t)
 	return n
 }
 

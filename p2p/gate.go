@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	blockedTable journal.Table = "blocked"
-	gateTable    journal.Table = "gate"
-	settledKey                 = "settled"
+	blockedTable       journal.Table = "blocked"
+	gateTable          journal.Table = "gate"
+	membershipKnownKey               = "settled"
 )
 
 var errOutsider = errors.New("not a member")
@@ -30,7 +30,8 @@ type gate struct {
 	journal  *journal.Journal
 	contacts map[peer.ID]bool
 	offline  bool
-	settled  atomic.Bool // the membership is known, and contacts count no more
+	// membershipKnown is set once contacts are no longer admitted on the inviter's word.
+	membershipKnown atomic.Bool
 
 	changing sync.Mutex // orders writes to blockedTable
 	blocked  sync.Map   // peer.ID → struct{}
@@ -42,8 +43,8 @@ func openGate(j *journal.Journal, contacts map[peer.ID]bool, offline bool) (*gat
 		for id := range journal.Each[bool](s, blockedTable, "") {
 			g.blocked.Store(peer.ID(id), struct{}{})
 		}
-		settled, _ := journal.Get[bool](s, gateTable, settledKey)
-		g.settled.Store(settled || len(contacts) == 0)
+		membershipKnown, _ := journal.Get[bool](s, gateTable, membershipKnownKey)
+		g.membershipKnown.Store(membershipKnown || len(contacts) == 0)
 		return nil
 	})
 }
@@ -53,25 +54,25 @@ func (g *gate) admits(id peer.ID) bool {
 	if g.isBlocked(id) {
 		return false
 	}
-	// Read before the view, so that it cannot vouch for one that is too old.
-	settled := g.settled.Load()
+	// Read the flag before the view, so that a set flag is never paired with an older view.
+	membershipKnown := g.membershipKnown.Load()
 	if m, known := g.journal.View().Member(id); known {
 		return m.Role != journal.RoleEjected
 	}
-	return !settled && g.contacts[id]
+	return !membershipKnown && g.contacts[id]
 }
 
-// settle is called when the node has fetched all that a peer offered. Until
-// then it takes its inviter's word on who the members are. Seeing its own
-// admission is not enough: that of the peer may be in a log still to come.
-func (g *gate) settle() error {
-	if _, joined := g.journal.View().Member(g.journal.Self()); !joined || g.settled.Load() {
+// markMembershipKnown is called when the node has fetched all that a peer offered.
+// Until then it also admits the contacts that its inviter named. Seeing its own
+// admission is not enough, since a peer's admission may be in a log not yet fetched.
+func (g *gate) markMembershipKnown() error {
+	if _, joined := g.journal.View().Member(g.journal.Self()); !joined || g.membershipKnown.Load() {
 		return nil
 	}
-	if err := g.journal.Append(nil, gateTable.Put(settledKey, true)); err != nil {
+	if err := g.journal.Append(nil, gateTable.Put(membershipKnownKey, true)); err != nil {
 		return err
 	}
-	g.settled.Store(true)
+	g.membershipKnown.Store(true)
 	return nil
 }
 

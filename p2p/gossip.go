@@ -27,7 +27,7 @@ func gossipOptions(topics ...string) []pubsub.Option {
 		AppSpecificScore:     func(peer.ID) float64 { return 0 },
 		DecayInterval:        time.Second,
 		DecayToZero:          0.01,
-		RetainScore:          doubtPeriod,
+		RetainScore:          penaltyPeriod,
 	}
 	for _, topic := range topics {
 		scores.Topics[topic] = &pubsub.TopicScoreParams{
@@ -35,7 +35,7 @@ func gossipOptions(topics ...string) []pubsub.Option {
 			TopicWeight:                    1,
 			TimeInMeshQuantum:              time.Second,
 			InvalidMessageDeliveriesWeight: -10, // times their number squared
-			InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(doubtPeriod),
+			InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(penaltyPeriod),
 		}
 	}
 	return []pubsub.Option{
@@ -64,18 +64,18 @@ func (m *Mesh) startGossip() error {
 	if err != nil {
 		return err
 	}
-	if m.blocks, err = m.joinTopic(router, blocksTopic(mesh), m.takeBlock); err != nil {
+	if m.blocks, err = m.joinTopic(router, blocksTopic(mesh), m.handleGossipedBlock); err != nil {
 		return err
 	}
-	if m.heads, err = m.joinTopic(router, headsTopic(mesh), m.takeStatement); err != nil {
+	if m.heads, err = m.joinTopic(router, headsTopic(mesh), m.handleGossipedStatement); err != nil {
 		return err
 	}
 	m.work.Go(m.announce)
 	return nil
 }
 
-// joinTopic does a topic's work in its validator. A message is so passed on
-// only once it is stored, and whoever hears of it here can fetch it from here.
+// joinTopic handles a topic's messages in its validator. A message is therefore
+// forwarded only once it is stored, and a peer that hears of it can fetch it from here.
 func (m *Mesh) joinTopic(router *pubsub.PubSub, name string, take func(context.Context, peer.ID, []byte) pubsub.ValidationResult) (*pubsub.Topic, error) {
 	validate := func(ctx context.Context, from peer.ID, message *pubsub.Message) pubsub.ValidationResult {
 		switch {
@@ -102,7 +102,8 @@ func (m *Mesh) joinTopic(router *pubsub.PubSub, name string, take func(context.C
 	return topic, err
 }
 
-// announce publishes without waiting for peers: what nobody hears is fetched.
+// announce publishes this node's blocks and statements. It does not wait for peers,
+// since they fetch whatever they miss.
 func (m *Mesh) announce() {
 	timer := time.NewTimer(m.timing.statementInterval(0))
 	defer timer.Stop()
@@ -113,7 +114,7 @@ func (m *Mesh) announce() {
 			err = m.blocks.Publish(m.ctx, block.Bytes())
 		case <-timer.C:
 			var own []byte
-			if own, _, err = m.herald.state(); err == nil {
+			if own, _, err = m.signer.newStatement(); err == nil {
 				err = m.heads.Publish(m.ctx, own)
 			}
 			timer.Reset(m.timing.statementInterval(len(m.journal.View().Members())))
@@ -126,7 +127,7 @@ func (m *Mesh) announce() {
 	}
 }
 
-func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
+func (m *Mesh) handleGossipedBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
 	block, err := m.journal.Check(raw)
 	if err != nil {
 		m.log.Warn("a peer gossiped a bad block", "peer", m.journal.View().Handle(from), "error", err)
@@ -160,7 +161,7 @@ func (m *Mesh) takeBlock(ctx context.Context, from peer.ID, raw []byte) pubsub.V
 	}
 }
 
-func (m *Mesh) takeStatement(_ context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
+func (m *Mesh) handleGossipedStatement(_ context.Context, from peer.ID, raw []byte) pubsub.ValidationResult {
 	s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
 	if err != nil {
 		return pubsub.ValidationReject
@@ -170,15 +171,15 @@ func (m *Mesh) takeStatement(_ context.Context, from peer.ID, raw []byte) pubsub
 		m.links.swap(from, true) // the sender may hold its admission
 		return pubsub.ValidationIgnore
 	}
-	m.hear(s, m.timing.now(), s.Origin != from)
-	if !m.book.passOn(s) {
+	m.acceptStatement(s, m.timing.now(), s.Origin != from)
+	if !m.statements.shouldForward(s) {
 		return pubsub.ValidationIgnore
 	}
-	m.book.settle()
+	m.statements.updateFreshness()
 	switch {
 	case m.links.get(s.Origin) != nil && s.Digest != v.Digest():
 		m.links.swap(s.Origin, false)
-	case m.book.page(s.Origin).pending != 0:
+	case m.statements.get(s.Origin).pending != 0:
 		m.links.swap(from, false)
 	}
 	return pubsub.ValidationAccept

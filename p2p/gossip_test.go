@@ -51,7 +51,7 @@ func TestGossipCrossesAMiddleMember(t *testing.T) {
 
 func TestGossipReachesAMemberThatConnectedBeforeItsAdmissionWasKnown(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t, func(n *node) { n.pace.gossipWait = time.Second })
+	a, b := pair(t, func(n *node) { n.timing.gossipWait = time.Second })
 	setBlocked(a, b, true)
 	c := a.enrol("c").start()
 	eventually(t, "b refuses c", func() bool { return b.count("refusals") > 0 })
@@ -67,7 +67,7 @@ func TestGossipReachesAMemberThatConnectedBeforeItsAdmissionWasKnown(t *testing.
 // has made a new one.
 func TestGossipRecoversFromLosingAStream(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t, quiet, func(n *node) { n.pace.gossipWait = time.Second })
+	a, b := pair(t, quiet, func(n *node) { n.timing.gossipWait = time.Second })
 	for _, conn := range a.host.Network().ConnsToPeer(b.id) {
 		for _, s := range conn.GetStreams() {
 			if slices.Contains(pubsub.GossipSubDefaultProtocols, s.Protocol()) && s.Stat().Direction == network.DirOutbound {
@@ -112,7 +112,7 @@ func TestReplayedBlockGoesNoFurther(t *testing.T) {
 	linked(a, b)
 	blocks := a.ownBlocks()
 	view := b.store.View()
-	if got := b.takeBlock(t.Context(), a.id, blocks[len(blocks)-1]); got != pubsub.ValidationIgnore {
+	if got := b.handleGossipedBlock(t.Context(), a.id, blocks[len(blocks)-1]); got != pubsub.ValidationIgnore {
 		t.Errorf("the verdict on a replay is %d", got)
 	}
 	if b.store.View() != view || b.count("blocks", "gossip") != 0 || b.count("invalid_messages") != 0 {
@@ -130,7 +130,7 @@ func TestBlockBeforeItsOriginsAdmissionIsAppliedLater(t *testing.T) {
 	d.write("eager")
 	block := d.ownBlocks()[0]
 
-	if got := c.takeBlock(t.Context(), b.id, block); got != pubsub.ValidationIgnore || c.store.View().Size(d.id) != 0 {
+	if got := c.handleGossipedBlock(t.Context(), b.id, block); got != pubsub.ValidationIgnore || c.store.View().Size(d.id) != 0 {
 		t.Fatalf("the verdict on a stranger's block is %d, or it was stored", got)
 	}
 	b.plant(append(a.ownBlocks(), block)...)
@@ -177,16 +177,16 @@ func TestBadGossipIsCountedAndHarmsNobodyElse(t *testing.T) {
 func TestStatementIsPassedOnOnceEvenIfASwapOvertookIt(t *testing.T) {
 	t.Parallel()
 	a, b := pair(t, quiet)
-	older, _, err := a.herald.state()
+	older, _, err := a.signer.newStatement()
 	check(t, err)
-	gossiped, _, err := a.herald.state()
+	gossiped, _, err := a.signer.newStatement()
 	check(t, err)
 	b.swapAll()
 	for i, c := range []struct {
 		raw  []byte
 		want pubsub.ValidationResult
 	}{{gossiped, pubsub.ValidationAccept}, {gossiped, pubsub.ValidationIgnore}, {older, pubsub.ValidationIgnore}} {
-		if got := b.takeStatement(t.Context(), a.id, c.raw); got != c.want {
+		if got := b.handleGossipedStatement(t.Context(), a.id, c.raw); got != c.want {
 			t.Errorf("verdict %d is %d, want %d", i, got, c.want)
 		}
 	}

@@ -57,7 +57,7 @@ func TestTwelveMembersBehindOneAddressAllConnect(t *testing.T) {
 		return
 	}
 	founder := newNode(t, "founder", ip)
-	founder.pace.statementInterval = func(int) time.Duration { return time.Second }
+	founder.timing.statementInterval = func(int) time.Duration { return time.Second }
 	founder.welcome.Genesis = must(journal.NewGenesis(founder.key, founder.name, "", time.Now()))(t)
 	nodes := []*node{founder.start()}
 	for i := range 12 {

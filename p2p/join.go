@@ -145,11 +145,11 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 	if err != nil {
 		return joinAnswer{}, err
 	}
-	own, v, err := m.herald.state()
+	own, v, err := m.signer.newStatement()
 	if err != nil {
 		return joinAnswer{}, err
 	}
 	member, _ := v.Member(id)
 	m.log.Info("admitted a member", "name", member.Name, "peer", id)
-	return joinAnswer{Genesis: m.journal.Genesis().Bytes(), Name: member.Name, Statements: append(m.book.statements(), own)}, nil
+	return joinAnswer{Genesis: m.journal.Genesis().Bytes(), Name: member.Name, Statements: append(m.statements.all(), own)}, nil
 }

@@ -8,16 +8,16 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// A lease is the belief that a fetch will deliver. While it is live, the node
-// counts as behind, and other links leave that origin alone so that no block
-// travels twice.
+// A lease is a time-limited claim by one fetch on one origin's log. While it is
+// live, the node counts as behind, and other links leave that origin alone so that no
+// block travels twice.
 //
-//  1. A peer gets a short grace on its word. After that only new blocks keep
-//     its lease live.
-//  2. Grace that blocks did not pay for grows back slowly, so a peer cannot
-//     string leases together with a small block each.
+//  1. A lease starts with a short grace period. After that only new blocks
+//     extend it.
+//  2. Grace that a peer used without sending blocks comes back slowly, so it
+//     cannot chain leases with one small block each.
 //  3. A peer that fails to deliver gets no grace for a long while.
-//  4. A slow peer gives way after its turn, if another offers the same log.
+//  4. A slow peer loses the lease after leaseTurn, if another offers the same log.
 type lease struct {
 	origin, from peer.ID
 	began, until time.Time
@@ -40,8 +40,8 @@ func (ls *leases) init(t timing) {
 	ls.running, ls.growing = map[*lease]bool{}, map[peer.ID]time.Time{}
 }
 
-// worth returns the time that new blocks buy.
-func worth(bytes int) time.Duration { return time.Duration(bytes) * (time.Second / leaseRate) }
+// extensionFor returns how much time so many bytes of new blocks add to a lease.
+func extensionFor(bytes int) time.Duration { return time.Duration(bytes) * (time.Second / leaseRate) }
 
 // take waits until no live lease covers origin, and returns a new one.
 func (ls *leases) take(ctx context.Context, origin, from peer.ID) (*lease, error) {
@@ -83,11 +83,11 @@ func (ls *leases) extend(l *lease, bytes int) bool {
 	defer ls.mu.Unlock()
 	now := time.Now()
 	l.bytes += bytes
-	if until := now.Add(min(max(0, l.until.Sub(now))+worth(bytes), leaseAhead)); until.After(l.until) {
+	if until := now.Add(min(max(0, l.until.Sub(now))+extensionFor(bytes), leaseAhead)); until.After(l.until) {
 		l.until = until
 	}
 	age := now.Sub(l.began)
-	return !l.awaited || age < ls.turn || float64(l.bytes) >= briskRate*age.Seconds()
+	return !l.awaited || age < ls.turn || float64(l.bytes) >= fastRate*age.Seconds()
 }
 
 // end releases a lease, and charges its peer for the grace that it used.
@@ -95,10 +95,10 @@ func (ls *leases) end(l *lease, delivered bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	now := time.Now()
-	unpaid := min(max(0, now.Sub(l.began)-worth(l.bytes)), l.grace)
+	unpaid := min(max(0, now.Sub(l.began)-extensionFor(l.bytes)), l.grace)
 	from := now.Add(-(l.grace - unpaid) * graceRegrowth)
 	if !delivered {
-		from = now.Add(doubtPeriod)
+		from = now.Add(penaltyPeriod)
 	}
 	if from.After(ls.growing[l.from]) {
 		ls.growing[l.from] = from
@@ -107,11 +107,11 @@ func (ls *leases) end(l *lease, delivered bool) {
 	close(l.ended)
 }
 
-// doubt takes a peer's grace away, until forget.
-func (ls *leases) doubt(id peer.ID) {
+// denyGrace takes a peer's grace away for penaltyPeriod, or until forget is called.
+func (ls *leases) denyGrace(id peer.ID) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	ls.growing[id] = time.Now().Add(doubtPeriod)
+	ls.growing[id] = time.Now().Add(penaltyPeriod)
 }
 
 func (ls *leases) forget(id peer.ID) {

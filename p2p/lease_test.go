@@ -66,7 +66,7 @@ func TestLeaseMakesOthersWaitUntilItEndsOrRunsOut(t *testing.T) {
 func TestFailureCostsTheGraceForAWhile(t *testing.T) {
 	withLeases(t, func(t *testing.T, ls *leases, take func(peer.ID) *lease) {
 		ls.end(take("p"), false)
-		time.Sleep(doubtPeriod - time.Second)
+		time.Sleep(penaltyPeriod - time.Second)
 		l := take("p")
 		if ls.anyLive() {
 			t.Error("a doubted peer got grace")
@@ -120,7 +120,7 @@ func TestOnlyASlowAndAwaitedLeaseGivesWay(t *testing.T) {
 	}{
 		{2 * leaseRate, true, leaseTurn},
 		{2 * leaseRate, false, time.Minute},
-		{briskRate, true, time.Minute},
+		{fastRate, true, time.Minute},
 	} {
 		withLeases(t, func(t *testing.T, ls *leases, take func(peer.ID) *lease) {
 			l := take("p")

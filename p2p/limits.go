@@ -66,8 +66,8 @@ const (
 	peerStreams = 8
 	// joinRate is how many attempts to join are read a second, from all outsiders.
 	joinRate = 20
-	// strangerRate is how many unknown peers are asked for blocks a second.
-	strangerRate = 4
+	// unknownPeerRate is how many unknown peers are asked for blocks a second.
+	unknownPeerRate = 4
 	// dialSlack is the least that a starting node waits for further members
 	// once one has answered.
 	dialSlack = 250 * time.Millisecond
@@ -76,7 +76,7 @@ const (
 	// fetchWindow is how many such batches of one fetch may wait to be stored.
 	fetchWindow = 16
 	// fetchBatch is the bytes of blocks that are stored together: few enough
-	// that a lease's credit keeps flowing.
+	// that a lease is extended before it runs out.
 	fetchBatch = 512 << 10
 	// sendBatch is the bytes of small blocks that share a write. At leaseRate they
 	// still arrive within leaseGrace.
@@ -85,10 +85,10 @@ const (
 	gossipQueue = 128
 )
 
-// Copies of this node; see copies.
+// Copies of this node; see copyDetector.
 const (
-	// copyInterval is the time between two calls at the addresses where a copy may
-	// run. They go on for copySearch after the last sign of one.
+	// copyInterval is the time between two dials of the addresses where a copy may
+	// run. Dials go on for copySearch after the last sign of one.
 	copyInterval = 10 * time.Second
 	copySearch   = 5 * time.Minute
 	// copyMemory is how long a copy is reported after the last proof of it. It
@@ -98,20 +98,20 @@ const (
 
 // Leases; see lease.
 const (
-	// leaseGrace is how long a peer is believed before it has sent anything.
-	// What it uses of that grows back graceRegrowth times as slowly.
+	// leaseGrace is how long a lease lasts before its peer has sent anything. Used
+	// grace comes back at one second in graceRegrowth.
 	leaseGrace    = 2 * time.Second
 	graceRegrowth = 20
-	// leaseRate is the bytes of new blocks that buy a second more, up to
+	// leaseRate is the bytes of new blocks that extend a lease by a second, up to
 	// leaseAhead from now.
 	leaseRate  = 16 << 10
 	leaseAhead = 5 * time.Second
 	// A lease that another link waits for is given up after leaseTurn, unless
-	// it brings briskRate bytes a second.
+	// it brings fastRate bytes a second.
 	leaseTurn = 5 * time.Second
-	briskRate = 1 << 20
-	// doubtPeriod is how long a peer that failed to deliver gets no grace.
-	doubtPeriod = 10 * time.Minute
+	fastRate  = 1 << 20
+	// penaltyPeriod is how long a peer that failed to deliver gets no grace.
+	penaltyPeriod = 10 * time.Minute
 )
 
 // timing is a mesh's clock, and the waits above that tests stretch or shorten.

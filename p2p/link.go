@@ -12,8 +12,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// link is the work of staying in step with one connected member. Its goroutine
-// runs one round at a time: a swap of heads, then a fetch of what is lacking.
+// link keeps this node in step with one connected member. Its goroutine runs one
+// round at a time: a swap of heads, then a fetch of what is lacking.
 type link struct {
 	peer peer.ID
 	stop context.CancelFunc
@@ -49,8 +49,8 @@ func (l *link) beginRound() (done chan struct{}, all bool) {
 
 func (m *Mesh) runLink(ctx context.Context, l *link) {
 	defer func() { close(l.next) }() // only this goroutine replaces it
-	// Only a round that got every statement puts off the next such round, so
-	// a steady run of lesser ones cannot keep changed addresses from spreading.
+	// Only a round that asked for all statements resets the timer. Otherwise frequent
+	// rounds for heads alone would keep changed addresses from spreading.
 	due := time.NewTimer(m.timing.swapInterval)
 	defer due.Stop()
 	var reserveAfter time.Time
@@ -69,7 +69,7 @@ func (m *Mesh) runLink(ctx context.Context, l *link) {
 			if time.Now().After(reserveAfter) && m.keepRelay(ctx, l.peer) != nil {
 				reserveAfter = time.Now().Add(m.timing.swapInterval)
 			}
-		case errors.Is(err, errGaveWay):
+		case errors.Is(err, errLeaseYielded):
 			due.Reset(minRedial)
 		case ctx.Err() == nil:
 			m.roundFailed(l.peer, err, lastErr == nil)

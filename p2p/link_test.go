@@ -11,14 +11,14 @@ import (
 
 func TestSteadyMissesDoNotPutOffTheFullSwap(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t, quiet, func(n *node) { n.pace.swapInterval = 300 * time.Millisecond })
+	a, b := pair(t, quiet, func(n *node) { n.timing.swapInterval = 300 * time.Millisecond })
 	var full atomic.Int32
 	a.handle(headsProtocol, func(s *stream) error {
 		req, err := receive[headsRequest](s, maxRequest)
 		if req.All {
 			full.Add(1)
 		}
-		own, _, stateErr := a.herald.state()
+		own, _, stateErr := a.signer.newStatement()
 		return errors.Join(err, stateErr, s.send(headsAnswer{Statements: [][]byte{own}}))
 	})
 	for deadline := time.Now().Add(patience); full.Load() < 3; b.swapAll() {
@@ -30,7 +30,7 @@ func TestSteadyMissesDoNotPutOffTheFullSwap(t *testing.T) {
 
 func TestPeriodicSwapBringsWhatNobodyAnnounced(t *testing.T) {
 	t.Parallel()
-	a, b, c := trio(t, quiet, func(n *node) { n.pace.swapInterval = 200 * time.Millisecond })
+	a, b, c := trio(t, quiet, func(n *node) { n.timing.swapInterval = 200 * time.Millisecond })
 	c.leave()
 	for i, word := range []string{"first", "second"} {
 		c.write(word)

@@ -7,9 +7,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// links holds the links, and the notes that others leave for [Mesh.tend].
+// links holds the link to each connected member, and the requests that other
+// goroutines leave for [Mesh.manageConnections].
 type links struct {
-	review chan struct{} // wakes tend
+	review chan struct{} // wakes manageConnections
 
 	mu       sync.Mutex
 	byPeer   map[peer.ID]*link
@@ -99,15 +100,15 @@ func (ls *links) redial(id peer.ID) {
 	signal(ls.review)
 }
 
-func (ls *links) moved(id peer.ID) {
+func (ls *links) addressChanged(id peer.ID) {
 	ls.mu.Lock()
 	ls.unsaved[id] = true
 	ls.mu.Unlock()
 	ls.redial(id)
 }
 
-// takeNotes returns and clears what redial and moved have noted.
-func (ls *links) takeNotes() (retryNow, unsaved map[peer.ID]bool) {
+// takeRequests returns and clears the peers given to redial and addressChanged.
+func (ls *links) takeRequests() (retryNow, unsaved map[peer.ID]bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	retryNow, unsaved = ls.retryNow, ls.unsaved

@@ -60,30 +60,30 @@ type Mesh struct {
 	metrics *metrics
 	timing  timing
 
-	gate    *gate
-	book    *book
-	herald  *herald
-	ownLog  *ownLog
-	copies  *copies
-	links   links
-	dials   dials
-	leases  leases
-	quotas  quotas
-	invites invites
-	relay   io.Closer
+	gate       *gate
+	statements *statementStore
+	signer     *statementSigner
+	ownLog     *ownLog
+	copies     *copyDetector
+	links      links
+	dials      dials
+	leases     leases
+	quotas     quotas
+	invites    invites
+	relay      io.Closer
 
 	blocks, heads *pubsub.Topic
 
 	caughtUp atomic.Bool
 
-	strangers      *rate.Limiter
-	askingStranger sync.Mutex
+	unknownPeers      *rate.Limiter
+	askingUnknownPeer sync.Mutex
 
 	ctx  context.Context // ends at Close
 	stop context.CancelFunc
 	work sync.WaitGroup
-	// serving is held by what libp2p calls, and for good by Close. libp2p does
-	// not wait for its handlers, and they use the journal and the key.
+	// Handlers that libp2p calls hold serving for reading, and Close locks it for good.
+	// libp2p does not wait for its handlers, and they use the journal and the key.
 	serving   sync.RWMutex
 	closeOnce func() error
 }
@@ -107,22 +107,22 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	m.dials.init()
 	m.leases.init(t)
 	m.invites.init()
-	m.strangers = rate.NewLimiter(strangerRate, strangerRate)
+	m.unknownPeers = rate.NewLimiter(unknownPeerRate, unknownPeerRate)
 	var err error
-	if m.book, err = openBook(o.Journal, o.Contacts, t.now); err != nil {
+	if m.statements, err = openStatementStore(o.Journal, o.Contacts, t.now); err != nil {
 		return nil, err
 	}
 	if m.ownLog, err = openOwnLog(o.Journal, m.log); err != nil {
 		return nil, err
 	}
-	if m.gate, err = openGate(o.Journal, m.book.contacts, o.Offline); err != nil {
+	if m.gate, err = openGate(o.Journal, m.statements.contacts, o.Offline); err != nil {
 		return nil, err
 	}
 	if m.host, err = newHost(o.Key, m.gate, o.Announce, o.hostOptions...); err != nil {
 		return nil, err
 	}
-	m.copies = newCopies(o.Key, m.log, t.now)
-	m.herald = &herald{
+	m.copies = newCopyDetector(o.Key, m.log, t.now)
+	m.signer = &statementSigner{
 		key: o.Key, journal: o.Journal, ownLog: m.ownLog, run: m.copies.run, host: m.host, now: t.now, relays: map[peer.ID]reservation{},
 	}
 	m.registerGauges(o.Metrics)
@@ -133,7 +133,7 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	if err := m.serve(o.Listen); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
-	if err := m.swapSavedAddresses(); err != nil {
+	if err := m.saveAddresses(); err != nil {
 		m.log.Warn("saving this node's addresses", "error", err)
 	}
 	m.work.Go(m.lookForCopies)
@@ -161,7 +161,7 @@ func (m *Mesh) catchUp(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, m.timing.startWait)
 	defer cancel()
 	dialled := make(chan struct{})
-	m.work.Go(func() { m.tend(dialled) })
+	m.work.Go(func() { m.manageConnections(dialled) })
 	// A dial to a member that is down can take seconds to fail. Once one member
 	// has answered, the others get about as long again.
 	began, answered := time.Now(), m.links.swapped()
@@ -200,7 +200,7 @@ func (m *Mesh) close() error {
 	err = errors.Join(err, m.host.Close())
 	m.work.Wait()
 	m.serving.Lock()
-	return errors.Join(err, m.book.saveAll())
+	return errors.Join(err, m.statements.saveAll())
 }
 
 // Addresses returns where other nodes can dial this one directly.
@@ -211,8 +211,8 @@ type Peer struct {
 	Connected bool
 	Blocked   bool
 	Addresses []ma.Multiaddr
-	// Skew is the least by which a connected member's clock was ahead of this
-	// node's at their last swap, or if negative behind it.
+	// Skew is how far a connected member's clock was ahead of this node's at their
+	// last swap, at the least. It is negative if that clock was behind.
 	Skew time.Duration
 }
 
@@ -221,7 +221,7 @@ func (m *Mesh) Peer(id peer.ID) Peer {
 	if id == m.journal.Self() {
 		return Peer{Addresses: m.Addresses()}
 	}
-	p := Peer{Blocked: m.gate.isBlocked(id), Addresses: m.book.addresses(id)}
+	p := Peer{Blocked: m.gate.isBlocked(id), Addresses: m.statements.addresses(id)}
 	if l := m.links.get(id); l != nil {
 		p.Connected, p.Skew = true, time.Duration(l.skew.Load())
 	}

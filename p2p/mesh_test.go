@@ -37,14 +37,14 @@ func TestStartDoesNotWaitOutASilentMember(t *testing.T) {
 	a, b := pair(t, quiet)
 	b.shut()
 	a.host.SetStreamHandler(headsProtocol, func(network.Stream) {})
-	if b.start(func(n *node) { n.pace.startWait = 200 * time.Millisecond }).count("failed_swaps") != 0 {
+	if b.start(func(n *node) { n.timing.startWait = 200 * time.Millisecond }).count("failed_swaps") != 0 {
 		t.Error("Start returned only when the swap had timed out")
 	}
 }
 
 func TestStandardTimingAndNoLoggerOrMetrics(t *testing.T) {
 	t.Parallel()
-	a := found(t, func(n *node) { n.pace = standardTiming() })
+	a := found(t, func(n *node) { n.timing = standardTiming() })
 	b := a.enrol("b")
 	b.Mesh = must(Start(t.Context(), Options{Journal: b.open(), Key: b.key, Listen: b.listen, Contacts: b.welcome.Contacts}))(t)
 	a.write("hello")

@@ -67,7 +67,7 @@ func RecordLoss(j *journal.Journal, cause string) error {
 type ownLog struct {
 	journal *journal.Journal
 	log     *slog.Logger
-	atStart *savedLoss // what is left of certainty if a peer turns out to hold more
+	atStart *savedLoss // the loss to enter if a peer turns out to hold more of the log
 
 	changing sync.Mutex
 	state    atomic.Pointer[ownLogState]
@@ -142,8 +142,8 @@ func (o *ownLog) awaited(v *journal.View) (ids []peer.ID) {
 	return ids
 }
 
-// discover begins a loss that nothing but a peer's blocks has shown, as when an
-// older copy of the whole home was put back. It reports whether that is news.
+// discover begins a loss that only a peer's blocks have shown, as when an older
+// copy of the whole home was put back. It reports false if a loss had already begun.
 func (o *ownLog) discover() (bool, error) {
 	o.changing.Lock()
 	defer o.changing.Unlock()
@@ -187,18 +187,18 @@ func (o *ownLog) answered(asked *ownLogState, from peer.ID) error {
 	}
 	state.loss = &loss
 	o.state.Store(&state)
-	return o.settle()
+	return o.endIfAnswered()
 }
 
-func (o *ownLog) endIfSettled() error {
+func (o *ownLog) reviewLoss() error {
 	o.changing.Lock()
 	defer o.changing.Unlock()
-	return o.settle()
+	return o.endIfAnswered()
 }
 
-// settle ends the loss if nobody is awaited. Someone must have answered: a founder
-// that has lost its log knows of no member, however many there are.
-func (o *ownLog) settle() error {
+// endIfAnswered ends the loss if nobody is awaited. Someone must have answered, since a
+// founder that has lost its log knows of no member. The caller holds o.changing.
+func (o *ownLog) endIfAnswered() error {
 	if o.current().loss == nil || o.unanswered() || len(o.awaited(o.journal.View())) > 0 {
 		return nil
 	}
@@ -231,7 +231,7 @@ func (m *Mesh) Loss() *Loss {
 	loss := &Loss{Cause: saved.Cause, Since: saved.since(), Awaited: m.ownLog.awaited(v)}
 	if len(saved.Answered) == 0 {
 		// What was lost may be the admissions of members whose statements are held.
-		for _, id := range m.book.origins() {
+		for _, id := range m.statements.origins() {
 			if _, known := v.Member(id); !known {
 				loss.Awaited = append(loss.Awaited, id)
 			}

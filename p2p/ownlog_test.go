@@ -24,7 +24,7 @@ func TestLossLastsThroughALongBacklog(t *testing.T) {
 		return errors.Join(err, s.writeFrame(blocks[len(blocks)-1]))
 	})
 	restarted := time.Now()
-	a.pace.startWait = time.Millisecond
+	a.timing.startWait = time.Millisecond
 	a.start().await("first")
 	if loss := a.Loss(); loss == nil || a.asOf(a).After(restarted) || a.CaughtUp() {
 		t.Errorf("half way, the loss is %+v and the log is as of %v", loss, a.asOf(a))
@@ -40,11 +40,11 @@ func TestLossLastsThroughALongBacklog(t *testing.T) {
 func TestAnOfferOrAnOutsiderProvesNoLossAndNoCopy(t *testing.T) {
 	t.Parallel()
 	a, b := pair(t, quiet)
-	own, _, err := a.herald.state()
+	own, _, err := a.signer.newStatement()
 	check(t, err)
 	s := must(parseStatement(a.welcome.Genesis.MeshID(), own))(t)
 	s.Run++ // as from an earlier run, which any member can repeat
-	a.hear(s, time.Now(), true)
+	a.acceptStatement(s, time.Now(), true)
 
 	outsider := bareHost(t, keyOf(t, "outsider"))
 	check(t, outsider.Connect(t.Context(), a.addrInfo()))
@@ -64,7 +64,7 @@ func TestCopyThatCannotBeDialledIsSeenByWhatItSigns(t *testing.T) {
 	t.Parallel()
 	a := found(t, unlisted)
 	a.skew.Store(int64(time.Hour)) // it has run for that long
-	a.takeStatement(t.Context(), a.id, statement{
+	a.handleGossipedStatement(t.Context(), a.id, statement{
 		Mesh: a.welcome.Genesis.MeshID(), Origin: a.id, Sequence: 1, Time: a.now().UnixMilli(), Run: a.copies.run + 1,
 	}.sign(a.key))
 	if a.Copy() == nil {

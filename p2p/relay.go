@@ -46,7 +46,7 @@ func (m *Mesh) keepRelay(ctx context.Context, id peer.ID) error {
 	dialled := slices.IndexFunc(conns, func(c network.Conn) bool {
 		return c.Stat().Direction == network.DirOutbound && !isRelayed(c.RemoteMultiaddr())
 	})
-	if dialled < 0 || !m.herald.wantsRelay(id) {
+	if dialled < 0 || !m.signer.wantsRelay(id) {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
@@ -54,10 +54,10 @@ func (m *Mesh) keepRelay(ctx context.Context, id peer.ID) error {
 	granted, err := client.Reserve(network.WithNoDial(ctx, "the mesh does its own dialling"), m.host, peer.AddrInfo{ID: id})
 	if err != nil {
 		m.log.Debug("reserving a relay", "peer", id, "error", err)
-		m.herald.dropRelay(id)
+		m.signer.dropRelay(id)
 		return err
 	}
-	m.herald.addRelay(id, reservation{conns[dialled], time.Now().Add(time.Until(granted.Expiration) / 2)})
+	m.signer.addRelay(id, reservation{conns[dialled], time.Now().Add(time.Until(granted.Expiration) / 2)})
 	return nil
 }
 
@@ -66,13 +66,13 @@ func circuitAddress(relay peer.ID) ma.Multiaddr {
 	return ma.StringCast("/p2p/" + relay.String() + "/p2p-circuit")
 }
 
-// liveRelays returns the reservations that stand. The caller holds h.mu.
-func (h *herald) liveRelays() map[peer.ID]reservation {
+// liveRelays returns the reservations whose connections are open. The caller holds h.mu.
+func (h *statementSigner) liveRelays() map[peer.ID]reservation {
 	maps.DeleteFunc(h.relays, func(_ peer.ID, r reservation) bool { return r.conn.IsClosed() })
 	return h.relays
 }
 
-func (h *herald) wantsRelay(relay peer.ID) bool {
+func (h *statementSigner) wantsRelay(relay peer.ID) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if r, held := h.liveRelays()[relay]; held {
@@ -81,7 +81,7 @@ func (h *herald) wantsRelay(relay peer.ID) bool {
 	return len(h.relays) < relayTarget
 }
 
-func (h *herald) addRelay(relay peer.ID, r reservation) {
+func (h *statementSigner) addRelay(relay peer.ID, r reservation) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if _, held := h.liveRelays()[relay]; held || len(h.relays) < relayTarget {
@@ -89,7 +89,7 @@ func (h *herald) addRelay(relay peer.ID, r reservation) {
 	}
 }
 
-func (h *herald) dropRelay(relay peer.ID) {
+func (h *statementSigner) dropRelay(relay peer.ID) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	delete(h.relays, relay)

@@ -44,7 +44,7 @@ func TestReservationIsMadeAgainOnANewConnection(t *testing.T) {
 	a.shut()
 	apart(b, c)
 	eventually(t, "b names no relay", func() bool {
-		own, _, err := b.herald.state()
+		own, _, err := b.signer.newStatement()
 		check(t, err)
 		return len(must(parseStatement(b.welcome.Genesis.MeshID(), own))(t).addresses()) == 0
 	})

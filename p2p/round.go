@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	errUndelivered = errors.New("announced blocks were not delivered")
-	errGaveWay     = errors.New("the peer is slow, and another offers the same log")
+	errUndelivered  = errors.New("announced blocks were not delivered")
+	errLeaseYielded = errors.New("the peer is slow, and another offers the same log")
 )
 
 // round asks a peer for its heads and fetches all that they show is lacking.
@@ -31,26 +31,27 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	if err != nil {
 		return err
 	}
-	defer m.book.settle()
+	defer m.statements.updateFreshness()
 	arrived, before := m.timing.now(), m.journal.View()
 	m.compareClocks(from, answer, asked, arrived)
-	if err := m.hearAll(answer.Statements, from, arrived); err != nil {
+	if err := m.acceptStatements(answer.Statements, from, arrived); err != nil {
 		return err
 	}
 	err = m.fetchOffers(ctx, from, answer.Offers)
 	if !m.journal.View().SameMembership(before) {
 		// Some statements may be of members that only the fetch made known.
-		err = cmp.Or(err, m.hearAll(answer.Statements, from, arrived))
+		err = cmp.Or(err, m.acceptStatements(answer.Statements, from, arrived))
 	}
 	if err != nil {
 		return err
 	}
-	return errors.Join(m.noteAnswer(loss, from, answer.Offers), m.gate.settle())
+	return errors.Join(m.noteAnswer(loss, from, answer.Offers), m.gate.markMembershipKnown())
 }
 
-// compareClocks reads the time in the peer's own statement, which it made between
-// asked and arrived. Only what lies outside that span is skew, so a slow link
-// never passes for a wrong clock. The connection vouches for the statement.
+// compareClocks measures skew by the time in the peer's own statement, which the peer
+// made between asked and arrived. Only a time outside that span counts, so a slow link
+// is never taken for a wrong clock. The statement's signature is not checked, since
+// the connection has authenticated the peer.
 func (m *Mesh) compareClocks(from peer.ID, answer headsAnswer, asked, arrived time.Time) {
 	l := m.links.get(from)
 	if l == nil || len(answer.Statements) == 0 {
@@ -64,12 +65,12 @@ func (m *Mesh) compareClocks(from peer.ID, answer headsAnswer, asked, arrived ti
 	})
 }
 
-func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) error {
+func (m *Mesh) acceptStatements(statements [][]byte, from peer.ID, arrived time.Time) error {
 	// An honest peer has at most one for each member, and perhaps a few more
 	// members than this node knows.
 	for _, raw := range statements[:min(len(statements), 2*len(m.journal.View().Members())+dialTarget)] {
 		// Every peer repeats every member's statement, and few of them are news.
-		s, err := parseStatementIf(m.journal.Genesis().MeshID(), raw, m.book.lacks)
+		s, err := parseStatementIf(m.journal.Genesis().MeshID(), raw, m.statements.lacks)
 		if errors.Is(err, errUnwanted) {
 			continue
 		}
@@ -77,7 +78,7 @@ func (m *Mesh) hearAll(statements [][]byte, from peer.ID, arrived time.Time) err
 			m.metrics.invalid.Inc()
 			return fmt.Errorf("a bad statement: %w", err)
 		}
-		m.hear(s, arrived, s.Origin != from)
+		m.acceptStatement(s, arrived, s.Origin != from)
 	}
 	return nil
 }
@@ -129,13 +130,13 @@ func (m *Mesh) fetchOffer(ctx context.Context, from peer.ID, o offer) (err error
 	if err != nil {
 		return err
 	}
-	defer func() { m.leases.end(l, err == nil || errors.Is(err, errGaveWay)) }()
+	defer func() { m.leases.end(l, err == nil || errors.Is(err, errLeaseYielded)) }()
 
 	want, err := m.lacking(o) // the link that this one waited for may have brought it all
 	if err != nil || len(want) == 0 {
 		return err
 	}
-	if err := m.fetch(ctx, l, want); errors.Is(err, errGaveWay) {
+	if err := m.fetch(ctx, l, want); errors.Is(err, errLeaseYielded) {
 		return err
 	} else if err != nil {
 		return fmt.Errorf("%w: %w", errUndelivered, err)

@@ -56,7 +56,7 @@ func (m *Mesh) handle(p protocol.ID, serve func(*stream) error) {
 		default:
 			m.metrics.refusals.Inc()
 			_ = raw.ResetWithError(codeOutsider)
-			m.askStranger(from)
+			m.askUnknownPeer(from)
 			return
 		}
 		s := wrap(m.ctx, raw)
@@ -73,13 +73,13 @@ func (m *Mesh) serveHeads(s *stream) error {
 	if err != nil {
 		return err
 	}
-	own, v, err := m.herald.state()
+	own, v, err := m.signer.newStatement()
 	if err != nil {
 		return err
 	}
 	answer := headsAnswer{Statements: [][]byte{own}}
 	if req.All {
-		answer.Statements = append(answer.Statements, m.book.statements()...)
+		answer.Statements = append(answer.Statements, m.statements.all()...)
 	}
 	if req.Digest != v.Digest() {
 		for _, member := range v.Members() {

@@ -23,6 +23,7 @@ import (
 
 var (
 	simulatedNodes = flag.Int("nodes", 40, "the size of the simulated mesh; 200 needs a longer -timeout")
+	idleOnly       = flag.Bool("idle", false, "stop the simulation once it has measured the idle mesh")
 	simulationSeed = flag.Uint64("seed", 1, "chooses the simulation's writers and faults")
 )
 
@@ -30,7 +31,7 @@ var (
 // a simulated network and clock. Computing and syncing take no time in it.
 type simulation struct {
 	t       *testing.T
-	fabric  fabric
+	network simNetwork
 	random  *rand.Rand
 	nodes   []*node
 	sockets []*socket
@@ -42,10 +43,14 @@ func TestChaosSimulatedMeshConverges(t *testing.T) {
 	// collector would let as much real garbage gather.
 	defer debug.SetGCPercent(debug.SetGCPercent(25))
 	synctest.Test(t, func(t *testing.T) {
-		s := &simulation{t: t, fabric: fabric{delay: 50 * time.Millisecond}, random: rand.New(rand.NewPCG(*simulationSeed, 0))}
+		s := &simulation{t: t, network: simNetwork{delay: 50 * time.Millisecond}, random: rand.New(rand.NewPCG(*simulationSeed, 0))}
 		defer s.end()
 		s.form(*simulatedNodes)
-		s.spread(s.idle())
+		idle := s.idle()
+		if *idleOnly {
+			return
+		}
+		s.spread(idle)
 		s.churn()
 		for _, n := range s.nodes {
 			if lost := slices.DeleteFunc(slices.Clone(s.written), n.has); len(lost) > 0 {
@@ -59,12 +64,12 @@ func TestChaosSimulatedMeshConverges(t *testing.T) {
 func (s *simulation) start(i int) {
 	n, addr := s.nodes[i], &net.UDPAddr{IP: net.IPv4(10, byte(i>>8), byte(i), 1), Port: 7421}
 	if founder := s.nodes[0]; i > 0 && n.welcome.Contacts == nil {
-		own, _, err := founder.herald.state()
+		own, _, err := founder.signer.newStatement()
 		check(s.t, err)
-		n.welcome.Contacts = append(founder.book.statements(), own)
+		n.welcome.Contacts = append(founder.statements.all(), own)
 	}
 	var attached libp2p.Option
-	attached, s.sockets[i] = s.fabric.attach(addr)
+	attached, s.sockets[i] = s.network.attach(addr)
 	n.Mesh = must(Start(s.t.Context(), Options{
 		Journal: n.open(), Key: n.key, Contacts: n.welcome.Contacts, hostOptions: []libp2p.Option{attached},
 		Listen: []ma.Multiaddr{ma.StringCast(fmt.Sprintf("/ip4/%s/udp/%d/quic-v1", addr.IP, addr.Port))},
@@ -150,14 +155,30 @@ func (s *simulation) form(size int) {
 type traffic struct{ packets, bytes, seconds float64 }
 
 func (s *simulation) measure(during func()) traffic {
-	packets, bytes, began := s.fabric.packets.Load(), s.fabric.bytes.Load(), time.Now()
+	packets, bytes, began := s.network.packets.Load(), s.network.bytes.Load(), time.Now()
 	during()
 	size := float64(len(s.nodes))
-	return traffic{float64(s.fabric.packets.Load()-packets) / size, float64(s.fabric.bytes.Load()-bytes) / size, time.Since(began).Seconds()}
+	return traffic{float64(s.network.packets.Load()-packets) / size, float64(s.network.bytes.Load()-bytes) / size, time.Since(began).Seconds()}
 }
 
+// idle measures traffic, and each second the age of every node's copy of every log.
 func (s *simulation) idle() traffic {
-	sent := s.measure(func() { time.Sleep(swapInterval) })
+	time.Sleep(swapInterval / 2) // no periodic swap comes sooner after connecting
+	var ages []time.Duration
+	sent := s.measure(func() {
+		for range 30 {
+			time.Sleep(time.Second)
+			for _, n := range s.nodes {
+				for _, origin := range s.nodes {
+					if origin != n {
+						ages = append(ages, time.Since(n.asOf(origin)))
+					}
+				}
+			}
+		}
+	})
+	slices.Sort(ages)
+	s.t.Logf("idle, as_of is %s old at the median, %s at the 99th percentile and %s at worst", ages[len(ages)/2], ages[len(ages)*99/100], ages[len(ages)-1])
 	s.t.Logf("idle, a node sends %.0f packets and %.0f bytes a second", sent.packets/sent.seconds, sent.bytes/sent.seconds)
 	return sent
 }

@@ -16,7 +16,7 @@ import (
 
 const statementDomain journal.Domain = "idmesh-heads:1\n"
 
-// statement is a node's signed word on its own heads and addresses at one time.
+// statement is a node's signed report of its own heads and addresses at one time.
 type statement struct {
 	Mesh   journal.MeshID `cbor:"1,keyasint"`
 	Origin peer.ID        `cbor:"2,keyasint"`
@@ -49,8 +49,8 @@ func parseStatement(mesh journal.MeshID, raw []byte) (statement, error) {
 
 var errUnwanted = errors.New("the statement is not wanted")
 
-// parseStatementIf shows wanted the statement before its signature is verified,
-// which is nearly all of the work.
+// parseStatementIf returns errUnwanted if wanted refuses the statement. It asks before
+// it verifies the signature, which is nearly all of the work.
 func parseStatementIf(mesh journal.MeshID, raw []byte, wanted func(unverified statement) bool) (statement, error) {
 	s := statement{raw: raw}
 	if len(raw) > maxStatement {

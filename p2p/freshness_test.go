@@ -56,7 +56,7 @@ func TestFreshnessWaitsForTheStatedHeads(t *testing.T) {
 	a.write("late")
 	b.skew.Store(int64(2 * time.Hour))
 	stated := time.Now().Add(time.Hour).UTC().Truncate(time.Millisecond)
-	b.takeStatement(t.Context(), a.id, statement{
+	b.handleGossipedStatement(t.Context(), a.id, statement{
 		Mesh: a.welcome.Genesis.MeshID(), Origin: a.id, Sequence: 1 << 62, Time: stated.UnixMilli(), Heads: a.store.View().Log(a.id).Heads,
 	}.sign(a.key))
 	if got := b.asOf(a); !got.Equal(before) {
@@ -102,7 +102,7 @@ func TestFreshnessRecoversAfterTheOriginsClockIsSetBack(t *testing.T) {
 	setBlocked(a, c, true)
 	for _, restart := range []bool{false, true} {
 		a.skew.Store(int64(time.Hour))
-		eventually(t, "b has a statement from the future", func() bool { return time.UnixMilli(b.book.page(a.id).latest.Time).After(b.now()) })
+		eventually(t, "b has a statement from the future", func() bool { return time.UnixMilli(b.statements.get(a.id).latest.Time).After(b.now()) })
 		if restart {
 			a.shut()
 		}
@@ -216,7 +216,7 @@ func TestWaitersShareRounds(t *testing.T) {
 
 func TestAskSaysBehindWhileBlocksAreComing(t *testing.T) {
 	t.Parallel()
-	a, b, c := trio(t, quiet, func(n *node) { n.pace.askWait = 100 * time.Millisecond })
+	a, b, c := trio(t, quiet, func(n *node) { n.timing.askWait = 100 * time.Millisecond })
 	c.leave()
 	c.write("first", "last")
 	blocks := c.ownBlocks()
@@ -257,7 +257,7 @@ func TestAskSaysBehindUntilTheAdmissionIsSeen(t *testing.T) {
 
 func TestAskDoesNotWaitOutASilentMember(t *testing.T) {
 	t.Parallel()
-	a, b := pair(t, quiet, func(n *node) { n.pace.askWait = 100 * time.Millisecond })
+	a, b := pair(t, quiet, func(n *node) { n.timing.askWait = 100 * time.Millisecond })
 	a.host.SetStreamHandler(headsProtocol, func(network.Stream) {})
 	check(t, b.Ask(t.Context(), func() bool { return false }))
 	if b.count("failed_swaps") != 0 {

@@ -15,8 +15,9 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// herald makes this node's statements.
-type herald struct {
+// statementSigner makes this node's statements, and keeps the relay reservations
+// whose addresses they announce.
+type statementSigner struct {
 	key     *identity.PrivateKey
 	journal *journal.Journal
 	ownLog  *ownLog
@@ -31,11 +32,11 @@ type herald struct {
 	peerRecord []byte // of addrs
 }
 
-// state returns a new statement and the view that it describes.
-func (h *herald) state() ([]byte, *journal.View, error) {
+// newStatement returns a freshly signed statement and the view that it describes.
+func (h *statementSigner) newStatement() ([]byte, *journal.View, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err := h.sealAddresses(); err != nil {
+	if err := h.updatePeerRecord(); err != nil {
 		return nil, nil, err
 	}
 	// The clock is read first, so the heads are at least as new as the time says.
@@ -52,7 +53,7 @@ func (h *herald) state() ([]byte, *journal.View, error) {
 	}.sign(h.key), v, nil
 }
 
-func (h *herald) sealAddresses() error {
+func (h *statementSigner) updatePeerRecord() error {
 	addrs := directAddresses(h.host)
 	for _, relay := range slices.Sorted(maps.Keys(h.liveRelays())) {
 		addrs = append(addrs, circuitAddress(relay))
@@ -70,9 +71,9 @@ func (h *herald) sealAddresses() error {
 	return err
 }
 
-// outrun makes later statements supersede one that this node made in an
+// continueAfter makes later statements supersede one that this node made in an
 // earlier run, when its clock may have been ahead.
-func (h *herald) outrun(old statement) {
+func (h *statementSigner) continueAfter(old statement) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.sequence = max(h.sequence, old.Sequence)

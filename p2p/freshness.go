@@ -18,12 +18,12 @@ var ErrBehind = errors.New("this node is still catching up with the mesh")
 // freshness of blocks that arrived while it was being read. For this node's own
 // log it is the present, except during a [Loss].
 func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
-	p := m.book.page(origin) // before the clock, which is then no earlier
+	p := m.statements.get(origin) // read before the clock, so that p.asOf cannot be later than now
 	now := m.timing.now().UTC().Truncate(time.Millisecond)
 	if origin == m.journal.Self() {
 		return m.ownLog.asOf(v, now)
 	}
-	// A time that lies ahead was noted before this node's clock was set back.
+	// A time that lies ahead was recorded before this node's clock was set back.
 	var asOf time.Time
 	if written := v.LastBlockTime(origin); !written.After(now) {
 		asOf = written
@@ -39,7 +39,7 @@ func (m *Mesh) AsOf(v *journal.View, origin peer.ID) time.Time {
 func (m *Mesh) KnownHeight(v *journal.View, origin peer.ID) uint64 {
 	height := v.Log(origin).Height()
 	if v.IsMember(origin) {
-		for _, head := range m.book.page(origin).latest.Heads {
+		for _, head := range m.statements.get(origin).latest.Heads {
 			height = max(height, head.Height)
 		}
 	}
@@ -99,14 +99,14 @@ func (m *Mesh) Ask(ctx context.Context, satisfied func() bool) error {
 	return nil
 }
 
-// hear takes in a verified statement.
-func (m *Mesh) hear(s statement, arrived time.Time, secondHand bool) {
+// acceptStatement acts on a verified statement.
+func (m *Mesh) acceptStatement(s statement, arrived time.Time, secondHand bool) {
 	switch {
 	case s.Origin == m.journal.Self():
-		m.herald.outrun(s)
-		m.copies.hear(s)
+		m.signer.continueAfter(s)
+		m.copies.checkStatement(s)
 	case !m.journal.View().IsMember(s.Origin) && !m.gate.admits(s.Origin):
-	case m.book.note(s, arrived, secondHand):
-		m.links.moved(s.Origin)
+	case m.statements.record(s, arrived, secondHand):
+		m.links.addressChanged(s.Origin)
 	}
 }

@@ -40,7 +40,7 @@ func TestAddressesAreSavedWithoutACleanStop(t *testing.T) {
 	t.Parallel()
 	a, b := pair(t)
 	eventually(t, "a's journal has b's address", func() bool {
-		saved := must(openBook(a.store, nil, time.Now))(t)
+		saved := must(openStatementStore(a.store, nil, time.Now))(t)
 		return slices.ContainsFunc(saved.addresses(b.id), b.Addresses()[0].Equal)
 	})
 }
@@ -58,7 +58,7 @@ func TestAnnouncedAddressReplacesTheListeners(t *testing.T) {
 
 func TestOutsiderMayStayOnlyAWhile(t *testing.T) {
 	t.Parallel()
-	a := found(t, func(n *node) { n.pace.outsiderGrace = 0 })
+	a := found(t, func(n *node) { n.timing.outsiderGrace = 0 })
 	outsider := bareHost(t, keyOf(t, "outsider"))
 	check(t, outsider.Connect(t.Context(), a.addrInfo()))
 	eventually(t, "a hangs up", func() bool { return outsider.Network().Connectedness(a.id) != network.Connected })

@@ -25,14 +25,14 @@ type Copy struct {
 	Addresses []ma.Multiaddr
 }
 
-// copies looks out for a [Copy], in two ways:
+// copyDetector looks for a [Copy] in two ways:
 //
-//  1. It calls at the addresses that this home had in its last run, and at those in
+//  1. It dials the addresses that this home had in its last run, and those in
 //     statements of this node that another run made. If a holder of the key answers,
 //     both know at once, with or without other members.
 //  2. It notices statements and blocks that were signed during this run and not by
 //     it, which also finds a copy that cannot be dialled.
-type copies struct {
+type copyDetector struct {
 	key     *identity.PrivateKey
 	log     *slog.Logger
 	now     func() time.Time
@@ -40,10 +40,10 @@ type copies struct {
 	started time.Time
 	wake    chan struct{}
 
-	mu       sync.Mutex
-	seen     Copy
-	suspects []ma.Multiaddr
-	until    time.Time // when the calls at suspects end
+	mu         sync.Mutex
+	seen       Copy
+	candidates []ma.Multiaddr
+	until      time.Time // when the dialling of candidates ends
 }
 
 const (
@@ -51,8 +51,8 @@ const (
 	addressesKey                = "addresses" // in ownLogTable
 )
 
-// copyRequest comes from a throwaway peer id, since libp2p does not dial its own.
-// Signature is the node key's, of that id, and so serves no other connection.
+// copyRequest comes from a throwaway peer id, since libp2p does not dial its own id.
+// Signature is the node key's signature of that id, so no other peer can replay it.
 type copyRequest struct {
 	Signature []byte `cbor:"1,keyasint"`
 	Statement []byte `cbor:"2,keyasint"`
@@ -62,11 +62,11 @@ type copyAnswer struct {
 	Statement []byte `cbor:"1,keyasint"`
 }
 
-func newCopies(key *identity.PrivateKey, log *slog.Logger, now func() time.Time) *copies {
-	return &copies{key: key, log: log, now: now, run: rand.Uint64() | 1, started: now(), wake: make(chan struct{}, 1)}
+func newCopyDetector(key *identity.PrivateKey, log *slog.Logger, now func() time.Time) *copyDetector {
+	return &copyDetector{key: key, log: log, now: now, run: rand.Uint64() | 1, started: now(), wake: make(chan struct{}, 1)}
 }
 
-// Copy returns nil unless there has lately been proof of one.
+// Copy returns the running copy of this node, or nil if none has been seen lately.
 func (m *Mesh) Copy() *Copy {
 	c := m.copies
 	c.mu.Lock()
@@ -77,7 +77,7 @@ func (m *Mesh) Copy() *Copy {
 	return new(c.seen)
 }
 
-func (c *copies) found(addrs []ma.Multiaddr) {
+func (c *copyDetector) found(addrs []ma.Multiaddr) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if time.Since(c.seen.LastSeen) > copyMemory {
@@ -90,44 +90,45 @@ func (c *copies) found(addrs []ma.Multiaddr) {
 	c.until = time.Now().Add(copySearch)
 }
 
-// suspect adds addresses to call at. The latest are kept.
-func (c *copies) suspect(addrs []ma.Multiaddr) {
+// addCandidates adds addresses at which a copy may run. The latest maxAddresses are kept.
+func (c *copyDetector) addCandidates(addrs []ma.Multiaddr) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, addr := range addrs {
-		if !isRelayed(addr) && !slices.ContainsFunc(c.suspects, addr.Equal) {
-			c.suspects = append(c.suspects[max(0, len(c.suspects)+1-maxAddresses):], addr)
+		if !isRelayed(addr) && !slices.ContainsFunc(c.candidates, addr.Equal) {
+			c.candidates = append(c.candidates[max(0, len(c.candidates)+1-maxAddresses):], addr)
 			signal(c.wake)
 		}
 	}
 	c.until = time.Now().Add(copySearch)
 }
 
-// hear takes a verified statement of this node.
-func (c *copies) hear(s statement) {
+// checkStatement looks for signs of a copy in a verified statement of this node.
+func (c *copyDetector) checkStatement(s statement) {
 	if s.Run != c.run {
 		addrs := s.addresses()
-		c.suspect(addrs)
+		c.addCandidates(addrs)
 		c.noteSigned(time.UnixMilli(s.Time), addrs)
 	}
 }
 
-// noteSigned takes the date of something that another run has signed. An earlier
-// run may have had a clock that was ahead, and a peer may repeat what is old.
-func (c *copies) noteSigned(date time.Time, addrs []ma.Multiaddr) {
+// noteSigned takes the date of something that another run has signed. That proves a
+// copy only if the date is recent and well after this run's start: an earlier run may
+// have had a fast clock, and a peer may repeat old messages.
+func (c *copyDetector) noteSigned(date time.Time, addrs []ma.Multiaddr) {
 	if date.Sub(c.started) > journal.MaxSkew && c.now().Sub(date).Abs() < journal.MaxSkew {
 		c.found(addrs)
 	}
 }
 
-// due returns the addresses to call at now.
-func (c *copies) due(own []ma.Multiaddr) []ma.Multiaddr {
+// due returns the addresses to dial now.
+func (c *copyDetector) due(own []ma.Multiaddr) []ma.Multiaddr {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if time.Now().After(c.until) {
-		c.suspects = nil
+		c.candidates = nil
 	}
-	return slices.DeleteFunc(slices.Clone(c.suspects), func(addr ma.Multiaddr) bool { return slices.ContainsFunc(own, addr.Equal) })
+	return slices.DeleteFunc(slices.Clone(c.candidates), func(addr ma.Multiaddr) bool { return slices.ContainsFunc(own, addr.Equal) })
 }
 
 func (m *Mesh) lookForCopies() {
@@ -139,16 +140,16 @@ func (m *Mesh) lookForCopies() {
 			return
 		}
 		if addrs := m.copies.due(m.Addresses()); len(addrs) > 0 {
-			if err := m.callCopy(addrs); err != nil {
+			if err := m.dialCopy(addrs); err != nil {
 				m.log.Debug("found no copy of this node", "addresses", addrs, "error", err)
 			}
 		}
 	}
 }
 
-// swapSavedAddresses suspects the addresses of the last run, and saves the present
-// ones, which a copy or a backup of the home takes along.
-func (m *Mesh) swapSavedAddresses() error {
+// saveAddresses makes candidates of the last run's addresses, and saves the present
+// ones, so that a copy or a backup of the home knows where to look for this process.
+func (m *Mesh) saveAddresses() error {
 	var last, present []string
 	if err := m.journal.Read(func(s *journal.Snapshot) error {
 		last, _ = journal.Get[[]string](s, ownLogTable, addressesKey)
@@ -168,11 +169,11 @@ func (m *Mesh) swapSavedAddresses() error {
 			addrs = append(addrs, addr)
 		}
 	}
-	m.copies.suspect(addrs)
+	m.copies.addCandidates(addrs)
 	return m.journal.Append(nil, ownLogTable.Put(addressesKey, present))
 }
 
-func (m *Mesh) callCopy(addrs []ma.Multiaddr) (err error) {
+func (m *Mesh) dialCopy(addrs []ma.Multiaddr) (err error) {
 	h, err := newHost(identity.GenerateKey(identity.Ed25519), nil, nil)
 	if err != nil {
 		return err
@@ -183,12 +184,12 @@ func (m *Mesh) callCopy(addrs []ma.Multiaddr) (err error) {
 	if err := h.Connect(ctx, peer.AddrInfo{ID: m.journal.Self(), Addrs: addrs}); err != nil {
 		return err
 	}
-	// This run speaks the protocol, so whoever does not is an older program.
+	// This process speaks copyProtocol, so one that does not is another, older program.
 	if speaks, err := h.Peerstore().GetProtocols(m.journal.Self()); err == nil && slices.Contains(speaks, joinProtocol) && !slices.Contains(speaks, copyProtocol) {
 		m.copies.found(addrs)
 		return nil
 	}
-	own, _, err := m.herald.state()
+	own, _, err := m.signer.newStatement()
 	if err != nil {
 		return err
 	}
@@ -200,7 +201,7 @@ func (m *Mesh) callCopy(addrs []ma.Multiaddr) (err error) {
 	if s.finish(err); err != nil {
 		return err
 	}
-	return m.meet(answer.Statement)
+	return m.checkRun(answer.Statement)
 }
 
 func (m *Mesh) serveCopy(raw network.Stream) {
@@ -218,21 +219,21 @@ func (m *Mesh) answerCopy(s *stream) error {
 		err = copyDomain.Verify(m.journal.Self(), []byte(s.Conn().RemotePeer()), req.Signature)
 	}
 	if err == nil {
-		err = m.meet(req.Statement)
+		err = m.checkRun(req.Statement)
 	}
 	if err != nil {
 		return err
 	}
-	own, _, err := m.herald.state()
+	own, _, err := m.signer.newStatement()
 	if err != nil {
 		return err
 	}
 	return s.send(copyAnswer{own})
 }
 
-// meet takes the statement of a holder of this node's key at the other end of a
-// connection. That is this very run if one of its old addresses still leads to it.
-func (m *Mesh) meet(raw []byte) error {
+// checkRun reports a copy if the statement, which a holder of this node's key sent
+// directly, is of another run. It is of this run if an old address still leads here.
+func (m *Mesh) checkRun(raw []byte) error {
 	s, err := parseStatement(m.journal.Genesis().MeshID(), raw)
 	if err == nil && s.Run != m.copies.run {
 		m.copies.found(s.addresses())

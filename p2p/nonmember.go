@@ -36,16 +36,16 @@ func (m *Mesh) serveEjected(s *stream, from peer.ID) error {
 	return m.sendBlocks(s, req)
 }
 
-// askStranger fetches from a peer that takes this node for a member, but that
-// this node does not know. Its admission may be in blocks that only it can
-// reach: this node was away, or has lost its journal. Blocks prove themselves,
-// so the peer needs no trust, and it gets no grace in which to hold anything up.
-func (m *Mesh) askStranger(id peer.ID) {
-	if m.gate.isBlocked(id) || !m.strangers.Allow() || !m.askingStranger.TryLock() {
+// askUnknownPeer fetches from a peer that takes this node for a member, but that this
+// node does not know. If this node was away or has lost its journal, that peer may be
+// the only source of its own admission. Blocks are signed, so the peer needs no trust,
+// and it gets no grace period in which to hold up other fetches.
+func (m *Mesh) askUnknownPeer(id peer.ID) {
+	if m.gate.isBlocked(id) || !m.unknownPeers.Allow() || !m.askingUnknownPeer.TryLock() {
 		return
 	}
-	defer m.askingStranger.Unlock()
-	m.leases.doubt(id)
+	defer m.askingUnknownPeer.Unlock()
+	m.leases.denyGrace(id)
 	defer m.leases.forget(id)
 	ctx, cancel := context.WithTimeout(m.ctx, m.timing.outsiderGrace)
 	defer cancel()
@@ -57,5 +57,5 @@ func (m *Mesh) askStranger(id peer.ID) {
 	if s.finish(err); err == nil {
 		err = m.fetchOffers(ctx, id, answer.Offers)
 	}
-	m.log.Debug("asked a stranger for blocks", "peer", id, "error", err)
+	m.log.Debug("asked an unknown peer for blocks", "peer", id, "error", err)
 }

@@ -15,9 +15,9 @@ import (
 	"go.uber.org/fx"
 )
 
-// fabric carries UDP in memory, with one delay between any two hosts and no
+// simNetwork carries UDP in memory, with one delay between any two hosts and no
 // limit on bandwidth.
-type fabric struct {
+type simNetwork struct {
 	delay          time.Duration
 	sockets        sync.Map // address → *socket
 	packets, bytes atomic.Int64
@@ -32,16 +32,16 @@ type packet struct {
 // socket has the methods of a net.PacketConn that QUIC uses.
 type socket struct {
 	net.PacketConn
-	fabric *fabric
-	addr   *net.UDPAddr
-	inbox  chan packet
-	closed chan struct{}
-	close  func()
+	network *simNetwork
+	addr    *net.UDPAddr
+	inbox   chan packet
+	closed  chan struct{}
+	close   func()
 }
 
 // attach returns the option that gives a host the address, and its socket.
-func (f *fabric) attach(addr *net.UDPAddr) (libp2p.Option, *socket) {
-	s := &socket{fabric: f, addr: addr, inbox: make(chan packet, 4096), closed: make(chan struct{})}
+func (f *simNetwork) attach(addr *net.UDPAddr) (libp2p.Option, *socket) {
+	s := &socket{network: f, addr: addr, inbox: make(chan packet, 4096), closed: make(chan struct{})}
 	s.close = sync.OnceFunc(func() { close(s.closed) })
 	f.sockets.Store(addr.String(), s)
 	// libp2p closes only a manager that it made itself.
@@ -59,17 +59,17 @@ func (f *fabric) attach(addr *net.UDPAddr) (libp2p.Option, *socket) {
 }
 
 // unplug loses all that the host sends from now on, and all that is sent to it.
-func (s *socket) unplug() { s.fabric.sockets.Delete(s.addr.String()) }
+func (s *socket) unplug() { s.network.sockets.Delete(s.addr.String()) }
 
 func (s *socket) WriteTo(data []byte, to net.Addr) (int, error) {
-	if self, _ := s.fabric.sockets.Load(s.addr.String()); self != s {
+	if self, _ := s.network.sockets.Load(s.addr.String()); self != s {
 		return len(data), nil
 	}
-	s.fabric.packets.Add(1)
-	s.fabric.bytes.Add(int64(len(data)))
-	if other, ok := s.fabric.sockets.Load(to.String()); ok {
+	s.network.packets.Add(1)
+	s.network.bytes.Add(int64(len(data)))
+	if other, ok := s.network.sockets.Load(to.String()); ok {
 		select {
-		case other.(*socket).inbox <- packet{bytes.Clone(data), s.addr, time.Now().Add(s.fabric.delay)}:
+		case other.(*socket).inbox <- packet{bytes.Clone(data), s.addr, time.Now().Add(s.network.delay)}:
 		default: // as a full socket buffer does
 		}
 	}

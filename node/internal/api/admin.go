@@ -3,29 +3,84 @@ package api
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/doctor"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
 // adminRoutes are the operator's.
 func (s *server) adminRoutes() []route {
-	return slices.Concat(s.memberRoutes(), []route{
-		{http.MethodPost, "/v1/apikeys", admin, s.createKey},
-		{http.MethodGet, "/v1/apikeys", admin, s.listKeys},
-		{http.MethodDelete, "/v1/apikeys/{id}", admin, s.revokeAPIKey},
-		{http.MethodPost, "/v1/apikeys/{id}/confirm", admin, s.confirmKey},
-		{http.MethodGet, "/v1/checks", admin, s.checks},
-		{http.MethodGet, "/v1/backup", admin, s.backup},
-		{http.MethodGet, "/v1/trust", reader, s.listTrust},
-		{http.MethodPost, "/v1/trust", admin, s.addTrust},
-		{http.MethodDelete, "/v1/trust/{issuer}", admin, s.removeTrust},
-	})
+	return []route{
+		{
+			pattern: "POST /v1/apikeys", access: admin, traits: creates, handle: s.createKey,
+			doc: openapi.Operation{
+				ID: "createAPIKey", Summary: "Make an API key, whose secret is shown this once",
+				Takes: openapi.Of[wire.APIKeyRequest](), Strict: true, Status: 201, Gives: openapi.Of[wire.APIKey](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "GET /v1/apikeys", access: admin, handle: s.listKeys,
+			doc: openapi.Operation{
+				ID: "listAPIKeys", Summary: "List the API keys, the oldest first",
+				Gives: openapi.Of[wire.APIKeys](),
+			},
+		},
+		{
+			pattern: "DELETE /v1/apikeys/{id}", access: admin, handle: s.revokeAPIKey,
+			doc: openapi.Operation{
+				ID: "revokeAPIKey", Summary: "Delete an API key",
+				Gives: openapi.Of[wire.APIKey](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "POST /v1/apikeys/{id}/confirm", access: admin, handle: s.confirmKey,
+			doc: openapi.Operation{
+				ID: "confirmAPIKey", Summary: "Let a key that a restore has held work again",
+				Gives: openapi.Of[wire.APIKey](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "GET /v1/checks", access: admin, handle: s.checks,
+			doc: openapi.Operation{
+				ID: "runChecks", Summary: "Have the node examine itself",
+				Gives: openapi.Of[wire.Checks](),
+			},
+		},
+		{
+			pattern: "GET /v1/backup", access: admin, handle: s.backup,
+			doc: openapi.Operation{
+				ID: "getBackup", Summary: "Stream the journal, for a backup",
+				Answers: openapi.Success("A CBOR sequence, whose secrets are sealed.", openapi.Content(nil, "application/cbor-seq")),
+			},
+		},
+		{
+			pattern: "GET /v1/trust", access: reader, traits: crossOrigin, handle: s.listTrust,
+			doc: openapi.Operation{
+				ID: "listTrust", Summary: "List the issuers that this node trusts",
+				Gives: openapi.Of[wire.Trust](),
+			},
+		},
+		{
+			pattern: "POST /v1/trust", access: admin, handle: s.addTrust,
+			doc: openapi.Operation{
+				ID: "addTrust", Summary: "Trust an issuer, or change what it is trusted for",
+				Takes: openapi.Of[wire.TrustRequest](), Strict: true, Gives: openapi.Of[openapi.TrustedIssuer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "DELETE /v1/trust/{issuer}", access: admin, handle: s.removeTrust,
+			doc: openapi.Operation{
+				ID: "removeTrust", Summary: "Stop trusting an issuer",
+				Parameters: []openapi.Parameter{openapi.InPath("issuer", openapi.Text, "A key; or a name in the list or a member, for all its keys.")},
+				Gives:      openapi.Of[wire.RemovedTrust](), Refuses: []int{404, 409},
+			},
+		},
+	}
 }
 
 func describeKey(k apikey.Key, secret string) wire.APIKey {

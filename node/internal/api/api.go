@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/apikey"
@@ -75,35 +74,19 @@ type server struct {
 	watchers watchers
 }
 
-// route is one method of one path. Its handler returns a status and a body, or
-// an error for [describe] to put into words.
-type route struct {
-	method, path string
-	access       access
-	handle       func(*call) (int, any, error)
-}
-
-func (s *server) routes() []route {
-	metrics := promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{})
-	return slices.Concat(
-		s.meshRoutes(), s.feedRoutes(), s.adminRoutes(),
-		s.openIntentRoutes(), s.pactRoutes(), s.onboardingRoutes(), s.w3cRoutes(),
-		s.secretsRoutes(), s.loginRoutes(), s.chainsRoutes(), s.bankonRoutes(),
-		s.historyRoutes(), s.consoleRoutes(), s.openAPIRoutes(),
-		[]route{{http.MethodGet, "/metrics", reader, func(*call) (int, any, error) { return http.StatusOK, metrics, nil }}},
-	)
-}
-
 // New returns the handler of every route.
 func New(o Options) http.Handler {
 	s := &server{Options: o, throttle: newThrottle(), budgets: newBudgets(), metrics: newMetrics(o.Metrics), cache: newCache(o.CacheSize)}
 	nowhere := s.newEndpoint("/")
 	byPath := map[string]*endpoint{"/": nowhere}
-	for _, r := range s.routes() {
-		if byPath[r.path] == nil {
-			byPath[r.path] = s.newEndpoint(r.path)
+	for _, g := range s.routeTable() {
+		for _, r := range g.routes {
+			method, path := r.split()
+			if byPath[path] == nil {
+				byPath[path] = s.newEndpoint(path)
+			}
+			byPath[path].methods[method] = &r
 		}
-		byPath[r.path].methods[r.method] = servedRoute{r, r.traits()}
 	}
 	mux := http.NewServeMux()
 	for path, e := range byPath {
@@ -124,21 +107,15 @@ func (*routing) Header() http.Header         { return http.Header{} }
 func (*routing) WriteHeader(int)             {}
 func (*routing) Write(b []byte) (int, error) { return len(b), nil }
 
-// servedRoute is a route with its traits looked up.
-type servedRoute struct {
-	route
-	traits traits
-}
-
 // endpoint is the routes of one path.
 type endpoint struct {
 	*server
-	methods map[string]servedRoute
+	methods map[string]*route
 	observe func(status int, took time.Duration)
 }
 
 func (s *server) newEndpoint(path string) *endpoint {
-	return &endpoint{s, map[string]servedRoute{}, s.metrics.observer(path)}
+	return &endpoint{s, map[string]*route{}, s.metrics.observer(path)}
 }
 
 func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -154,13 +131,13 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 }
 
 // dispatch picks a route itself, since ServeMux would refuse in plain text.
-func (s *server) dispatch(c *call, methods map[string]servedRoute) (int, any, error) {
+func (s *server) dispatch(c *call, methods map[string]*route) (int, any, error) {
 	method := c.Method
 	if method == http.MethodHead || method == http.MethodOptions {
 		method = http.MethodGet
 	}
 	r, ok := methods[method]
-	switch openToPages := s.openToPages(c, r); {
+	switch openToPages := ok && s.openToPages(c, r); {
 	case openToPages && c.Method == http.MethodOptions:
 		return http.StatusNoContent, http.HandlerFunc(preflight), nil
 	case len(methods) == 0:
@@ -181,6 +158,7 @@ func (s *server) dispatch(c *call, methods map[string]servedRoute) (int, any, er
 	if c.query, err = url.ParseQuery(c.URL.RawQuery); err != nil {
 		return 0, nil, invalid("the query string cannot be read: %v", err)
 	}
+	c.route = r
 	if err := s.authorize(c, r.access); err != nil {
 		return 0, nil, err
 	}

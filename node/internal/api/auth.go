@@ -12,17 +12,18 @@ import (
 type access int
 
 const (
-	probe    access = iota // anyone, at any rate
-	signed                 // anyone: the body carries its own authority
-	reader                 // anyone, or any key if reads are private
-	known                  // any key or token
-	ownAgent               // the agent in the path, or an admin
+	admin    access = iota // first, so that a route that names no access is closed
 	issuer                 // an issuer or an admin
-	admin
+	ownAgent               // the agent in the path, or an admin
+	anyAgent               // any agent or an admin; the body names the agent, so the handler must call [call.mayActAs]
+	anyKey                 // any API key or token
+	reader                 // anyone, or any key if reads are private
+	anyone                 // no check here; the handler may ask for a signature or a payment
+	probe                  // anyone, with no rate limit
 )
 
 func (s *server) authorize(c *call, need access) error {
-	if need == signed || need == reader && !s.Settings().PrivateReads {
+	if need == anyone || need == reader && !s.Settings().PrivateReads {
 		return nil
 	}
 	var err error
@@ -31,8 +32,10 @@ func (s *server) authorize(c *call, need access) error {
 	}
 	needed := "admin"
 	switch {
-	case c.scope.Admin, need == reader, need == known, need == issuer && c.scope.Issuer:
+	case c.scope.Admin, need == reader, need == anyKey, need == issuer && c.scope.Issuer, need == anyAgent && !c.scope.Agent.IsZero():
 		return nil
+	case need == anyAgent:
+		needed = "an agent's scope or admin"
 	case need == issuer:
 		needed = "issuer or admin"
 	case need == ownAgent:
@@ -61,9 +64,7 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	if secret == "" {
 		secret, _ = c.bearerText()
 	}
-	// Pact's clients may put the key in the URL. No other route allows it, as
-	// URLs end up in the logs of proxies.
-	if secret == "" && (strings.HasPrefix(c.URL.Path, "/v1/anchors/") || strings.HasPrefix(c.URL.Path, "/v1/revocations/")) {
+	if secret == "" && c.route.traits&keyInURL != 0 {
 		secret = c.query.Get("api_key")
 	}
 	if secret = strings.TrimSpace(secret); secret == "" {

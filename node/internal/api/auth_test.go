@@ -13,7 +13,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-// Who gets past a route's door. "own" has the scope of the agent in the path,
+// Who may call a route. "own" has the scope of the agent in the path,
 // "other" that of another agent, and "wrong" a key that the node never made.
 const (
 	anyone  = "nobody wrong own other issuer admin"
@@ -24,7 +24,7 @@ const (
 	admins  = "admin"
 )
 
-var doors = map[string]string{
+var allowedCallers = map[string]string{
 	"GET /healthz":         anyone,
 	"GET /readyz":          anyone,
 	"POST /v1/keys/revoke": anyone,
@@ -70,13 +70,13 @@ var wildcard = regexp.MustCompile(`\{.*?\}`)
 func fill(route, text string) (method, path string) {
 	method, path, _ = strings.Cut(route, " ")
 	if path == "/v1/watch" {
-		path += "?since=-" // refused only behind its door; a stream would never end
+		path += "?since=-" // refused only once access is granted; a stream would never end
 	}
 	return method, wildcard.ReplaceAllLiteralString(path, text)
 }
 
-func TestEveryRouteHasADoor(t *testing.T) {
-	got, want := slices.Sorted(slices.Values(api.Routes())), slices.Sorted(maps.Keys(doors))
+func TestEveryRouteHasItsAccessTested(t *testing.T) {
+	got, want := slices.Sorted(slices.Values(api.Routes())), slices.Sorted(maps.Keys(allowedCallers))
 	if !slices.Equal(got, want) {
 		t.Errorf("the routes are\n%q\nbut the table of who may call them has\n%q", got, want)
 	}
@@ -90,8 +90,8 @@ func TestScopes(t *testing.T) {
 			"nobody": n.Public, "wrong": n.Public.WithKey("idm_" + strings.Repeat("A", 26)),
 			"own": n.As("agent:bot"), "other": n.As("agent:Bot"), "issuer": n.As("issuer"), "admin": n.As("admin"),
 		}
-		for route, door := range doors {
-			allowed := strings.Fields(strings.Replace(door, readers, reading, 1))
+		for route, rule := range allowedCallers {
+			allowed := strings.Fields(strings.Replace(rule, readers, reading, 1))
 			for who, caller := range callers {
 				method, path := fill(route, "bot")
 				switch a := caller.Do(method, path, nil); {

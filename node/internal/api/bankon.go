@@ -14,6 +14,7 @@ import (
 	"github.com/idmesh/idmesh/chain"
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
@@ -29,14 +30,82 @@ const bankonPath = "/bankon/identity/"
 
 func (s *server) bankonRoutes() []route {
 	routes := []route{
-		{http.MethodGet, bankonPath + "challenge", signed, s.bankonChallenge},
-		{http.MethodPost, bankonPath + "provision", signed, s.provision},
-		{http.MethodGet, bankonPath + "wallet/{secret}", signed, s.fetchWallet},
-		{http.MethodGet, bankonPath + "{agent}", reader, s.readWallet},
+		{
+			pattern: "GET " + bankonPath + "challenge", access: anyone, handle: s.bankonChallenge,
+			doc: openapi.Operation{
+				ID: "getWalletChallenge", Summary: "Get a text for an operator to sign, and the price",
+				Parameters: []openapi.Parameter{
+					openapi.InQuery("agent_id", openapi.Text, "The agent. To revoke at another node, `agent_id@node`.").AsRequired(),
+					openapi.InQuery("action", openapi.OneWordOf("provision", "revoke", "add_key"), "What the signature will be for; `provision` by default."),
+					openapi.InQuery("mint", openapi.Text, "The chains to quote a token on, with commas between."),
+					openapi.InQuery("public_key", openapi.Text, "For `add_key`, the signing key."),
+				},
+				Gives: openapi.Of[wire.BANKONChallenge](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST " + bankonPath + "provision", access: anyone, handle: s.provision,
+			doc: openapi.Operation{
+				ID: "provision", Summary: "Give an agent a wallet, by payment, an allow-list or an API key",
+				Credentials: openapi.OptionalKey,
+				Parameters:  []openapi.Parameter{openapi.InHeader("PAYMENT-SIGNATURE", "A payment of x402 version 2."), openapi.InHeader("X-PAYMENT", "A payment of x402 version 1.")},
+				Takes:       openapi.Of[wire.ProvisionRequest](), Refuses: []int{401, 403, 409},
+				Answers: map[int]openapi.Response{
+					201: {Description: "The receipt. A repeat gets it again, and pays nothing more.", Content: openapi.Content(openapi.Of[wire.Receipt]()), Headers: map[string]openapi.Header{
+						"PAYMENT-RESPONSE":   {Description: "The settlement of a payment of version 2.", Schema: openapi.Text},
+						"X-PAYMENT-RESPONSE": {Description: "The settlement of a payment of version 1.", Schema: openapi.Text},
+					}},
+					402: {Description: "A payment is needed, or was refused. The body is an offer of version 1.", Content: openapi.Content(openapi.Of[wire.PaymentRequired]()),
+						Headers: map[string]openapi.Header{"PAYMENT-REQUIRED": {Description: "The offer of version 2.", Schema: openapi.Text}}},
+				},
+			},
+		},
+		{
+			pattern: "GET " + bankonPath + "wallet/{secret}", access: anyone, handle: s.fetchWallet,
+			doc: openapi.Operation{
+				ID: "fetchWalletKey", Summary: "Fetch a new wallet's private key, once",
+				Parameters: []openapi.Parameter{openapi.InPath("secret", openapi.Text, "The end of a receipt's `wallet_url`.")},
+				Gives:      openapi.Of[wire.WalletKey](), Refuses: []int{404, 410, 507},
+			},
+		},
+		{
+			pattern: "GET " + bankonPath + "{agent}", access: reader, handle: s.readWallet,
+			doc: openapi.Operation{
+				ID: "getWallet", Summary: "Describe an agent's wallet and tokens",
+				Parameters: []openapi.Parameter{agentParameter}, Gives: openapi.Of[wire.Wallet](), Refuses: []int{404, 409},
+			},
+		},
 		// ServeMux cannot hold "{agent}/revoke" beside "wallet/{secret}".
-		{http.MethodPost, bankonPath + "{agent}/{action}", signed, s.operate},
-		{http.MethodGet, "/bankon/refunds", admin, s.refunds},
-		{http.MethodPost, "/bankon/refunds/{order}", admin, s.repaid},
+		{
+			pattern: "POST " + bankonPath + "{agent}/{action}", access: anyone, handle: s.operate,
+			doc: openapi.Operation{
+				ID: "operateWallet", Summary: "Revoke a wallet, or add a signing key beside it, as its operator",
+				Parameters: []openapi.Parameter{agentParameter, openapi.InPath("action", openapi.OneWordOf("revoke", "add-key", "prove-key"),
+					"`revoke` gives a `Wallet`. `add-key` gives a `Challenge`, whose `ChallengeResponse` goes to `prove-key`.")},
+				Takes: openapi.AnyOf(openapi.Of[wire.OperatorRequest](), openapi.Of[wire.ChallengeResponse]()),
+				Gives: openapi.AnyOf(openapi.Of[wire.Wallet](), openapi.Of[wire.Challenge]()), Refuses: []int{401, 403, 404, 409},
+				Answers: map[int]openapi.Response{201: {Description: "`prove-key` has registered the key.", Content: openapi.Content(openapi.Of[wire.Identity]())}},
+			},
+		},
+		{
+			pattern: "GET /bankon/refunds", access: admin, handle: s.refunds,
+			doc: openapi.Operation{
+				ID: "listRefunds", Summary: "List the money that goes back to payers",
+				Parameters: []openapi.Parameter{
+					openapi.InQuery("status", openapi.OneWordOf("queued", "sent", "owed"), "Only refunds of this status."),
+					openapi.InQuery("after", openapi.Text, "The last `order_id` of the page before."), limitParameter,
+				},
+				Gives: openapi.Of[wire.Refunds](),
+			},
+		},
+		{
+			pattern: "POST /bankon/refunds/{order}", access: admin, handle: s.repaid,
+			doc: openapi.Operation{
+				ID: "recordRefund", Summary: "Record that a person has sent a refund that was owed",
+				Parameters: []openapi.Parameter{openapi.InPath("order", openapi.Text, "A refund's `order_id`.")},
+				Takes:      openapi.Of[wire.RepaidRequest](), Strict: true, Gives: openapi.Of[wire.Refund](), Refuses: []int{404, 409},
+			},
+		},
 	}
 	for i, r := range routes {
 		routes[i].handle = func(c *call) (int, any, error) {

@@ -21,7 +21,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"GET /bankon/identity/challenge":         anyone,
 		"POST /bankon/identity/provision":        anyone,
 		"GET /bankon/identity/wallet/{secret}":   anyone,

@@ -11,7 +11,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func init() { maps.Copy(doors, map[string]string{"GET /v1/whoami": anyKey}) }
+func init() { maps.Copy(allowedCallers, map[string]string{"GET /v1/whoami": anyKey}) }
 
 // bearing calls n with a token for the audience, or else for n.
 func bearing(t *testing.T, n *nodetest.Node, key *identity.PrivateKey, user string, audience ...string) nodetest.Caller {

@@ -24,6 +24,7 @@ import (
 type call struct {
 	*http.Request
 	w      http.ResponseWriter
+	route  *route
 	query  url.Values
 	scope  apikey.Scope  // set if the route needs a key
 	bearer *login.Bearer // set if that key is a token

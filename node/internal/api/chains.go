@@ -10,6 +10,7 @@ import (
 	"github.com/idmesh/idmesh/chain"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -22,17 +23,87 @@ type ChainsOptions struct {
 // request costs one to an RPC provider.
 func (s *server) chainsRoutes() []route {
 	routes := []route{
-		{http.MethodGet, "/v1/chains", reader, s.listChains},
-		{http.MethodPost, "/v1/chains/{chain}/deploy", admin, s.deployContract},
-		{http.MethodPost, "/v1/chains/{chain}/minters", admin, s.grantMinter},
-		{http.MethodDelete, "/v1/chains/{chain}/minters/{address}", admin, s.revokeMinter},
-		{http.MethodPost, "/v1/chains/{chain}/mints", admin, s.mintToken},
-		{http.MethodGet, "/v1/chains/{chain}/mints", admin, s.listMints},
-		{http.MethodPost, "/v1/chains/{chain}/attestations", admin, s.attestToken},
-		{http.MethodGet, "/v1/chains/{chain}/check", known, s.checkToken},
-		{http.MethodGet, minting.AttestationPath + "{agent}", reader, s.tokenDocument},
-		{http.MethodGet, minting.AttestationPath + "{agent}" + registrationFile, reader, s.erc8004},
-		{http.MethodGet, minting.MetadataPath + "{file}", reader, s.assetMetadata},
+		{
+			pattern: "GET /v1/chains", access: reader, handle: s.listChains,
+			doc: openapi.Operation{
+				ID: "listChains", Summary: "Get each chain's state, address, balance and queue",
+				Gives: openapi.Of[wire.Chains](),
+			},
+		},
+		{
+			pattern: "POST /v1/chains/{chain}/deploy", access: admin, traits: creates, handle: s.deployContract,
+			doc: openapi.Operation{
+				ID: "deployContract", Summary: "Deploy the token contract",
+				Takes: openapi.Of[wire.DeployRequest](), Strict: true, Status: 201, Gives: openapi.Of[wire.ContractChange](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/chains/{chain}/minters", access: admin, handle: s.grantMinter,
+			doc: openapi.Operation{
+				ID: "grantMinter", Summary: "Let an address mint on this node's contract",
+				Takes: openapi.Of[wire.GrantRequest](), Strict: true, Gives: openapi.Of[wire.ContractChange](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "DELETE /v1/chains/{chain}/minters/{address}", access: admin, handle: s.revokeMinter,
+			doc: openapi.Operation{
+				ID: "revokeMinter", Summary: "Stop an address from minting",
+				Parameters: []openapi.Parameter{openapi.InPath("address", openapi.Text, "The minter's address.")},
+				Gives:      openapi.Of[wire.ContractChange](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/chains/{chain}/mints", access: admin, handle: s.mintToken,
+			doc: openapi.Operation{
+				ID: "mint", Summary: "Queue an agent's token; a repeat shows the progress",
+				Takes: openapi.Of[wire.MintRequest](), Strict: true, Gives: openapi.Of[wire.Mint](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "GET /v1/chains/{chain}/mints", access: admin, handle: s.listMints,
+			doc: openapi.Operation{
+				ID: "listMints", Summary: "Get a page of this node's mints",
+				Parameters: []openapi.Parameter{openapi.InQuery("after", openapi.Count, "The `next` of the page before."), openapi.InQuery("limit", openapi.Count, "The most mints in the answer.")},
+				Gives:      openapi.Of[wire.Mints](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "POST /v1/chains/{chain}/attestations", access: admin, handle: s.attestToken,
+			doc: openapi.Operation{
+				ID: "attestToken", Summary: "Record an anchor on an agent's token; a repeat shows the progress",
+				Takes: openapi.Of[wire.AttestRequest](), Strict: true, Gives: openapi.Of[wire.TokenAttestation](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "GET /v1/chains/{chain}/check", access: anyKey, handle: s.checkToken,
+			doc: openapi.Operation{
+				ID: "checkToken", Summary: "Compare a home's claim of a token with the chain",
+				Parameters: []openapi.Parameter{openapi.InQuery("agent", openapi.Text, agentParameter.Description).AsRequired()},
+				Gives:      openapi.Of[wire.TokenCheck](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "GET " + minting.AttestationPath + "{agent}", access: reader, traits: crossOrigin, handle: s.tokenDocument,
+			doc: openapi.Operation{
+				ID: "getTokenDocument", Summary: "Get what a token points to: its agent as it is now, and its anchors",
+				Gives: openapi.Of[wire.TokenDocument](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "GET " + minting.AttestationPath + "{agent}" + registrationFile, access: reader, traits: crossOrigin, handle: s.erc8004,
+			doc: openapi.Operation{
+				ID: "getERC8004", Summary: "Get an agent's ERC-8004 registration file",
+				Gives: openapi.Of[wire.ERC8004](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "GET " + minting.MetadataPath + "{file}", access: reader, traits: crossOrigin, handle: s.assetMetadata,
+			doc: openapi.Operation{
+				ID: "getAssetMetadata", Summary: "Get the ARC-3 metadata of a token on Algorand, which never changes",
+				Parameters: []openapi.Parameter{openapi.InPath("file", openapi.Text, "The end of the asset's URL.")},
+				Gives:      openapi.AnyObject, Refuses: []int{404},
+			},
+		},
 	}
 	for i, r := range routes {
 		routes[i].handle = func(c *call) (int, any, error) {

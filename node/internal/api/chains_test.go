@@ -3,7 +3,7 @@ package api_test
 import "maps"
 
 func init() {
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"GET /v1/chains":                              readers,
 		"POST /v1/chains/{chain}/deploy":              admins,
 		"POST /v1/chains/{chain}/minters":             admins,

@@ -8,7 +8,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func init() { doors["GET /{$}"], doors["GET /console/{file}"] = anyone, anyone }
+func init() { allowedCallers["GET /{$}"], allowedCallers["GET /console/{file}"] = anyone, anyone }
 
 func TestTheConsoleIsOpenAndLockedDown(t *testing.T) {
 	t.Parallel()

@@ -4,9 +4,9 @@ import "net/http"
 
 var anyOrigin = []string{"*"}
 
-// openToPages lets a page of any origin read a [document], and its errors too.
-func (s *server) openToPages(c *call, r servedRoute) bool {
-	open := r.traits&document != 0 && (r.access != reader || !s.Settings().PrivateReads)
+// openToPages lets a page of any origin read a [crossOrigin] route, and its errors too.
+func (s *server) openToPages(c *call, r *route) bool {
+	open := r.traits&crossOrigin != 0 && (r.access != reader || !s.Settings().PrivateReads)
 	if open {
 		c.w.Header()["Access-Control-Allow-Origin"] = anyOrigin
 	}

@@ -3,8 +3,10 @@ package api
 // Routes returns every route, as "METHOD /path".
 func Routes() []string {
 	var names []string
-	for _, r := range new(server).routes() {
-		names = append(names, r.method+" "+r.path)
+	for _, g := range new(server).routeTable() {
+		for _, r := range g.routes {
+			names = append(names, r.pattern)
+		}
 	}
 	return names
 }

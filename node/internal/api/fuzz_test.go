@@ -37,7 +37,7 @@ func FuzzRoutes(f *testing.F) {
 
 	// Left out are a stream with no end, and the route that would contact a
 	// domain of the fuzzer's choosing.
-	routes := slices.DeleteFunc(slices.Sorted(maps.Keys(doors)), func(route string) bool {
+	routes := slices.DeleteFunc(slices.Sorted(maps.Keys(allowedCallers)), func(route string) bool {
 		return route == "GET /v1/watch" || route == "POST /api/domain/verify"
 	})
 	transport := &http.Transport{}

@@ -5,11 +5,21 @@ import (
 	"math"
 	"net/http"
 
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
 func (s *server) historyRoutes() []route {
-	return []route{{http.MethodGet, "/v1/agents/{agent}/history", reader, s.history}}
+	return []route{
+		{
+			pattern: "GET /v1/agents/{agent}/history", access: reader, traits: costly, handle: s.history,
+			doc: openapi.Operation{
+				ID: "getHistory", Summary: "List the changes to an agent's keys, the latest first",
+				Parameters: []openapi.Parameter{agentParameter, limitParameter, openapi.InQuery("offset", openapi.Count, "How many of the latest steps to skip.")},
+				Gives:      openapi.Of[wire.History](), Refuses: []int{404, 409},
+			},
+		},
+	}
 }
 
 func (s *server) history(c *call) (int, any, error) {

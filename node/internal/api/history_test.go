@@ -6,7 +6,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func init() { doors["GET /v1/agents/{agent}/history"] = readers }
+func init() { allowedCallers["GET /v1/agents/{agent}/history"] = readers }
 
 func TestHistory(t *testing.T) {
 	t.Parallel()

@@ -160,3 +160,17 @@ func (sendTwice) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	return send()
 }
+
+func TestAKeptAnswerGoesOnlyToTheCallerThatMadeIt(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	other := n.Public.With("X-API-Key", n.Admin.Post("/v1/apikeys", JSON{"scope": "admin"}).Text("api_key"))
+	for path, body := range map[string]JSON{
+		"/api/v1/intents":          {"title": "mine"},
+		"/api/v1/intents/i/events": {"event_type": "note", "actor": "bot"},
+	} {
+		n.Admin.With("Idempotency-Key", path).Post(path, body).Want(200, nil)
+		n.Public.With("Idempotency-Key", path).Post(path, body).Refused(401, "unauthorized", "needs an API key")
+		wantHeader(t, other.With("Idempotency-Key", path).Post(path, body).Want(200, nil), "Idempotent-Replayed", "")
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -16,11 +17,29 @@ type LoginOptions struct {
 }
 
 func (s *server) loginRoutes() []route {
-	return append(s.oracleRoutes(),
-		route{http.MethodPost, "/v1/login/challenge", signed, s.loginChallenge},
-		route{http.MethodPost, "/v1/login", signed, s.logIn},
-		route{http.MethodGet, "/.well-known/jwks.json", signed, s.jwks},
-	)
+	return []route{
+		{
+			pattern: "POST /v1/login/challenge", access: anyone, handle: s.loginChallenge,
+			doc: openapi.Operation{
+				ID: "getLoginChallenge", Summary: "Get a nonce for one attempt to log in to an audience",
+				Takes: openapi.Of[wire.LoginChallengeRequest](), Gives: openapi.Of[wire.LoginChallenge](), Refuses: []int{403},
+			},
+		},
+		{
+			pattern: "POST /v1/login", access: anyone, handle: s.logIn,
+			doc: openapi.Operation{
+				ID: "logIn", Summary: "Trade a signature of the challenge for a token",
+				Takes: openapi.Of[wire.LoginRequest](), Gives: openapi.Of[wire.Login](), Refuses: []int{401, 403},
+			},
+		},
+		{
+			pattern: "GET /.well-known/jwks.json", access: anyone, traits: crossOrigin, handle: s.jwks,
+			doc: openapi.Operation{
+				ID: "getLoginKeys", Summary: "Get the key that signs login tokens",
+				Gives: openapi.Of[wire.JWKS](),
+			},
+		},
+	}
 }
 
 func (s *server) loginChallenge(c *call) (int, any, error) {

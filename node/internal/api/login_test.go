@@ -11,7 +11,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{"POST /v1/login/challenge": anyone, "POST /v1/login": anyone, "GET /.well-known/jwks.json": anyone})
+	maps.Copy(allowedCallers, map[string]string{"POST /v1/login/challenge": anyone, "POST /v1/login": anyone, "GET /.well-known/jwks.json": anyone})
 }
 
 func loginAnswer(n *nodetest.Node, audience string, key *identity.PrivateKey) JSON {

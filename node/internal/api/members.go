@@ -10,22 +10,79 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 func (s *server) memberRoutes() []route {
-	const path = "/v1/peers/{node}"
 	return []route{
-		{http.MethodGet, "/v1/peers", reader, s.peers},
-		{http.MethodPost, "/v1/invites", admin, s.invite},
-		{http.MethodPost, path + "/eject", admin, s.cutMember(s.Journal.PreviewEject, s.Journal.Eject)},
-		{http.MethodPost, path + "/demote", admin, s.cutMember(s.Journal.PreviewDemote, s.Journal.Demote)},
-		{http.MethodPost, path + "/promote", admin, s.onMember(func(_ *call, m journal.Member) error { return s.Journal.Promote(m.ID) })},
-		{http.MethodPost, path + "/rename", admin, s.onMember(s.rename)},
-		{http.MethodPost, path + "/block", admin, s.onMember(s.block(true))},
-		{http.MethodPost, path + "/unblock", admin, s.onMember(s.block(false))},
-		{http.MethodPost, "/v1/loss/accept", admin, s.acceptLoss},
+		{
+			pattern: "GET /v1/peers", access: reader, handle: s.peers,
+			doc: openapi.Operation{
+				ID: "listPeers", Summary: "List the present and former members",
+				Gives: openapi.Of[wire.Peers](),
+			},
+		},
+		{
+			pattern: "POST /v1/invites", access: admin, traits: creates, handle: s.invite,
+			doc: openapi.Operation{
+				ID: "invite", Summary: "Make a single-use invite, as the founder or a steward",
+				Takes: openapi.Of[wire.InviteRequest](), Strict: true, Status: 201, Gives: openapi.Of[wire.Invite](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/eject", access: admin,
+			handle: s.cutMember(s.Journal.PreviewEject, s.Journal.Eject),
+			doc: openapi.Operation{
+				ID: "ejectPeer", Summary: "Remove a member for good",
+				Takes: openapi.Of[wire.Cut](), Strict: true, Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/demote", access: admin,
+			handle: s.cutMember(s.Journal.PreviewDemote, s.Journal.Demote),
+			doc: openapi.Operation{
+				ID: "demotePeer", Summary: "Dismiss a steward, as the founder",
+				Takes: openapi.Of[wire.Cut](), Strict: true, Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/promote", access: admin,
+			handle: s.onMember(func(_ *call, m journal.Member) error { return s.Journal.Promote(m.ID) }),
+			doc: openapi.Operation{
+				ID: "promotePeer", Summary: "Make a member a steward, as the founder",
+				Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/rename", access: admin, handle: s.onMember(s.rename),
+			doc: openapi.Operation{
+				ID: "renamePeer", Summary: "Change a member's name or public URL",
+				Takes: openapi.Of[wire.Rename](), Strict: true, Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/block", access: admin, handle: s.onMember(s.block(true)),
+			doc: openapi.Operation{
+				ID: "blockPeer", Summary: "Stop this node's connections to a peer",
+				Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/peers/{node}/unblock", access: admin, handle: s.onMember(s.block(false)),
+			doc: openapi.Operation{
+				ID: "unblockPeer", Summary: "Allow connections to a peer again",
+				Gives: openapi.Of[wire.Peer](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/loss/accept", access: admin, handle: s.acceptLoss,
+			doc: openapi.Operation{
+				ID: "acceptLoss", Summary: "Take what the node holds for its whole log, after a restore or repair",
+				Refuses: []int{413}, Gives: openapi.Of[wire.OK](),
+			},
+		},
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -15,12 +16,49 @@ import (
 // meshRoutes are idmesh's own, for agents and monitors.
 func (s *server) meshRoutes() []route {
 	return []route{
-		{http.MethodGet, "/healthz", probe, s.health},
-		{http.MethodGet, "/readyz", probe, s.ready},
-		{http.MethodGet, "/v1/status", reader, s.status},
-		{http.MethodGet, "/v1/whoami", known, s.whoami},
-		{http.MethodGet, "/v1/resolve/{query...}", reader, s.resolve},
-		{http.MethodPost, "/v1/keys/revoke", signed, s.revokeKey},
+		{
+			pattern: "GET /healthz", access: probe, handle: s.health,
+			doc: openapi.Operation{
+				ID: "checkHealth", Summary: "Succeed while the journal takes writes",
+				Gives: openapi.Of[wire.OK](),
+			},
+		},
+		{
+			pattern: "GET /readyz", access: probe, handle: s.ready,
+			doc: openapi.Operation{
+				ID: "checkReady", Summary: "Succeed once the node has caught up, while it is a member",
+				Gives: openapi.Of[wire.OK](),
+			},
+		},
+		{
+			pattern: "GET /v1/status", access: reader, handle: s.status,
+			doc: openapi.Operation{
+				ID: "getStatus", Summary: "Describe the node and its copy of the mesh",
+				Gives: openapi.Of[wire.Status](),
+			},
+		},
+		{
+			pattern: "GET /v1/whoami", access: anyKey, handle: s.whoami,
+			doc: openapi.Operation{
+				ID: "whoami", Summary: "Describe the caller's API key or token",
+				Gives: openapi.Of[wire.Caller](),
+			},
+		},
+		{
+			pattern: "GET /v1/resolve/{query...}", access: reader, traits: crossOrigin, handle: s.resolve,
+			doc: openapi.Operation{
+				ID: "resolve", Summary: "Say whose a key is, who vouches for it, and whether it is still good",
+				Parameters: []openapi.Parameter{openapi.InPath("query", openapi.Text, "A DID, a key, an address, `agent_id@node` or a local agent id."), maxAgeParameter, membershipMaxAgeParameter},
+				Gives:      openapi.Of[wire.Resolution](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/keys/revoke", access: anyone, handle: s.revokeKey,
+			doc: openapi.Operation{
+				ID: "revokeKey", Summary: "Revoke a key by its own signature, at any node",
+				Takes: openapi.Of[wire.RevokeKeyRequest](), Gives: openapi.Of[wire.RevokedKey](), Refuses: []int{403, 404},
+			},
+		},
 	}
 }
 

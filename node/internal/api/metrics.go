@@ -8,6 +8,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/idmesh/idmesh/node/internal/openapi"
 )
 
 type metrics struct {
@@ -15,6 +18,20 @@ type metrics struct {
 	seconds  *prometheus.HistogramVec
 
 	hits, misses prometheus.Counter
+}
+
+func (s *server) metricsRoutes() []route {
+	scrape := promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{})
+	handle := func(*call) (int, any, error) { return http.StatusOK, scrape, nil }
+	return []route{
+		{
+			pattern: "GET /metrics", access: reader, handle: handle,
+			doc: openapi.Operation{
+				ID: "getMetrics", Summary: "Get the node's metrics",
+				Answers: openapi.Success("Prometheus's text format.", openapi.Content(openapi.Text, "text/plain")),
+			},
+		},
+	}
 }
 
 func newMetrics(registry prometheus.Registerer) *metrics {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/anchors/onboard"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -23,15 +24,71 @@ type OnboardingOptions struct {
 	SingleUse bool
 }
 
+var subjectParameter = openapi.InQuery("subject", openapi.Text, "The key that the anchor will be about.").AsRequired()
+
 // onboardingRoutes check evidence and then issue an anchor.
 func (s *server) onboardingRoutes() []route {
 	return []route{
-		{http.MethodGet, "/v1/onboarding", reader, s.onboardingMethods},
-		{http.MethodPost, "/api/oidc/verify", issuer, s.verifyOIDC},
-		{http.MethodGet, "/api/stripe/connect", issuer, s.connectStripe},
-		{http.MethodGet, "/api/stripe/callback", signed, s.stripeCallback},
-		{http.MethodGet, "/api/domain/challenge", issuer, s.domainChallenge},
-		{http.MethodPost, "/api/domain/verify", issuer, s.verifyDomain},
+		{
+			pattern: "GET /v1/onboarding", access: reader, handle: s.onboardingMethods,
+			doc: openapi.Operation{
+				ID: "getOnboarding", Summary: "List the methods that this node offers",
+				Gives: openapi.Of[wire.Onboarding](),
+			},
+		},
+		{
+			pattern: "POST /api/oidc/verify", access: issuer, traits: creates, handle: s.verifyOIDC,
+			doc: openapi.Operation{
+				ID: "verifyOIDC", Summary: "Check an id_token, and issue an anchor if there is a subject",
+				Takes: openapi.Of[wire.OIDCRequest](), Gives: openapi.Of[wire.OIDCVerified](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "GET /api/stripe/connect", access: issuer, handle: s.connectStripe,
+			doc: openapi.Operation{
+				ID: "connectStripe", Summary: "Get the page of Stripe's to send an account's owner to",
+				Parameters: []openapi.Parameter{
+					subjectParameter,
+					openapi.InQuery("return_url", openapi.Text, "Where the browser goes afterwards. The node's settings must allow it."),
+					openapi.InQuery("display_name", openapi.Text, "That of the anchor."),
+					openapi.InQuery("expires_at_ms", openapi.Count, "When the anchor expires, in Unix milliseconds."),
+					openapi.InQuery("publish", openapi.Flag, openapi.AboutPublish),
+				},
+				Gives: openapi.Of[wire.StripeConnect](),
+			},
+		},
+		{
+			pattern: "GET /api/stripe/callback", access: anyone, handle: s.stripeCallback,
+			doc: openapi.Operation{
+				ID: "finishStripe", Summary: "Take the browser back from Stripe, and issue the anchor",
+				Parameters: []openapi.Parameter{
+					openapi.InQuery("state", openapi.Text, "The single-use value that the node gave Stripe.").AsRequired(),
+					openapi.InQuery("code", openapi.Text, "Stripe's authorization code."),
+					openapi.InQuery("error", openapi.Text, "Stripe's code for a refusal."),
+					openapi.InQuery("error_description", openapi.Text, "Stripe's words for it."),
+				},
+				Status: 201, Gives: openapi.Of[wire.Issued](), Refuses: []int{403, 409, 507},
+				Answers: map[int]openapi.Response{302: {
+					Description: "There was a `return_url`.", Content: openapi.Content(openapi.Text, "text/html"),
+					Headers: map[string]openapi.Header{"Location": {Description: "That URL, with `success` and `anchor_id`, or `error` and `error_code`.", Schema: openapi.Text}},
+				}},
+			},
+		},
+		{
+			pattern: "GET /api/domain/challenge", access: issuer, handle: s.domainChallenge,
+			doc: openapi.Operation{
+				ID: "getDomainChallenge", Summary: "Get the token that a domain must publish",
+				Parameters: []openapi.Parameter{subjectParameter, openapi.InQuery("domain", openapi.Text, "The domain's name.").AsRequired()},
+				Gives:      openapi.Of[wire.DomainChallenge](),
+			},
+		},
+		{
+			pattern: "POST /api/domain/verify", access: issuer, traits: creates, handle: s.verifyDomain,
+			doc: openapi.Operation{
+				ID: "verifyDomain", Summary: "Look for a domain's token, and issue the anchor",
+				Takes: openapi.Of[wire.DomainRequest](), Status: 201, Gives: openapi.Of[wire.Issued](), Refuses: []int{409},
+			},
+		},
 	}
 }
 

@@ -20,7 +20,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"GET /v1/onboarding":        readers,
 		"POST /api/oidc/verify":     issuers,
 		"GET /api/stripe/connect":   issuers,

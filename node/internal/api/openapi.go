@@ -7,27 +7,50 @@ import (
 	"github.com/idmesh/idmesh/node/internal/openapi"
 )
 
-func (s *server) openAPIRoutes() []route {
-	// The document is the same on every node, so it is open even if reads are private.
+// The description is the same on every node, so it is open even if reads are private.
+func openAPIRoutes() []route {
 	describe := sync.OnceValues(OpenAPI)
-	return []route{{http.MethodGet, "/openapi.json", signed, func(*call) (int, any, error) {
+	handle := func(*call) (int, any, error) {
 		document, err := describe()
 		return http.StatusOK, typed{mediaJSON, document}, err
-	}}}
+	}
+	return []route{
+		{
+			pattern: "GET /openapi.json", access: anyone, traits: crossOrigin, handle: handle,
+			doc: openapi.Operation{
+				ID: "getOpenAPI", Summary: "Get this document",
+				Gives: openapi.AnyObject,
+			},
+		},
+	}
 }
 
 var describedAccess = map[access]openapi.Access{
-	probe: openapi.Open, signed: openapi.Open, reader: openapi.Read, known: openapi.AnyKey,
-	ownAgent: openapi.Agent, issuer: openapi.Issuer, admin: openapi.Admin,
+	probe: openapi.Open, anyone: openapi.Open, reader: openapi.Read, anyKey: openapi.AnyKey,
+	ownAgent: openapi.Agent, anyAgent: openapi.Agent, issuer: openapi.Issuer, admin: openapi.Admin,
 }
 
 // OpenAPI returns the description of every route.
 func OpenAPI() ([]byte, error) {
-	var routes []openapi.Route
-	for _, r := range new(server).routes() {
-		routes = append(routes, openapi.Route{
-			Method: r.method, Pattern: r.path, Access: describedAccess[r.access], Probe: r.access == probe, Creates: r.traits()&creates != 0,
-		})
+	var groups []openapi.Group
+	for _, g := range new(server).routeTable() {
+		described := openapi.Group{Name: g.name, Description: g.about}
+		for _, r := range g.routes {
+			method, path := r.split()
+			described.Routes = append(described.Routes, openapi.Route{
+				Method: method, Pattern: path, Access: describedAccess[r.access], Operation: r.doc,
+				Probe: r.access == probe, Creates: r.traits&creates != 0, KeyInURL: r.traits&keyInURL != 0,
+			})
+		}
+		groups = append(groups, described)
 	}
-	return openapi.Describe(routes)
+	return openapi.Describe(groups)
 }
+
+// Parameters that routes of several groups have.
+var (
+	agentParameter            = openapi.InPath("agent", openapi.Text, "A local agent id, or `agent_id@node`.")
+	maxAgeParameter           = openapi.InQuery("max_age", openapi.Text, "A duration such as `30s`, or seconds. If a home of the key was last heard from longer ago, the answer is 503 `stale`.")
+	limitParameter            = openapi.InQuery("limit", openapi.Count, "The most entries in the answer: 1,000 by default, at most 10,000.")
+	membershipMaxAgeParameter = openapi.InQuery("membership_max_age", openapi.Text, "The same as `max_age`, for the founder and the stewards, any of whom could have ejected a home.")
+)

@@ -19,7 +19,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/openapi"
 )
 
-func init() { doors["GET /openapi.json"] = anyone }
+func init() { allowedCallers["GET /openapi.json"] = anyone }
 
 // TestMain requires that the tests, between them, have held a success of every
 // operation to /openapi.json. It cannot ask that of only some of the tests.
@@ -64,26 +64,26 @@ func TestTheDescriptionIsValidAndHasWords(t *testing.T) {
 	}
 }
 
-// The table of doors is what TestScopes finds true of a node.
-func TestTheDescriptionHasEachRouteWithItsDoor(t *testing.T) {
+// allowedCallers is what TestScopes finds true of a node.
+func TestTheDescriptionHasEachRouteWithItsAccess(t *testing.T) {
 	t.Parallel()
 	access := map[string]string{
 		anyone: "open", readers: "read", anyKey: "key", agent: "agent", "own other admin": "agent", issuers: "issuer", admins: "admin",
 	}
 	unseen := map[string]string{}
-	for route, door := range doors {
-		unseen[openapi.Path(route)] = door
+	for route, callers := range allowedCallers {
+		unseen[openapi.Path(route)] = callers
 	}
 	for path, item := range servedDocument(t).Paths.Map() {
 		for method, op := range item.Operations() {
 			route := method + " " + path
-			door, ok := unseen[route]
-			if delete(unseen, route); !ok || op.Extensions["x-access"] != access[door] {
-				t.Errorf("%s is described as %v, and its door is %q", route, op.Extensions["x-access"], door)
+			callers, ok := unseen[route]
+			if delete(unseen, route); !ok || op.Extensions["x-access"] != access[callers] {
+				t.Errorf("%s is described as %v, and it allows %q", route, op.Extensions["x-access"], callers)
 			}
 			keyless := len(*op.Security) == 0 || len((*op.Security)[0]) == 0 || (*op.Security)[0]["oracleToken"] != nil
-			if keyless != (door == anyone || door == readers) {
-				t.Errorf("%s has the security %v, and its door is %q", route, *op.Security, door)
+			if keyless != (callers == anyone || callers == readers) {
+				t.Errorf("%s has the security %v, and it allows %q", route, *op.Security, callers)
 			}
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -23,24 +23,50 @@ type OpenIntentOptions struct {
 	Intents *events.Intents
 }
 
-func (s *server) openIntentRoutes() []route {
-	return slices.Concat(
-		withSDKTimes(s.identityRoutes(), (*call).fromSDK),
-		withSDKTimes(slices.Concat(s.agentRoutes(), s.eventRoutes()), func(*call) bool { return true }),
-		[]route{{http.MethodGet, "/.well-known/openintent.json", signed, discoverOpenIntent}},
-	)
-}
-
-// identityRoutes are those of RFC-0018.
 func (s *server) identityRoutes() []route {
-	const path = "/api/v1/agents/{agent}/identity"
 	return []route{
-		{http.MethodPost, path, ownAgent, s.apply},
-		{http.MethodPost, path + "/challenge", ownAgent, s.register},
-		{http.MethodGet, path, reader, s.identity},
-		{http.MethodPost, path + "/verify", reader, s.verify},
-		{http.MethodPost, path + "/rotate", ownAgent, s.rotate},
-		{http.MethodPost, path + "/revoke", admin, s.forceRevoke},
+		{
+			pattern: "POST /api/v1/agents/{agent}/identity", access: ownAgent, handle: s.apply,
+			doc: openapi.Operation{
+				ID: "offerKey", Summary: "Offer a key, and get the challenge that it must sign",
+				Takes: openapi.Of[wire.RegisterRequest](), Gives: openapi.Of[wire.Challenge](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/{agent}/identity/challenge", access: ownAgent, traits: creates, handle: s.register,
+			doc: openapi.Operation{
+				ID: "registerKey", Summary: "Register a key by its signature of the challenge",
+				Takes: openapi.Of[wire.ChallengeResponse](), Status: 201, Gives: openapi.Of[wire.Identity](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "GET /api/v1/agents/{agent}/identity", access: reader, handle: s.identity,
+			doc: openapi.Operation{
+				ID: "getIdentity", Summary: "Get an agent's key, if it is active, unproven or expired",
+				Parameters: []openapi.Parameter{agentParameter}, Gives: openapi.Of[wire.Identity](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/{agent}/identity/verify", access: reader, handle: s.verify,
+			doc: openapi.Operation{
+				ID: "verifySignature", Summary: "Check an agent's signature of the canonical form of a payload",
+				Parameters: []openapi.Parameter{agentParameter}, Takes: openapi.Of[wire.VerifyRequest](), Gives: openapi.Of[wire.Verdict](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/{agent}/identity/rotate", access: ownAgent, handle: s.rotate,
+			doc: openapi.Operation{
+				ID: "rotateKey", Summary: "Replace an agent's key with the successor that it signed",
+				Takes: openapi.Of[wire.RotateRequest](), Gives: openapi.Of[wire.Identity](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/{agent}/identity/revoke", access: admin, handle: s.forceRevoke,
+			doc: openapi.Operation{
+				ID: "forceRevoke", Summary: "Revoke an agent's key without its signature, and void its API keys",
+				Takes: openapi.Of[wire.ForceRevokeRequest](), Gives: openapi.Of[wire.Identity](), Refuses: []int{404, 409},
+			},
+		},
 	}
 }
 

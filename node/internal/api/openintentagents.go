@@ -9,25 +9,78 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
 // agentRoutes are those of RFC-0016, as OpenIntent's SDK calls them.
 func (s *server) agentRoutes() []route {
-	const path, register = "/api/v1/agents/{agent}", "/api/v1/agents/register"
 	return []route{
-		{http.MethodGet, "/api/v1/agents", reader, s.agents},
-		s.byAgent(http.MethodPost, register, s.registerAgent),
-		{http.MethodGet, path + "/record", reader, s.agentRecord},
-		{http.MethodPost, path + "/heartbeat", ownAgent, s.heartbeat},
-		{http.MethodPatch, path + "/status", ownAgent, s.setAgentStatus},
-		{http.MethodDelete, path, admin, s.endAgent},
-		// That path hides the agent whose id is "register".
-		{http.MethodDelete, register, admin, func(c *call) (int, any, error) {
-			c.SetPathValue("agent", "register")
-			return s.endAgent(c)
-		}},
+		{
+			pattern: "GET /api/v1/agents", access: reader, traits: costly, handle: s.agents,
+			doc: openapi.Operation{
+				ID: "listAgents", Summary: "List or search agents; with a key, find those that hold or held it",
+				Parameters: []openapi.Parameter{
+					openapi.InQuery("did", openapi.Text, "A key. The answer is then `AgentMatches` from the whole mesh, and no other parameter applies."),
+					openapi.InQuery("public_key", openapi.Text, "The same as `did`."),
+					openapi.InQuery("capabilities", openapi.Text, "Up to 16, with commas between."),
+					openapi.InQuery("match", openapi.OneWordOf("any", "all"), "How many of the capabilities an agent must have; `any` by default."),
+					openapi.InQuery("scope", openapi.OneWordOf("local", "mesh"), "Whose agents to list; `local` by default."),
+					openapi.InQuery("status", openapi.Text, "Lifecycle states, with commas between. By default any, but with `capabilities` only `active`."),
+					openapi.InQuery("role_id", openapi.Text, "The role that an agent must have."),
+					openapi.InQuery("min_available_capacity", openapi.Count, "The least `max_concurrent_tasks` less `current_load`."),
+					openapi.InQuery("after", openapi.Text, "The last `agent_id` of the page before, or with `scope=mesh` its `handle`."),
+					openapi.InQuery("offset", openapi.Count, "How many to skip, at most 10,000."),
+					limitParameter,
+				},
+				Gives: openapi.AnyOf(openapi.Of[[]wire.AgentRecord](), openapi.Of[wire.AgentMatches]()),
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/register", access: anyAgent, handle: s.registerAgent,
+			doc: openapi.Operation{
+				ID: "registerAgent", Summary: "Make an agent active, and publish its capabilities and endpoint",
+				Takes: openapi.Of[wire.AgentRegistration](), Gives: openapi.Of[wire.AgentRecord](), Refuses: []int{409, 410, 422},
+			},
+		},
+		{
+			pattern: "GET /api/v1/agents/{agent}/record", access: reader, handle: s.agentRecord,
+			doc: openapi.Operation{
+				ID: "getAgent", Summary: "Get an agent's record",
+				Parameters: []openapi.Parameter{agentParameter}, Gives: openapi.Of[wire.AgentRecord](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /api/v1/agents/{agent}/heartbeat", access: ownAgent, handle: s.heartbeat,
+			doc: openapi.Operation{
+				ID: "heartbeat", Summary: "Say that an agent is alive",
+				Takes: openapi.Of[wire.Heartbeat](), Gives: openapi.Of[wire.HeartbeatAck](), Refuses: []int{404, 409, 410},
+			},
+		},
+		{
+			pattern: "PATCH /api/v1/agents/{agent}/status", access: ownAgent, handle: s.setAgentStatus,
+			doc: openapi.Operation{
+				ID: "setAgentStatus", Summary: "Drain an agent, or deregister it until it registers again",
+				Parameters: []openapi.Parameter{openapi.InHeader("If-Match", "The `version` that the record must have.")},
+				Takes:      openapi.Of[wire.StatusRequest](), Gives: openapi.Of[wire.AgentRecord](), Refuses: []int{404, 409, 410, 412},
+			},
+		},
+		{
+			pattern: "DELETE /api/v1/agents/{agent}", access: admin, handle: s.endAgent,
+			doc: openapi.Operation{
+				ID: "endAgent", Summary: "End an agent for good, with its key, wallet and API keys",
+				Takes: openapi.Of[wire.EndAgentRequest](), Gives: openapi.Of[wire.AgentRecord](), Refuses: []int{404, 409},
+			},
+		},
+		// The mux prefers .../register to {agent}, so the agent of that id needs a route of its own.
+		{
+			pattern: "DELETE /api/v1/agents/register", access: admin, handle: s.endAgentNamedRegister,
+			doc: openapi.Operation{
+				ID: "endAgentNamedRegister", Summary: "End the agent whose id is register",
+				Takes: openapi.Of[wire.EndAgentRequest](), Gives: openapi.Of[wire.AgentRecord](), Refuses: []int{404, 409},
+			},
+		},
 	}
 }
 
@@ -167,4 +220,9 @@ func timeOfMillis(ms int64) *time.Time {
 		return nil
 	}
 	return new(time.UnixMilli(ms).UTC())
+}
+
+func (s *server) endAgentNamedRegister(c *call) (int, any, error) {
+	c.SetPathValue("agent", "register")
+	return s.endAgent(c)
 }

@@ -15,7 +15,7 @@ const (
 
 func init() {
 	const anyAgent = "own other admin"
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"POST /api/v1/agents/register":          anyAgent,
 		"GET /api/v1/agents/{agent}/record":     readers,
 		"POST /api/v1/agents/{agent}/heartbeat": agent,

@@ -8,20 +8,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 )
 
-// byAgent returns a route whose agent is named in the body, so that its door can
-// only check for an agent or an admin. The handler must call [call.mayActAs].
-func (s *server) byAgent(method, path string, handle func(*call) (int, any, error)) route {
-	return route{method, path, signed, func(c *call) (_ int, _ any, err error) {
-		if c.scope, err = s.scopeOf(c); err != nil {
-			return 0, nil, err
-		}
-		if !c.scope.Admin && c.scope.Agent.IsZero() {
-			return 0, nil, problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and this needs an agent's scope or admin", c.scopeName())
-		}
-		return handle(c)
-	}}
-}
-
+// mayActAs completes the check of a route whose access is [anyAgent].
 func (c *call) mayActAs(agent string) error {
 	if c.scope.Admin || c.scope.Agent.String() == agent {
 		return nil

@@ -15,18 +15,58 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/events"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
+var eventPageParameters = []openapi.Parameter{
+	openapi.InQuery("after", openapi.Count, "0, or the `next` of the page before. The answer is a page, the oldest first."),
+	openapi.InQuery("event_type", openapi.Text, "Only events of this type."),
+	openapi.InQuery("actor", openapi.Text, "Only events of this actor."),
+	openapi.InQuery("since", openapi.Text, "Only events whose `created_at` is after this time, or that have none."),
+	openapi.InQuery("limit", openapi.Count, "The most events in the answer: 100 by default, at most 1,000."),
+}
+
 func (s *server) eventRoutes() []route {
-	const path = "/api/v1/intents/{intent}/events"
 	return []route{
-		s.byAgent(http.MethodPost, "/api/v1/intents", s.newIntent),
-		s.byAgent(http.MethodPost, path, s.appendEvent),
-		{http.MethodGet, path, reader, s.intentEvents},
-		{http.MethodGet, "/api/v1/events", reader, s.nodeEvents},
-		{http.MethodPost, "/api/v1/events/verify", reader, s.verifyEvent},
+		{
+			pattern: "POST /api/v1/intents", access: anyAgent, traits: creates, handle: s.newIntent,
+			doc: openapi.Operation{
+				ID: "createIntent", Summary: "Get a fresh id to keep events under",
+				Takes: openapi.Of[wire.IntentRequest](), Gives: openapi.Of[wire.Intent](),
+			},
+		},
+		{
+			pattern: "POST /api/v1/intents/{intent}/events", access: anyAgent, traits: creates, handle: s.appendEvent,
+			doc: openapi.Operation{
+				ID: "appendEvent", Summary: "Store an event, whose proof must be by its actor's present key",
+				Takes: openapi.Of[openapi.Event](), Gives: openapi.Of[openapi.Event](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "GET /api/v1/intents/{intent}/events", access: reader, traits: costly, handle: s.intentEvents,
+			doc: openapi.Operation{
+				ID: "listEvents", Summary: "List an intent's events",
+				Parameters: append([]openapi.Parameter{openapi.InQuery("offset", openapi.Count, "Without `after` the answer is a bare list, the newest first, less this many.")}, eventPageParameters...),
+				Gives:      openapi.AnyOf(openapi.Of[[]openapi.Event](), openapi.Of[wire.EventPage[openapi.Event]]()),
+			},
+		},
+		{
+			pattern: "GET /api/v1/events", access: reader, traits: costly, handle: s.nodeEvents,
+			doc: openapi.Operation{
+				ID: "listNodeEvents", Summary: "List what has happened to this node's agents",
+				Parameters: eventPageParameters, Gives: openapi.Of[wire.EventPage[wire.NodeEvent]](), Refuses: []int{507},
+			},
+		},
+		{
+			pattern: "POST /api/v1/events/verify", access: reader, handle: s.verifyEvent,
+			doc: openapi.Operation{
+				ID: "verifyEvent", Summary: "Check whether an event was signed by a key that is or was its actor's",
+				Parameters: []openapi.Parameter{openapi.InQuery("home", openapi.Text, "The member whose agent a bare `actor` is."), maxAgeParameter, membershipMaxAgeParameter},
+				Takes:      openapi.Of[openapi.Event](), Gives: openapi.Of[wire.EventVerdict](), Refuses: []int{409},
+			},
+		},
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -60,6 +61,18 @@ func withSDKTime(event []byte) jsontext.Value {
 
 // discoverOpenIntent names only what a node serves. The answer is the same on
 // every node, so it is open even if reads are private.
+func discoveryRoutes() []route {
+	return []route{
+		{
+			pattern: "GET /.well-known/openintent.json", access: anyone, traits: crossOrigin, handle: discoverOpenIntent,
+			doc: openapi.Operation{
+				ID: "discoverOpenIntent", Summary: "List the parts of OpenIntent that a node serves",
+				Gives: openapi.Of[wire.OpenIntentDiscovery](),
+			},
+		},
+	}
+}
+
 func discoverOpenIntent(*call) (int, any, error) {
 	const rfcs = "https://github.com/openintent-ai/openintent/blob/main/docs/rfcs/"
 	return http.StatusOK, wire.OpenIntentDiscovery{

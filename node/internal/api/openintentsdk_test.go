@@ -14,7 +14,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 )
 
-func init() { doors["GET /.well-known/openintent.json"] = anyone }
+func init() { allowedCallers["GET /.well-known/openintent.json"] = anyone }
 
 // sdk returns a caller with the headers of OpenIntent's SDK, for the agent "bot".
 func sdk(n *nodetest.Node) nodetest.Caller { return n.As("agent:bot").With("X-Agent-ID", "bot") }

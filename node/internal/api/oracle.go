@@ -6,6 +6,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -13,9 +14,28 @@ import (
 // signature does.
 func (s *server) oracleRoutes() []route {
 	return []route{
-		{http.MethodPost, "/admin/shadow/challenge", signed, s.oracleChallenge},
-		{http.MethodPost, "/admin/shadow/verify", signed, s.oracleVerify},
-		{http.MethodPost, "/vault/sign/{agent}", signed, inVault(s.oracleSign)},
+		{
+			pattern: "POST /admin/shadow/challenge", access: anyone, handle: s.oracleChallenge,
+			doc: openapi.Operation{
+				ID: "getOracleChallenge", Summary: "Get a text for an operator to sign",
+				Takes: openapi.Of[wire.OracleChallengeRequest](), Strict: true, Gives: openapi.Of[wire.OracleChallenge](),
+			},
+		},
+		{
+			pattern: "POST /admin/shadow/verify", access: anyone, handle: s.oracleVerify,
+			doc: openapi.Operation{
+				ID: "getOracleToken", Summary: "Trade an operator's signature for a token",
+				Takes: openapi.Of[wire.OracleVerifyRequest](), Gives: openapi.Of[wire.OracleToken](), Refuses: []int{401, 403, 404},
+			},
+		},
+		{
+			pattern: "POST /vault/sign/{agent}", access: anyone, handle: inVault(s.oracleSign),
+			doc: openapi.Operation{
+				ID: "signWithWallet", Summary: "Sign a text with an agent's wallet, on its operator's authority",
+				Credentials: openapi.OracleToken,
+				Takes:       openapi.Of[wire.OracleSignRequest](), Gives: openapi.Of[wire.OracleSignature](), Refuses: []int{401, 403, 404},
+			},
+		},
 	}
 }
 

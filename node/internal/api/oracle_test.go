@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{"POST " + oracleChallenge: anyone, "POST " + oracleVerify: anyone, "POST /vault/sign/{agent}": anyone})
+	maps.Copy(allowedCallers, map[string]string{"POST " + oracleChallenge: anyone, "POST " + oracleVerify: anyone, "POST /vault/sign/{agent}": anyone})
 }
 
 const oracleChallenge, oracleVerify, botOracle = "/admin/shadow/challenge", "/admin/shadow/verify", "/vault/sign/bot"

@@ -13,6 +13,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -27,13 +28,67 @@ type PactOptions struct {
 // pactRoutes are those of Pact's registry, and those that move one.
 func (s *server) pactRoutes() []route {
 	return []route{
-		{http.MethodPost, "/v1/anchors/issue", issuer, s.issue},
-		{http.MethodPost, "/v1/anchors/revoke", issuer, s.revokeAnchor},
-		{http.MethodGet, "/v1/anchors/by-subject/{key}", reader, s.bySubject},
-		{http.MethodGet, "/v1/revocations/{anchor}", reader, s.anchorStatus},
-		{http.MethodGet, "/v1/anchors/export", reader, s.exportAnchors},
-		{http.MethodPost, "/v1/anchors/import", issuer, s.importAnchors},
-		{http.MethodPost, "/v1/issuer", admin, s.adoptIssuer},
+		{
+			pattern: "POST /v1/anchors/issue", access: issuer, traits: creates | keyInURL, handle: s.issue,
+			doc: openapi.Operation{
+				ID: "issueAnchor", Summary: "Sign an anchor about a key",
+				Takes: openapi.Of[wire.IssueRequest](), Status: 201, Gives: openapi.Of[wire.Issued](), Refuses: []int{409},
+			},
+		},
+		{
+			pattern: "POST /v1/anchors/revoke", access: issuer, traits: keyInURL, handle: s.revokeAnchor,
+			doc: openapi.Operation{
+				ID: "revokeAnchor", Summary: "Revoke one of this node's anchors",
+				Takes: openapi.Of[wire.RevokeAnchorRequest](), Gives: openapi.Of[wire.RevokedAnchor](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "GET /v1/anchors/by-subject/{key}", access: reader, traits: crossOrigin | keyInURL, handle: s.bySubject,
+			doc: openapi.Operation{
+				ID: "listAnchors", Summary: "List the anchors about a key, the newest first",
+				Parameters: []openapi.Parameter{
+					openapi.InPath("key", openapi.Text, "The subject, in any spelling."),
+					openapi.InQuery("include", openapi.Text, "`expired`, `untrusted`, or both with a comma. By default neither is listed."),
+					openapi.InQuery("after", openapi.Text, "The `next` of the page before. A list that needs pages has the good anchors first."),
+				},
+				Gives: openapi.Of[wire.SubjectAnchors](),
+			},
+		},
+		{
+			pattern: "GET /v1/revocations/{anchor}", access: reader, traits: crossOrigin | keyInURL, handle: s.anchorStatus,
+			doc: openapi.Operation{
+				ID: "getAnchorStatus", Summary: "Say whether an anchor is revoked",
+				Parameters: []openapi.Parameter{openapi.InQuery("issuer", openapi.Text, "For another node's unpublished anchor, the key whose revocation to believe.")},
+				Gives:      openapi.Of[wire.AnchorStatus](),
+			},
+		},
+		{
+			pattern: "GET /v1/anchors/export", access: reader, traits: costly | keyInURL, handle: s.exportAnchors,
+			doc: openapi.Operation{
+				ID: "exportAnchors", Summary: "Get a page of anchors, with their signed revocations",
+				Parameters: []openapi.Parameter{
+					openapi.InQuery("subject", openapi.Text, "Only anchors about this key."),
+					openapi.InQuery("include", openapi.Text, "Any of `expired`, `untrusted` and `unpublished`, with commas. The last needs the scope `issuer`."),
+					openapi.InQuery("after", openapi.Text, "The `next` of the page before."),
+					openapi.InQuery("limit", openapi.Count, "The most anchors in the answer, from 1 to the default of 1,000."),
+				},
+				Gives: openapi.Of[wire.ExportPage](), Refuses: []int{403},
+			},
+		},
+		{
+			pattern: "POST /v1/anchors/import", access: issuer, traits: keyInURL, handle: s.importAnchors,
+			doc: openapi.Operation{
+				ID: "importAnchors", Summary: "Take up to 1,000 anchors and revocations from elsewhere",
+				Takes: openapi.Of[wire.ImportRequest](), Strict: true, Gives: openapi.Of[wire.Imported](),
+			},
+		},
+		{
+			pattern: "POST /v1/issuer", access: admin, handle: s.adoptIssuer,
+			doc: openapi.Operation{
+				ID: "adoptIssuer", Summary: "Take over the issuer key and API key of a Pact registry",
+				Takes: openapi.Of[wire.AdoptRequest](), Strict: true, Gives: openapi.Of[wire.Adopted](), Refuses: []int{409},
+			},
+		},
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{"GET /v1/anchors/export": readers, "POST /v1/anchors/import": issuers, "POST /v1/issuer": admins})
+	maps.Copy(allowedCallers, map[string]string{"GET /v1/anchors/export": readers, "POST /v1/anchors/import": issuers, "POST /v1/issuer": admins})
 }
 
 var pactIssuer = identitytest.Key("a Pact registry")

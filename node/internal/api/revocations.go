@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -15,8 +16,25 @@ import (
 // feedRoutes let a gateway keep a cache of its own.
 func (s *server) feedRoutes() []route {
 	return []route{
-		{http.MethodGet, "/v1/revocations", reader, s.revocationList},
-		{http.MethodGet, "/v1/watch", reader, s.watch},
+		{
+			pattern: "GET /v1/revocations", access: reader, traits: crossOrigin | costly, handle: s.revocationList,
+			doc: openapi.Operation{
+				ID: "listRevocations", Summary: "Get a signed page of the revoked keys, wallets and anchors",
+				Parameters: []openapi.Parameter{openapi.InQuery("since", openapi.Text, "The `next` of the page before."), limitParameter},
+				Gives:      openapi.Of[wire.RevocationList](),
+			},
+		},
+		{
+			pattern: "GET /v1/watch", access: reader, handle: s.watch,
+			doc: openapi.Operation{
+				ID: "watch", Summary: "Stream changes as server-sent events",
+				Parameters: []openapi.Parameter{
+					openapi.InHeader("Last-Event-ID", "The id of the last event that was received. By default the stream starts now."),
+					openapi.InQuery("since", openapi.Text, "The same as `Last-Event-ID`."),
+				},
+				Answers: openapi.Success("The `data` of each event is a `Change`.", map[string]openapi.Media{"text/event-stream": {Schema: openapi.Text, Data: openapi.Of[wire.Change]()}}),
+			},
+		},
 	}
 }
 

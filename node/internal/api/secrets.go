@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -20,12 +21,48 @@ type SecretsOptions struct{ Store *secrets.Store }
 // Names go in bodies, so that a secret given as one by mistake is in no proxy's log.
 func (s *server) secretsRoutes() []route {
 	return []route{
-		{http.MethodGet, "/v1/vault/{agent}", ownAgent, inVault(s.listSecrets)},
-		{http.MethodPost, "/v1/vault/{agent}/get", ownAgent, inVault(s.getSecret)},
-		{http.MethodPost, "/v1/vault/{agent}/put", ownAgent, inVault(s.putSecret)},
-		{http.MethodPost, "/v1/vault/{agent}/delete", ownAgent, inVault(s.deleteSecret)},
-		{http.MethodGet, "/v1/vault/{agent}/audit", ownAgent, inVault(s.auditSecrets)},
-		{http.MethodPost, "/v1/vault/{agent}/import", admin, inVault(s.importWallet)},
+		{
+			pattern: "GET /v1/vault/{agent}", access: ownAgent, handle: inVault(s.listSecrets),
+			doc: openapi.Operation{
+				ID: "listSecrets", Summary: "List an agent's entries, without their values",
+				Gives: openapi.Of[wire.VaultEntries](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "POST /v1/vault/{agent}/get", access: ownAgent, handle: inVault(s.getSecret),
+			doc: openapi.Operation{
+				ID: "getSecret", Summary: "Read a secret, which the audit trail records",
+				Takes: openapi.Of[wire.SecretName](), Gives: openapi.Of[wire.Secret](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "POST /v1/vault/{agent}/put", access: ownAgent, handle: inVault(s.putSecret),
+			doc: openapi.Operation{
+				ID: "putSecret", Summary: "Seal a secret under a name",
+				Takes: openapi.Of[wire.PutSecret](), Strict: true, Gives: openapi.Of[wire.Stored](), Refuses: []int{404, 409},
+			},
+		},
+		{
+			pattern: "POST /v1/vault/{agent}/delete", access: ownAgent, handle: inVault(s.deleteSecret),
+			doc: openapi.Operation{
+				ID: "deleteSecret", Summary: "Delete a secret",
+				Takes: openapi.Of[wire.SecretName](), Gives: openapi.Of[wire.Stored](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "GET /v1/vault/{agent}/audit", access: ownAgent, handle: inVault(s.auditSecrets),
+			doc: openapi.Operation{
+				ID: "auditSecrets", Summary: "List the uses of an agent's entries, the newest first",
+				Parameters: []openapi.Parameter{openapi.InQuery("cursor", openapi.Text, "The `next` of the page before."), limitParameter}, Gives: openapi.Of[wire.VaultAudit](), Refuses: []int{404},
+			},
+		},
+		{
+			pattern: "POST /v1/vault/{agent}/import", access: admin, handle: inVault(s.importWallet),
+			doc: openapi.Operation{
+				ID: "importWallet", Summary: "Make an existing wallet an agent's, and seal its key",
+				Takes: openapi.Of[wire.ImportWallet](), Gives: openapi.Of[wire.Stored](), Refuses: []int{409},
+			},
+		},
 	}
 }
 

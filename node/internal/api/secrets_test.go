@@ -14,7 +14,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"GET /v1/vault/{agent}":         agent,
 		"GET /v1/vault/{agent}/audit":   agent,
 		"POST /v1/vault/{agent}/get":    agent,

@@ -17,7 +17,7 @@ import (
 
 // One key is shared by agents in every state, so its own status is always active.
 // Each way of asking must go by the agent's own claim.
-func TestEveryDoorAgreesOnWhomAKeySpeaksFor(t *testing.T) {
+func TestEveryCheckAgreesOnWhomAKeySpeaksFor(t *testing.T) {
 	t.Parallel()
 	speaks := map[string]bool{"good@n1": true, "guest@n2": true, "expired@n1": false, "claimer@n1": false, "orphan@n3": false, "other@n1": false}
 	n := nodetest.Founder(t, func(c *node.Config) {
@@ -62,16 +62,16 @@ func TestEveryDoorAgreesOnWhomAKeySpeaksFor(t *testing.T) {
 			if !want {
 				token = orphansToken
 			}
-			door, _ := guard.New(guard.Options{Node: api, Audience: handle, Logger: slog.New(slog.DiscardHandler)})
-			_, err := door.Check(t.Context(), token)
+			service, _ := guard.New(guard.Options{Node: api, Audience: handle, Logger: slog.New(slog.DiscardHandler)})
+			_, err := service.Check(t.Context(), token)
 			said["the guard"] = !errors.Is(err, guard.ErrRevoked)
 			if want && err != nil {
 				t.Error(err)
 			}
 		}
-		for door, got := range said {
+		for check, got := range said {
 			if got != want {
-				t.Errorf("%s says %t of %s", door, got, handle)
+				t.Errorf("%s says %t of %s", check, got, handle)
 			}
 		}
 	}

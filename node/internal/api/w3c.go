@@ -6,7 +6,9 @@ import (
 	"strconv"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/p2p"
 )
 
@@ -18,10 +20,37 @@ type W3COptions struct {
 // w3cRoutes are those of DID Resolution, did:web and Verifiable Credentials.
 func (s *server) w3cRoutes() []route {
 	return []route{
-		{http.MethodGet, "/1.0/identifiers/{did...}", reader, s.resolveDID},
-		{http.MethodGet, "/agents/{agent}/did.json", reader, s.webDocument},
-		{http.MethodGet, "/v1/credentials/{anchor}", reader, s.credential},
-		{http.MethodGet, credentials.ListPath + "{list}", reader, s.statusList},
+		{
+			pattern: "GET /1.0/identifiers/{did...}", access: reader, traits: crossOrigin, handle: s.resolveDID,
+			doc: openapi.Operation{
+				ID: "resolveDID", Summary: "Resolve a DID to its document",
+				Parameters: []openapi.Parameter{openapi.InPath("did", openapi.Text, "A did:key, a did:pkh:eip155, or the did:web of a member's agent."), maxAgeParameter, membershipMaxAgeParameter},
+				Answers:    didAnswers(resolutions(), 400, 404, 406, 409, 410, 501, 503),
+			},
+		},
+		{
+			pattern: "GET /agents/{agent}/did.json", access: reader, traits: crossOrigin, handle: s.webDocument,
+			doc: openapi.Operation{
+				ID: "getWebDocument", Summary: "Get the did:web document of one of this node's agents",
+				Parameters: []openapi.Parameter{maxAgeParameter, membershipMaxAgeParameter},
+				Answers:    didAnswers(openapi.Content(openapi.Of[identity.Document](), append([]string{mediaJSON}, documentTypes...)...), 400, 404, 409, 410, 503),
+			},
+		},
+		{
+			pattern: "GET /v1/credentials/{anchor}", access: reader, traits: crossOrigin, handle: s.credential,
+			doc: openapi.Operation{
+				ID: "getCredential", Summary: "Get one of this node's anchors as a Verifiable Credential",
+				Answers: signedCredential, Refuses: []int{404, 409, 410, 507},
+			},
+		},
+		{
+			pattern: "GET " + credentials.ListPath + "{list}", access: reader, traits: crossOrigin, handle: s.statusList,
+			doc: openapi.Operation{
+				ID: "getStatusList", Summary: "Get the Bitstring Status List that a credential names",
+				Parameters: []openapi.Parameter{openapi.InPath("list", openapi.Text, "The end of a credential's `statusListCredential`.")},
+				Answers:    signedCredential, Refuses: []int{404, 409},
+			},
+		},
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{
+	maps.Copy(allowedCallers, map[string]string{
 		"GET /1.0/identifiers/{did...}": readers,
 		"GET /agents/{agent}/did.json":  readers,
 		"GET /v1/credentials/{anchor}":  readers,

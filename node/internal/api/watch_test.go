@@ -20,7 +20,7 @@ import (
 )
 
 func init() {
-	maps.Copy(doors, map[string]string{"GET /v1/revocations": readers, "GET /v1/watch": readers})
+	maps.Copy(allowedCallers, map[string]string{"GET /v1/revocations": readers, "GET /v1/watch": readers})
 }
 
 func watching(t *testing.T, n *nodetest.Node, apiKey string) func() (wire.Change, error) {

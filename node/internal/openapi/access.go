@@ -39,22 +39,28 @@ var securitySchemes = map[string]securityScheme{
 	"oracleToken": {Type: "http", Scheme: "bearer", Description: "A token from `POST /admin/shadow/verify`."},
 }
 
-// requirement names a security scheme. An empty one stands for no credential.
-type requirement map[string][]string
+// Requirement names a security scheme. An empty one stands for no credential.
+type Requirement map[string][]string
 
-var withKey = []requirement{{"apiKey": nil}, {"bearer": nil}}
+var withKey = []Requirement{{"apiKey": nil}, {"bearer": nil}}
 
-func (a Access) security() []requirement {
+// The values of [Operation.Credentials].
+var (
+	OptionalKey = append([]Requirement{{}}, withKey...)
+	OracleToken = []Requirement{{"oracleToken": nil}}
+)
+
+func (a Access) security() []Requirement {
 	switch a {
 	case Open:
 		return nil
 	case Read:
-		return append([]requirement{{}}, withKey...)
+		return OptionalKey
 	}
 	return withKey
 }
 
-// refusals returns the statuses with which the door itself answers.
+// refusals returns the statuses with which the check of access refuses a caller.
 func (a Access) refusals() []int {
 	switch a {
 	case Open:

@@ -11,9 +11,9 @@ import (
 
 // standIns are the schemas of types that write their own JSON, or whose values
 // have a meaning that the type does not show.
-var standIns = map[reflect.Type]*schema{
-	reflect.TypeFor[anchors.Issuer]():     of[trustedIssuer](),
-	reflect.TypeFor[anchors.Revocation](): of[issuerRevocation](),
+var standIns = map[reflect.Type]*Schema{
+	reflect.TypeFor[anchors.Issuer]():     Of[TrustedIssuer](),
+	reflect.TypeFor[anchors.Revocation](): Of[issuerRevocation](),
 	// No enum: a client must survive a status that is added later.
 	reflect.TypeFor[identity.Status](): {
 		Type:        jsonTypes{"string"},
@@ -45,7 +45,8 @@ type flaggedAttestation struct {
 	wire.AnchorFlags
 }
 
-type trustedIssuer struct {
+// TrustedIssuer is an entry of the trust list.
+type TrustedIssuer struct {
 	Key    string   `json:"issuer_public_key_b58"`
 	Name   string   `json:"name"`
 	Scopes []string `json:"scopes,omitzero"`
@@ -60,7 +61,8 @@ type issuerRevocation struct {
 	Signature   string `json:"signature_b58,omitempty"`
 }
 
-type event struct {
+// Event is one of OpenIntent's events.
+type Event struct {
 	Type      string          `json:"event_type"`
 	Actor     string          `json:"actor"`
 	ID        json.RawMessage `json:"id,omitzero"`
@@ -77,12 +79,14 @@ type eventProof struct {
 	Created   string `json:"created,omitempty"`
 }
 
-type didRefusal struct {
+// DidRefusal is an error with the fields of W3C's DID Resolution too. Its name is that of a published schema.
+type DidRefusal struct {
 	wire.DIDResolution
 	wire.Error
 }
 
-type verifiableCredential struct {
+// VerifiableCredential is an anchor or a status list in W3C's form.
+type VerifiableCredential struct {
 	Context    []string        `json:"@context"`
 	ID         string          `json:"id"`
 	Type       []string        `json:"type"`

@@ -20,7 +20,7 @@ type note struct {
 }
 
 type (
-	shapes map[string]*schema
+	shapes map[string]*Schema
 	words  map[string]string
 )
 
@@ -28,10 +28,12 @@ func (n note) names() []string {
 	return slices.Concat(n.required, slices.Collect(maps.Keys(n.raw)), slices.Collect(maps.Keys(n.fields)))
 }
 
+// AboutPublish describes the field and the query parameter that are called publish.
+const AboutPublish = "If false, the anchor stays on this node. A published one is public to the mesh for good."
+
 const (
 	asOf           = "When the member that wrote this was last heard from, with all that it had written."
 	keyExpiry      = "ISO 8601; with no zone it is UTC. By default the key gets the longest life allowed, and with no limit does not expire."
-	publish        = "If false, the anchor stays on this node. A published one is public to the mesh for good."
 	unixTime       = "In Unix seconds."
 	unlessImported = ", unless the issuer of an imported anchor signed something else."
 	publicText     = "It becomes public to the mesh."
@@ -73,11 +75,11 @@ var notes = map[reflect.Type]note{
 	}},
 	reflect.TypeFor[wire.Change](): {fields: words{"kind": "That of a record, such as `agent.rotate`. After `reset`, any earlier answer may be wrong."}},
 
-	reflect.TypeFor[wire.RegisterRequest](): {raw: shapes{"metadata": anyObject}, fields: words{"key_expires_at": keyExpiry}},
+	reflect.TypeFor[wire.RegisterRequest](): {raw: shapes{"metadata": AnyObject}, fields: words{"key_expires_at": keyExpiry}},
 	reflect.TypeFor[wire.Challenge](): {fields: words{
 		"challenge": "32 bytes in base64url. Recompute it from `mesh_id`, `home` and `nonce` before you sign it.",
 	}},
-	reflect.TypeFor[wire.Identity](): {raw: shapes{"metadata": anyObject}},
+	reflect.TypeFor[wire.Identity](): {raw: shapes{"metadata": AnyObject}},
 	reflect.TypeFor[wire.RotateRequest](): {fields: words{
 		"action":            "`rotate`.",
 		"signature":         "The old key's, over the canonical JSON of `action`, `new_public_key` and `old_public_key`.",
@@ -90,27 +92,27 @@ var notes = map[reflect.Type]note{
 	reflect.TypeFor[wire.Verdict]():            {fields: words{"valid": "The signature is by the agent's present key, which is `active` or `unproven`."}},
 	reflect.TypeFor[wire.ForceRevokeRequest](): {fields: words{"reason": publicText}},
 	reflect.TypeFor[wire.EndAgentRequest]():    {fields: words{"reason": publicText}},
-	reflect.TypeFor[wire.AgentRegistration]():  {about: "A field that is left out stays as it was.", raw: shapes{"metadata": anyObject}},
+	reflect.TypeFor[wire.AgentRegistration]():  {about: "A field that is left out stays as it was.", raw: shapes{"metadata": AnyObject}},
 	reflect.TypeFor[wire.AgentRecord](): {
-		raw:    shapes{"metadata": anyObject, "agent_metadata": anyObject},
+		raw:    shapes{"metadata": AnyObject, "agent_metadata": AnyObject},
 		fields: words{"status": "Readiness for work. Trust goes by `key_status`."},
 	},
 	reflect.TypeFor[wire.IntentRequest]():             {required: []string{"title"}},
-	reflect.TypeFor[wire.EventPage[event]]():          {name: "EventPage"},
+	reflect.TypeFor[wire.EventPage[Event]]():          {name: "EventPage"},
 	reflect.TypeFor[wire.EventPage[wire.NodeEvent]](): {name: "NodeEventPage"},
 	reflect.TypeFor[wire.EventVerdict](): {fields: words{
 		"valid": "It was signed by a key that is or was the actor's.", "current": "The actor could sign with that key today.",
 	}},
-	reflect.TypeFor[event](): {
+	reflect.TypeFor[Event](): {
 		open:   true,
-		raw:    shapes{"id": nullOr(text), "intent_id": nullOr(text), "payload": nullOr(anyObject), "proof": nullOr(of[eventProof]())},
+		raw:    shapes{"id": nullOr(Text), "intent_id": nullOr(Text), "payload": nullOr(AnyObject), "proof": nullOr(Of[eventProof]())},
 		fields: words{"proof": "Its signature is over the canonical JSON of all the other fields."},
 	},
 	reflect.TypeFor[eventProof](): {open: true, fields: words{"type": "`Ed25519Signature2026`.", "verification_method": "The signer's did:key."}},
 
 	reflect.TypeFor[attestation](): {
 		about: "A Pact attestation, as its issuer signed it.", open: true,
-		raw: shapes{"expires_at_ms": nullOr(count)},
+		raw: shapes{"expires_at_ms": nullOr(Count)},
 		fields: words{
 			"display_name": "A string" + unlessImported, "verification_method": "A string" + unlessImported,
 			"evidence_refs": "A list of strings, or null" + unlessImported, "payload": "An object" + unlessImported,
@@ -118,28 +120,28 @@ var notes = map[reflect.Type]note{
 	},
 	reflect.TypeFor[flaggedAttestation]():  {about: "An attestation, with this node's unsigned flags added.", open: true},
 	reflect.TypeFor[issuerRevocation]():    {open: true},
-	reflect.TypeFor[trustedIssuer]():       {fields: words{"scopes": "The anchor types that it is trusted for. Absent means all."}},
-	reflect.TypeFor[wire.Anchor]():         {raw: shapes{"attestation": of[attestation]()}, fields: words{"as_of": asOf}},
-	reflect.TypeFor[wire.ExportedAnchor](): {raw: shapes{"attestation": of[attestation]()}},
-	reflect.TypeFor[wire.Issued]():         {raw: shapes{"anchor_attestation": of[attestation]()}},
-	reflect.TypeFor[wire.SubjectAnchors](): {raw: shapes{"anchors": listOf(of[flaggedAttestation]())}},
-	reflect.TypeFor[wire.ImportRequest]():  {required: []string{}, fields: words{"publish": publish}},
+	reflect.TypeFor[TrustedIssuer]():       {fields: words{"scopes": "The anchor types that it is trusted for. Absent means all."}},
+	reflect.TypeFor[wire.Anchor]():         {raw: shapes{"attestation": Of[attestation]()}, fields: words{"as_of": asOf}},
+	reflect.TypeFor[wire.ExportedAnchor](): {raw: shapes{"attestation": Of[attestation]()}},
+	reflect.TypeFor[wire.Issued]():         {raw: shapes{"anchor_attestation": Of[attestation]()}},
+	reflect.TypeFor[wire.SubjectAnchors](): {raw: shapes{"anchors": listOf(Of[flaggedAttestation]())}},
+	reflect.TypeFor[wire.ImportRequest]():  {required: []string{}, fields: words{"publish": AboutPublish}},
 	reflect.TypeFor[wire.ImportAnchor](): {fields: words{
 		"attestation": "An `Attestation`. One that is malformed is refused in its own result.",
 		"revocations": "Each is an `IssuerRevocation`, signed or not.",
 	}},
-	reflect.TypeFor[wire.IssueRequest](): {raw: shapes{"payload": anyObject}, fields: words{
+	reflect.TypeFor[wire.IssueRequest](): {raw: shapes{"payload": AnyObject}, fields: words{
 		"anchor_type": "`kyb_verified`, `credential_verified`, `domain_verified`, `platform_verified`, `service_account_verified` or `oidc_verified`.",
-		"publish":     publish,
+		"publish":     AboutPublish,
 	}},
 	reflect.TypeFor[wire.AnchorStatus](): {fields: words{
 		"unknown":        "The node has heard of neither the anchor nor a revocation of it.",
 		"issuer_revoked": "The issuer's key has revoked itself, so believe nothing that it signed.",
 	}},
 	reflect.TypeFor[wire.TrustRequest](): {fields: words{"issuer": "A key, or a member.", "scopes": "Anchor types. Absent means all, and `[]` none."}},
-	reflect.TypeFor[wire.AnchorTerms]():  {fields: words{"publish": publish}},
+	reflect.TypeFor[wire.AnchorTerms]():  {fields: words{"publish": AboutPublish}},
 	reflect.TypeFor[wire.OIDCVerified](): {
-		raw:    shapes{"payload": anyObject, "anchor_attestation": of[attestation]()},
+		raw:    shapes{"payload": AnyObject, "anchor_attestation": Of[attestation]()},
 		fields: words{"subject": "The provider's name for the user, not a key."},
 	},
 	reflect.TypeFor[wire.DomainRequest](): {
@@ -149,8 +151,8 @@ var notes = map[reflect.Type]note{
 
 	reflect.TypeFor[identity.Document]():    {name: "DIDDocument"},
 	reflect.TypeFor[identity.Service]():     {name: "DIDService"},
-	reflect.TypeFor[didRefusal]():           {name: "DIDRefusal"},
-	reflect.TypeFor[verifiableCredential](): {raw: shapes{"credentialSubject": anyObject, "credentialStatus": anyObject, "proof": anyObject}},
+	reflect.TypeFor[DidRefusal]():           {name: "DIDRefusal"},
+	reflect.TypeFor[VerifiableCredential](): {raw: shapes{"credentialSubject": AnyObject, "credentialStatus": AnyObject, "proof": AnyObject}},
 
 	reflect.TypeFor[wire.LoginChallenge](): {fields: words{"message": "The text to sign. A careful client builds it itself."}},
 	reflect.TypeFor[wire.LoginRequest]():   {about: "The node sets the token's life, and it has no scope, so `scope` and `ttl` are ignored.", fields: words{"signer": "A key or an address. A wallet may leave it out."}},
@@ -167,9 +169,9 @@ var notes = map[reflect.Type]note{
 		"message": "What the operator signs, by EIP-191.", "expires_at": unixTime, "x402_envelope": "Null if there is nothing to pay.",
 	}},
 	reflect.TypeFor[wire.Envelope](): {raw: shapes{
-		"accepts": listOf(of[paymentRequirement]()), "paymentRequirements": listOf(of[paymentRequirement]()),
+		"accepts": listOf(Of[paymentRequirement]()), "paymentRequirements": listOf(Of[paymentRequirement]()),
 	}},
-	reflect.TypeFor[paymentRequirement](): {raw: shapes{"extra": anyObject}},
+	reflect.TypeFor[paymentRequirement](): {raw: shapes{"extra": AnyObject}},
 	reflect.TypeFor[wire.ProvisionRequest](): {fields: words{
 		"custody":   "Who keeps the key once it has been fetched: `node`, the default, or `operator`.",
 		"mint":      "The chains on which to mint a token.",

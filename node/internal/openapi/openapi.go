@@ -1,9 +1,9 @@
 // Package openapi describes a node's HTTP API in OpenAPI 3.1.
 //
-// Little of the description is written by hand. Routes and their access come
-// from the server's own table, and bodies from the types of package wire. The
-// tables here add words, parameters and statuses, and package nodetest holds
-// every answer that a test gets to the result.
+// Call [Describe] with the server's table of routes, each of which has an [Operation].
+// The schemas of bodies are derived from the types of package wire, and notes.go adds
+// words to their fields. Package nodetest checks every answer that a test gets against
+// the result.
 package openapi
 
 import (
@@ -24,6 +24,9 @@ type Route struct {
 	Probe bool
 	// Creates is true if it takes an Idempotency-Key.
 	Creates bool
+	// KeyInURL is true if it takes the API key as a query parameter.
+	KeyInURL bool
+	Operation
 }
 
 // Path returns a pattern of http.ServeMux as OpenAPI writes it.
@@ -31,13 +34,11 @@ func Path(pattern string) string {
 	return strings.NewReplacer("...}", "}", "{$}", "").Replace(pattern)
 }
 
-// group is the operations of one page of the manual.
-type group struct {
-	tag
-	operations []operation
+// Group is the routes under one tag.
+type Group struct {
+	Name, Description string
+	Routes            []Route
 }
-
-var groups = []group{mesh, operator, keys, agents, events, pact, onboarding, w3c, login, vault, bankon, chains}
 
 const introduction = `A node of a peer-to-peer mesh that answers whose a key is, who vouches for it, and whether it is still good.
 
@@ -64,45 +65,38 @@ type tag struct {
 }
 
 type components struct {
-	Schemas         map[string]*schema        `json:"schemas"`
-	Responses       map[string]response       `json:"responses"`
+	Schemas         map[string]*Schema        `json:"schemas"`
+	Responses       map[string]Response       `json:"responses"`
 	SecuritySchemes map[string]securityScheme `json:"securitySchemes"`
 }
 
-// Describe returns the document of the routes. It fails if one of them has no
-// entry in this package's tables, or an entry has no route.
-func Describe(routes []Route) ([]byte, error) {
+// Describe returns the document of the routes. It fails if one of them is declared
+// twice or not described.
+func Describe(groups []Group) ([]byte, error) {
 	doc := document{
 		OpenAPI: "3.1.0", Info: info{"idmesh", "1", introduction}, Paths: map[string]map[string]operationObject{},
-		Components: components{Responses: map[string]response{}, SecuritySchemes: securitySchemes},
-	}
-	undescribed := map[string]Route{}
-	for _, r := range routes {
-		undescribed[r.Method+" "+Path(r.Pattern)] = r
+		Components: components{Responses: map[string]Response{}, SecuritySchemes: securitySchemes},
 	}
 	var errs []error
 	types := newCatalog()
 	for _, g := range groups {
-		doc.Tags = append(doc.Tags, g.tag)
-		for _, op := range g.operations {
-			r, ok := undescribed[op.route]
-			if !ok {
-				errs = append(errs, fmt.Errorf("%s is described twice, or is no route", op.route))
-				continue
-			}
-			delete(undescribed, op.route)
-			path := Path(r.Pattern)
+		doc.Tags = append(doc.Tags, tag{g.Name, g.Description})
+		for _, r := range g.Routes {
+			method, path := strings.ToLower(r.Method), Path(r.Pattern)
 			if doc.Paths[path] == nil {
 				doc.Paths[path] = map[string]operationObject{}
 			}
-			doc.Paths[path][strings.ToLower(r.Method)] = op.object(g.Name, r, types)
+			if _, twice := doc.Paths[path][method]; twice {
+				errs = append(errs, fmt.Errorf("%s %s is declared twice", r.Method, path))
+			}
+			if r.ID == "" || r.Summary == "" {
+				errs = append(errs, fmt.Errorf("%s %s needs an id and a summary", r.Method, path))
+			}
+			doc.Paths[path][method] = r.object(g.Name, types)
 		}
 	}
-	for name := range undescribed {
-		errs = append(errs, fmt.Errorf("%s has no entry in package openapi", name))
-	}
 	for status := range refusals {
-		doc.Components.Responses[refusalName(status)] = refusal(status).resolved(types)
+		doc.Components.Responses[refusalName(status)] = Refusal(status).resolved(types)
 	}
 	doc.Components.Schemas = types.schemas
 	if err := errors.Join(append(errs, types.errs...)...); err != nil {

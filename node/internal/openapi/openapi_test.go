@@ -14,9 +14,10 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-func TestRoutesAndEntriesMustMatch(t *testing.T) {
-	_, err := Describe([]Route{{Method: "GET", Pattern: "/new/{rest...}", Access: Read}})
-	for _, want := range []string{"GET /new/{rest} has no entry", "GET /healthz is described twice, or is no route"} {
+func TestARouteMustBeDescribedAndDeclaredOnce(t *testing.T) {
+	r := Route{Method: "GET", Pattern: "/new/{rest...}", Access: Read}
+	_, err := Describe([]Group{{Routes: []Route{r, r}}})
+	for _, want := range []string{"GET /new/{rest} needs an id and a summary", "GET /new/{rest} is declared twice"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
@@ -34,7 +35,7 @@ func TestASchemaFollowsTheEncoder(t *testing.T) {
 		Hidden string             `json:"-"`
 	}
 	c := newCatalog()
-	got, err := json.Marshal(c.target(c.resolve(of[sample]())), json.Deterministic(true))
+	got, err := json.Marshal(c.target(c.resolve(Of[sample]())), json.Deterministic(true))
 	want := `{"type":"object","properties":{` +
 		`"at":{"type":["string","null"],"format":"date-time"},` +
 		`"bytes":{"type":"string","contentEncoding":"base64"},` +
@@ -55,8 +56,8 @@ func TestWhatCannotBeDerivedIsAnError(t *testing.T) {
 	type stale struct{}
 	notes[reflect.TypeFor[stale]()] = note{fields: words{"gone": "It was renamed."}}
 	defer delete(notes, reflect.TypeFor[stale]())
-	for want, s := range map[string]*schema{
-		"give it a stand-in": of[anchors.Attestation](), "both called Home": of[twoHomes](), "gone, which is no field": of[stale](),
+	for want, s := range map[string]*Schema{
+		"give it a stand-in": Of[anchors.Attestation](), "both called Home": Of[twoHomes](), "gone, which is no field": Of[stale](),
 	} {
 		c := newCatalog()
 		if c.resolve(s); len(c.errs) != 1 || !strings.Contains(c.errs[0].Error(), want) {

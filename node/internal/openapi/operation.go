@@ -13,27 +13,25 @@ import (
 
 const mediaJSON = "application/json"
 
-// operation is what the route table cannot say about a route.
-type operation struct {
-	route, id, summary string
-	// parameters need not list a wildcard that is in [wildcards].
-	parameters []parameter
+// Operation is the part of a route's description that is written by hand.
+type Operation struct {
+	ID, Summary string
+	// Parameters need not list a wildcard of the path that is in [wildcards].
+	Parameters []Parameter
 
-	takes  *schema
-	strict bool // it refuses a field that it does not know
+	Takes  *Schema
+	Strict bool // it refuses a field that it does not know
 
-	status int // of a success; 200 by default
-	gives  *schema
-	// refuses has the statuses beyond those that [operation.statuses] adds.
-	refuses []int
-	// answers are those that are more than a body of plain JSON. They replace
+	Status int // of a success; 200 by default
+	Gives  *Schema
+	// Refuses has the statuses of its own errors. Those of access, limits and the disk are added.
+	Refuses []int
+	// Answers are those that are more than a body of plain JSON. They replace
 	// any other of their status.
-	answers map[int]response
+	Answers map[int]Response
 
-	// access is set if the handler asks for more than the route's door does.
-	access Access
-	// credentials are taken as well as those that its access implies.
-	credentials []requirement
+	// Credentials are taken as well as those that its access implies.
+	Credentials []Requirement
 }
 
 type operationObject struct {
@@ -42,41 +40,43 @@ type operationObject struct {
 	Description string              `json:"description"`
 	Tags        []string            `json:"tags"`
 	Access      Access              `json:"x-access"`
-	Security    []requirement       `json:"security"`
-	Parameters  []parameter         `json:"parameters,omitempty"`
+	Security    []Requirement       `json:"security"`
+	Parameters  []Parameter         `json:"parameters,omitempty"`
 	Body        *requestBody        `json:"requestBody,omitzero"`
-	Responses   map[string]response `json:"responses"`
+	Responses   map[string]Response `json:"responses"`
 }
 
 type requestBody struct {
 	Required bool             `json:"required"`
-	Content  map[string]media `json:"content"`
+	Content  map[string]Media `json:"content"`
 }
 
-func (op operation) object(tag string, r Route, types *catalog) operationObject {
-	r.Access = cmp.Or(op.access, r.Access)
+func (r Route) object(tag string, types *catalog) operationObject {
 	o := operationObject{
-		ID: op.id, Summary: op.summary, Description: accessInWords[r.Access], Tags: []string{tag}, Access: r.Access,
-		Security: slices.Concat(r.Access.security(), op.credentials), Parameters: op.allParameters(), Responses: map[string]response{},
+		ID: r.ID, Summary: r.Summary, Description: accessInWords[r.Access], Tags: []string{tag}, Access: r.Access,
+		Security: slices.Concat(r.Access.security(), r.Credentials), Parameters: r.allParameters(), Responses: map[string]Response{},
+	}
+	if r.KeyInURL {
+		o.Security = append(o.Security, Requirement{"pactKey": nil})
 	}
 	if r.Creates {
 		o.Parameters = append(o.Parameters, idempotencyKey)
 	}
-	if op.takes != nil {
-		body := types.resolve(op.takes)
-		if op.strict {
+	if r.Takes != nil {
+		body := types.resolve(r.Takes)
+		if r.Strict {
 			types.forbidUnknown(body)
 		}
-		o.Body = &requestBody{types.needsFields(body), content(body)}
+		o.Body = &requestBody{types.needsFields(body), Content(body)}
 	}
-	for _, status := range op.statuses(r) {
-		o.Responses[strconv.Itoa(status)] = response{Ref: "#/components/responses/" + refusalName(status)}
+	for _, status := range r.statuses() {
+		o.Responses[strconv.Itoa(status)] = Response{Ref: "#/components/responses/" + refusalName(status)}
 	}
-	answers := map[int]response{}
-	if status := cmp.Or(op.status, http.StatusOK); op.gives != nil {
-		answers[status] = response{Description: http.StatusText(status), Content: content(op.gives)}
+	answers := map[int]Response{}
+	if status := cmp.Or(r.Status, http.StatusOK); r.Gives != nil {
+		answers[status] = Response{Description: http.StatusText(status), Content: Content(r.Gives)}
 	}
-	maps.Copy(answers, op.answers)
+	maps.Copy(answers, r.Answers)
 	for status, answer := range answers {
 		o.Responses[strconv.Itoa(status)] = answer.resolved(types)
 	}
@@ -84,12 +84,12 @@ func (op operation) object(tag string, r Route, types *catalog) operationObject 
 }
 
 // statuses returns those of the operation's errors.
-func (op operation) statuses(r Route) []int {
-	all := slices.Concat(op.refuses, r.Access.refusals(), []int{http.StatusInternalServerError, http.StatusServiceUnavailable})
+func (r Route) statuses() []int {
+	all := slices.Concat(r.Refuses, r.Access.refusals(), []int{http.StatusInternalServerError, http.StatusServiceUnavailable})
 	if !r.Probe {
 		all = append(all, http.StatusBadRequest, http.StatusTooManyRequests)
 	}
-	if op.takes != nil {
+	if r.Takes != nil {
 		all = append(all, http.StatusRequestEntityTooLarge)
 	}
 	if r.Creates {
@@ -101,27 +101,32 @@ func (op operation) statuses(r Route) []int {
 	return all
 }
 
-type parameter struct {
+// Parameter is a value in the path, the query or a header.
+type Parameter struct {
 	Name        string  `json:"name"`
 	In          string  `json:"in"`
 	Description string  `json:"description"`
 	Required    bool    `json:"required,omitzero"`
-	Schema      *schema `json:"schema"`
+	Schema      *Schema `json:"schema"`
 }
 
-func inPath(name string, s *schema, description string) parameter {
-	return parameter{name, "path", description, true, s}
+// InPath describes a wildcard of the path.
+func InPath(name string, s *Schema, description string) Parameter {
+	return Parameter{name, "path", description, true, s}
 }
 
-func inQuery(name string, s *schema, description string) parameter {
-	return parameter{name, "query", description, false, s}
+// InQuery describes an optional query parameter.
+func InQuery(name string, s *Schema, description string) Parameter {
+	return Parameter{name, "query", description, false, s}
 }
 
-func inHeader(name, description string) parameter {
-	return parameter{name, "header", description, false, text}
+// InHeader describes an optional header.
+func InHeader(name, description string) Parameter {
+	return Parameter{name, "header", description, false, Text}
 }
 
-func (p parameter) required() parameter {
+// AsRequired returns a copy that a request must have.
+func (p Parameter) AsRequired() Parameter {
 	p.Required = true
 	return p
 }
@@ -136,26 +141,17 @@ var wildcards = map[string]string{
 	"node":   "A member's name or peer id.",
 }
 
-// Parameters that several groups have.
-var (
-	anyAgent = inPath("agent", text, "A local agent id, or `agent_id@node`.")
-	maxAge   = inQuery("max_age", text, "A duration such as `30s`, or seconds. If a home of the key was last heard from longer ago, the answer is 503 `stale`.")
-	pageSize = inQuery("limit", count, "The most entries in the answer: 1,000 by default, at most 10,000.")
-
-	membershipMaxAge = inQuery("membership_max_age", text, "The same as `max_age`, for the founder and the stewards, any of whom could have ejected a home.")
-
-	idempotencyKey = inHeader(wire.IdempotencyKeyHeader, "Up to 255 characters of your choice. For a day, the same request with the same key and "+
-		"credential gets the first one's answer, marked `Idempotent-Replayed: true`, and creates nothing.")
-)
+var idempotencyKey = InHeader(wire.IdempotencyKeyHeader, "Up to 255 characters of your choice. For a day, the same request with the same key and "+
+	"credential gets the first one's answer, marked `Idempotent-Replayed: true`, and creates nothing.")
 
 var wildcard = regexp.MustCompile(`\{(.*?)\}`)
 
-func (op operation) allParameters() (all []parameter) {
-	for _, match := range wildcard.FindAllStringSubmatch(op.route, -1) {
+func (r Route) allParameters() (all []Parameter) {
+	for _, match := range wildcard.FindAllStringSubmatch(Path(r.Pattern), -1) {
 		name := match[1]
-		if !slices.ContainsFunc(op.parameters, func(p parameter) bool { return p.In == "path" && p.Name == name }) {
-			all = append(all, inPath(name, text, wildcards[name]))
+		if !slices.ContainsFunc(r.Parameters, func(p Parameter) bool { return p.In == "path" && p.Name == name }) {
+			all = append(all, InPath(name, Text, wildcards[name]))
 		}
 	}
-	return append(all, op.parameters...)
+	return append(all, r.Parameters...)
 }

@@ -7,45 +7,48 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-type response struct {
+// Response describes the answers of one status.
+type Response struct {
 	Ref         string            `json:"$ref,omitempty"`
 	Description string            `json:"description,omitempty"`
-	Headers     map[string]header `json:"headers,omitempty"`
-	Content     map[string]media  `json:"content,omitempty"`
+	Headers     map[string]Header `json:"headers,omitempty"`
+	Content     map[string]Media  `json:"content,omitempty"`
 }
 
-type header struct {
+// Header describes a header of an answer.
+type Header struct {
 	Description string  `json:"description"`
-	Schema      *schema `json:"schema"`
+	Schema      *Schema `json:"schema"`
 }
 
-type media struct {
-	Schema *schema `json:"schema,omitzero"`
+// Media describes a body under one media type.
+type Media struct {
+	Schema *Schema `json:"schema,omitzero"`
 	// Data is that of each server-sent event, for which OpenAPI 3.1 has no word.
-	Data *schema `json:"x-event-data,omitzero"`
+	Data *Schema `json:"x-event-data,omitzero"`
 }
 
-// content offers a body under each of the media types, or else as plain JSON.
-func content(body *schema, mediaTypes ...string) map[string]media {
+// Content offers a body under each of the media types, or else as plain JSON.
+func Content(body *Schema, mediaTypes ...string) map[string]Media {
 	if mediaTypes == nil {
 		mediaTypes = []string{mediaJSON}
 	}
-	all := map[string]media{}
+	all := map[string]Media{}
 	for _, name := range mediaTypes {
-		all[name] = media{Schema: body}
+		all[name] = Media{Schema: body}
 	}
 	return all
 }
 
-// success is the answers of an operation that gives more than plain JSON.
-func success(description string, body map[string]media) map[int]response {
-	return map[int]response{http.StatusOK: {Description: description, Content: body}}
+// Success is the answers of an operation that gives more than plain JSON.
+func Success(description string, body map[string]Media) map[int]Response {
+	return map[int]Response{http.StatusOK: {Description: description, Content: body}}
 }
 
-func (r response) resolved(types *catalog) response {
-	bodies := map[string]media{}
+func (r Response) resolved(types *catalog) Response {
+	bodies := map[string]Media{}
 	for name, m := range r.Content {
-		bodies[name] = media{types.resolve(m.Schema), types.resolve(m.Data)}
+		bodies[name] = Media{types.resolve(m.Schema), types.resolve(m.Data)}
 	}
 	r.Content = bodies
 	return r
@@ -71,10 +74,11 @@ var refusals = map[int]string{
 
 func refusalName(status int) string { return strings.ReplaceAll(http.StatusText(status), " ", "") }
 
-func refusal(status int) response {
-	r := response{Description: refusals[status], Content: content(of[wire.Error]())}
+// Refusal describes the usual error of a status.
+func Refusal(status int) Response {
+	r := Response{Description: refusals[status], Content: Content(Of[wire.Error]())}
 	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
-		r.Headers = map[string]header{"Retry-After": {"The seconds to wait.", count}}
+		r.Headers = map[string]Header{"Retry-After": {"The seconds to wait.", Count}}
 	}
 	return r
 }

@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// schema is a JSON Schema. The zero value allows any value.
-type schema struct {
+// Schema is a JSON Schema. The zero value allows any value.
+type Schema struct {
 	Ref         string             `json:"$ref,omitempty"`
 	Description string             `json:"description,omitempty"`
 	Type        jsonTypes          `json:"type,omitzero"`
@@ -20,9 +20,9 @@ type schema struct {
 	Encoding    string             `json:"contentEncoding,omitempty"`
 	Enum        []string           `json:"enum,omitempty"`
 	Minimum     *int               `json:"minimum,omitzero"`
-	Items       *schema            `json:"items,omitzero"`
-	AnyOf       []*schema          `json:"anyOf,omitempty"`
-	Properties  map[string]*schema `json:"properties,omitzero"`
+	Items       *Schema            `json:"items,omitzero"`
+	AnyOf       []*Schema          `json:"anyOf,omitempty"`
+	Properties  map[string]*Schema `json:"properties,omitzero"`
 	Required    []string           `json:"required,omitempty"`
 	// Additional is true if others may add fields, and false if that is refused.
 	// It is absent if only a later version adds any.
@@ -42,34 +42,41 @@ func (t jsonTypes) MarshalJSON() ([]byte, error) {
 	return json.Marshal([]string(t))
 }
 
+// The schemas of plain values.
 var (
-	text      = &schema{Type: jsonTypes{"string"}}
-	flag      = &schema{Type: jsonTypes{"boolean"}}
-	count     = &schema{Type: jsonTypes{"integer"}, Format: "int64", Minimum: new(0)}
-	anyObject = &schema{Type: jsonTypes{"object"}, Additional: new(true)}
+	Text      = &Schema{Type: jsonTypes{"string"}}
+	Flag      = &Schema{Type: jsonTypes{"boolean"}}
+	Count     = &Schema{Type: jsonTypes{"integer"}, Format: "int64", Minimum: new(0)}
+	AnyObject = &Schema{Type: jsonTypes{"object"}, Additional: new(true)}
 )
 
-func of[T any]() *schema                { return &schema{goType: reflect.TypeFor[T]()} }
-func listOf(item *schema) *schema       { return &schema{Type: jsonTypes{"array"}, Items: item} }
-func anyOf(choices ...*schema) *schema  { return &schema{AnyOf: choices} }
-func oneWordOf(words ...string) *schema { return &schema{Type: jsonTypes{"string"}, Enum: words} }
+// Of returns the schema of the JSON that a T is encoded as.
+func Of[T any]() *Schema { return &Schema{goType: reflect.TypeFor[T]()} }
+
+func listOf(item *Schema) *Schema { return &Schema{Type: jsonTypes{"array"}, Items: item} }
+
+// AnyOf allows a value of any of the choices.
+func AnyOf(choices ...*Schema) *Schema { return &Schema{AnyOf: choices} }
+
+// OneWordOf allows one of the words.
+func OneWordOf(words ...string) *Schema { return &Schema{Type: jsonTypes{"string"}, Enum: words} }
 
 const schemaPrefix = "#/components/schemas/"
 
 // catalog derives schemas from Go's types, as the node's JSON encoder sees them.
 // Each struct becomes a named component.
 type catalog struct {
-	schemas map[string]*schema
+	schemas map[string]*Schema
 	owners  map[string]reflect.Type
 	errs    []error
 }
 
 func newCatalog() *catalog {
-	return &catalog{schemas: map[string]*schema{}, owners: map[string]reflect.Type{}}
+	return &catalog{schemas: map[string]*Schema{}, owners: map[string]reflect.Type{}}
 }
 
 // resolve returns a copy of s, with the schema of each Go type in its place.
-func (c *catalog) resolve(s *schema) *schema {
+func (c *catalog) resolve(s *Schema) *Schema {
 	if s == nil {
 		return nil
 	}
@@ -84,7 +91,7 @@ func (c *catalog) resolve(s *schema) *schema {
 	return &resolved
 }
 
-func (c *catalog) derive(t reflect.Type) *schema {
+func (c *catalog) derive(t reflect.Type) *Schema {
 	if s, ok := standIns[t]; ok {
 		return c.resolve(s)
 	}
@@ -92,36 +99,36 @@ func (c *catalog) derive(t reflect.Type) *schema {
 	case kind == reflect.Pointer:
 		return c.derive(t.Elem())
 	case t == reflect.TypeFor[json.RawMessage]():
-		return &schema{}
+		return &Schema{}
 	case t == reflect.TypeFor[time.Time]():
-		return &schema{Type: jsonTypes{"string"}, Format: "date-time"}
+		return &Schema{Type: jsonTypes{"string"}, Format: "date-time"}
 	case t == reflect.TypeFor[[]byte]():
-		return &schema{Type: jsonTypes{"string"}, Encoding: "base64"}
+		return &Schema{Type: jsonTypes{"string"}, Encoding: "base64"}
 	case methods.Implements(reflect.TypeFor[json.Marshaler]()): // its fields say nothing of its JSON
 	case kind == reflect.String, methods.Implements(reflect.TypeFor[encoding.TextMarshaler]()):
-		return c.resolve(text)
+		return c.resolve(Text)
 	case kind == reflect.Bool:
-		return c.resolve(flag)
+		return c.resolve(Flag)
 	case kind >= reflect.Int && kind <= reflect.Int64:
-		return &schema{Type: jsonTypes{"integer"}, Format: "int64"}
+		return &Schema{Type: jsonTypes{"integer"}, Format: "int64"}
 	case kind >= reflect.Uint && kind <= reflect.Uint64:
-		return c.resolve(count)
+		return c.resolve(Count)
 	case kind == reflect.Float64:
-		return &schema{Type: jsonTypes{"number"}}
+		return &Schema{Type: jsonTypes{"number"}}
 	case kind == reflect.Slice:
 		return listOf(c.derive(t.Elem()))
 	case kind == reflect.Struct:
 		return c.component(t)
 	}
 	c.errs = append(c.errs, fmt.Errorf("the JSON of %s cannot be derived; give it a stand-in", t))
-	return &schema{}
+	return &Schema{}
 }
 
-func (c *catalog) component(t reflect.Type) *schema {
+func (c *catalog) component(t reflect.Type) *Schema {
 	n := notes[t]
 	name := cmp.Or(n.name, strings.ToUpper(t.Name()[:1])+t.Name()[1:])
 	if owner, ok := c.owners[name]; !ok {
-		s := &schema{Description: n.about, Type: jsonTypes{"object"}, Properties: map[string]*schema{}}
+		s := &Schema{Description: n.about, Type: jsonTypes{"object"}, Properties: map[string]*Schema{}}
 		c.owners[name], c.schemas[name] = t, s
 		if c.addFields(s, t); n.required != nil {
 			s.Required = n.required
@@ -132,10 +139,10 @@ func (c *catalog) component(t reflect.Type) *schema {
 	} else if owner != t {
 		c.errs = append(c.errs, fmt.Errorf("%s and %s are both called %s", owner, t, name))
 	}
-	return &schema{Ref: schemaPrefix + name}
+	return &Schema{Ref: schemaPrefix + name}
 }
 
-func (c *catalog) addFields(s *schema, t reflect.Type) {
+func (c *catalog) addFields(s *Schema, t reflect.Type) {
 	n := notes[t]
 	for field := range t.Fields() {
 		name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
@@ -147,7 +154,7 @@ func (c *catalog) addFields(s *schema, t reflect.Type) {
 			continue
 		}
 		name = cmp.Or(name, field.Name)
-		property := c.resolve(cmp.Or(n.raw[name], &schema{goType: field.Type}))
+		property := c.resolve(cmp.Or(n.raw[name], &Schema{goType: field.Type}))
 		if !strings.Contains(options, "omit") {
 			if s.Required = append(s.Required, name); field.Type.Kind() == reflect.Pointer {
 				property = nullOr(property)
@@ -163,21 +170,21 @@ func (c *catalog) addFields(s *schema, t reflect.Type) {
 	}
 }
 
-func nullOr(s *schema) *schema {
+func nullOr(s *Schema) *Schema {
 	if s.Type == nil {
-		return anyOf(s, &schema{Type: jsonTypes{"null"}})
+		return AnyOf(s, &Schema{Type: jsonTypes{"null"}})
 	}
 	nullable := *s
 	nullable.Type = slices.Concat(s.Type, jsonTypes{"null"})
 	return &nullable
 }
 
-func (c *catalog) target(s *schema) *schema {
+func (c *catalog) target(s *Schema) *Schema {
 	return cmp.Or(c.schemas[strings.TrimPrefix(s.Ref, schemaPrefix)], s)
 }
 
 // forbidUnknown closes each object in s that is not expressly open.
-func (c *catalog) forbidUnknown(s *schema) {
+func (c *catalog) forbidUnknown(s *Schema) {
 	if s = c.target(s); s.Items != nil {
 		c.forbidUnknown(s.Items)
 	}
@@ -190,6 +197,6 @@ func (c *catalog) forbidUnknown(s *schema) {
 }
 
 // needsFields reports whether an empty object, and so no body, falls short of s.
-func (c *catalog) needsFields(s *schema) bool {
+func (c *catalog) needsFields(s *Schema) bool {
 	return len(c.target(s).Required) > 0 || slices.ContainsFunc(s.AnyOf, c.needsFields)
 }

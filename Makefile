@@ -9,7 +9,8 @@ PROMTOOL := $(or $(shell command -v promtool),.tools/prometheus/usr/bin/promtool
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
 PLC_MODULES := testnet/bench/plc/node_modules/.package-lock.json
 
-# The packages whose goroutines or processes share state.
+# The packages whose goroutines or processes share state. Among them conformance
+# does not, and is run without the race detector, which would make it take minutes.
 CONCURRENT := ./p2p/... ./chain ./node/... ./identity/vault/... ./identity/keyring/...
 
 # auto uses the race detector if this machine can; on insists, off skips it.
@@ -35,7 +36,7 @@ demo: build ## show three nodes at work, step by step, and clean up
 # Results are not reused: the cache cannot see what a test builds and runs.
 test: ## run all tests
 	@if [ "$(race)" = on ]; then \
-		concurrent=$$($(GO) list $(CONCURRENT)) && all=$$($(GO) list ./...) && \
+		concurrent=$$($(GO) list $(CONCURRENT) | grep -v /conformance) && all=$$($(GO) list ./...) && \
 		$(GO) test -count=1 $$(echo "$$all" | grep -vxF "$$concurrent") && \
 		CGO_ENABLED=1 $(GO) test -count=1 -race -timeout 20m $$concurrent; \
 	else \
@@ -68,7 +69,7 @@ ROUNDS ?= 200
 SEED ?= 1
 chaos: build ## ROUNDS of kills and partitions under load, then the slow fault tests
 	@bin/idmesh-testnet chaos --rounds $(ROUNDS) --seed $(SEED)
-	$(GO) test -count=1 -tags chaos -run Chaos -timeout 30m ./node ./p2p ./testnet
+	$(GO) test -count=1 -tags chaos -run Chaos -timeout 30m ./node ./node/internal/conformance ./p2p ./testnet
 
 FUZZTIME ?= 15s
 fuzz: ## run each fuzz target for FUZZTIME; make test runs only their seeds

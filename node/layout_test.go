@@ -14,7 +14,7 @@ const module = "github.com/idmesh/idmesh/"
 var layout = []string{
 	"cmd",
 	"testnet",
-	"node/internal/nodetest",
+	"node/internal/nodetest node/internal/conformance",
 	"node",
 	"node/guard",
 	"node/client",

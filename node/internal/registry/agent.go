@@ -3,29 +3,35 @@ package registry
 import (
 	"bytes"
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// agent is all that one home's counting blocks say of one agent.
+// agent is an agent as one snapshot has it.
 type agent struct {
 	id   identity.AgentID
 	home journal.Member
-
-	identity.History              // of its signing key; empty if it has had none
-	wallets          []walletBody // more than one is a conflict
-	profile          profileBody
-	tokens           map[string]tokenBody // by chain
-	endRecorded      bool
-	ended            bool // by that record, or by a signed revocation of its wallet
+	agentRecords
+	status.Agent
 }
 
-// newAgent returns nil if the facts, in any order, make no agent.
-func newAgent(facts []agentFact) *agent {
-	a := &agent{}
-	var steps []identity.Step
+// agentRecords is what the counting blocks of a home say of one agent, apart from
+// the steps of its signing key.
+type agentRecords struct {
+	wallets     []walletBody
+	profile     profileBody
+	tokens      map[string]tokenBody // by chain
+	endRecorded bool
+}
+
+// with returns the records after further facts, which may come in any order, and the
+// steps among those facts. The original is left as it was.
+func (a agentRecords) with(facts []agentFact) (_ agentRecords, steps []identity.Step) {
+	a.wallets, a.tokens = slices.Clone(a.wallets), maps.Clone(a.tokens)
 	for _, f := range facts {
 		switch {
 		case f.Step != nil:
@@ -40,20 +46,17 @@ func newAgent(facts []agentFact) *agent {
 			}
 			a.tokens[f.Token.Chain] = *f.Token
 		case f.End != nil:
-			a.endRecorded, a.ended = true, true
+			a.endRecorded = true
 		}
 	}
 	slices.SortFunc(a.wallets, func(x, y walletBody) int {
 		return cmp.Or(x.Key.Compare(y.Key), bytes.Compare(x.Operator[:], y.Operator[:]), cmp.Compare(x.Time, y.Time), bytes.Compare(x.Proof, y.Proof))
 	})
 	a.wallets = slices.CompactFunc(a.wallets, func(x, y walletBody) bool { return x.Key == y.Key && x.Operator == y.Operator })
-	if a.History = identity.Replay(steps); len(a.Claims)+len(a.wallets) == 0 && a.profile.Revision == 0 && !a.ended {
-		return nil
-	}
-	return a
+	return a, steps
 }
 
-// supersedes orders two versions of a home's claim. Only a fork gives two the
+// supersedes orders two versions of a profile or token. Only a fork gives two the
 // same revision, and then their bytes decide.
 func supersedes(revision, otherRevision uint64, body, other any) bool {
 	if revision != otherRevision {
@@ -62,26 +65,22 @@ func supersedes(revision, otherRevision uint64, body, other any) bool {
 	return bytes.Compare(journal.Encode(body), journal.Encode(other)) > 0
 }
 
-// current returns the claim on the agent's latest signing key or, if it has had
-// none, on its wallet. With neither it is zero.
-func (a *agent) current() identity.Claim {
-	if len(a.Claims) > 0 {
-		return a.Claims[0]
-	}
-	if len(a.wallets) > 0 {
-		return a.wallets[0].claim()
-	}
-	return identity.Claim{}
+// keyState is a key as one snapshot has it.
+type keyState struct {
+	key             identity.PublicKey // zero if only an address was asked about, and it is unknown
+	selfRevoked     bool
+	operatorRevoked bool
+	successors      []identity.PublicKey
+	holders         []journal.Member // members that issue anchors with the key
+	proofs, claims  []handle         // the agents that say they have the key, with and without proof
+
+	// The rest is set by [reading.keyBySubject].
+	status.Verdict
+	agents []*agent // those to which the key is proven or, failing any, those that claim it
+	proven bool
 }
 
-// claimOn returns the agent's claim on a signing key or a wallet.
-func (a *agent) claimOn(key identity.PublicKey) (identity.Claim, bool) {
-	if i := slices.IndexFunc(a.wallets, func(w walletBody) bool { return w.Key == key }); i >= 0 {
-		return a.wallets[i].claim(), true
-	}
-	return a.Claim(key)
+// known reports whether any record other than an anchor mentions the key.
+func (e *keyState) known() bool {
+	return e.selfRevoked || e.operatorRevoked || len(e.successors) > 0 || len(e.agents) > 0 || len(e.holders) > 0
 }
-
-// vacant reports whether the home has revoked the agent's signing key and no
-// other has been registered since.
-func (a *agent) vacant() bool { return len(a.Tips) == 1 && a.Tips[0].Key.IsZero() }

@@ -33,7 +33,7 @@ func (r *reading) describeAnchor(f *anchorFact, revocation *anchors.Revocation) 
 		JSON: r.anchorJSON(f), Revocation: revocation, AsOf: r.registry.stalest(r.View, holders), holders: holders,
 		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
 	}
-	if a.Revocation == nil && r.unreadAnchor(f.ID, f.Issuer) {
+	if a.Revocation == nil && r.unreadableAnchor(f.ID, f.Issuer) {
 		return Anchor{}, needUpgrade(anchors.ID(f.ID))
 	}
 	return a, nil

@@ -47,27 +47,27 @@ func (a rankedAnchor) place() []byte {
 }
 
 // Anchors returns a page of the anchors about a key: the first, or the one after
-// the Next of another. The basis leaves out their AsOf, and is nil for an empty
+// the Next of another. The dependencies leave out their AsOf, and are nil for an empty
 // page, which the mesh is asked about each time.
-func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter, after string) (page AnchorPage, basis Basis, err error) {
+func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filter Filter, after string) (page AnchorPage, deps Dependencies, err error) {
 	place, err := hex.DecodeString(after)
 	if err != nil || after != "" && len(place) != anchorPlaceSize {
 		return page, nil, errAfter
 	}
 	var miss bool
 	page, err = find(ctx, r, func(rd *reading) (AnchorPage, error) {
-		rd.beginBasis()
+		rd.trackDependencies()
 		page, _, err := rd.anchors(subject, filter, place)
 		if miss = err == nil && len(page.Anchors) == 0; miss {
 			return page, ErrNotFound
 		}
-		basis = rd.basis(nil, nil)
+		deps = rd.dependencies(nil, nil)
 		return page, err
 	})
 	if miss {
 		return page, nil, ctx.Err() // no anchors is a safe answer, however far behind the node is
 	}
-	return page, basis, err
+	return page, deps, err
 }
 
 // anchors also reports whether there is any anchor about subject, listed or not.

@@ -97,7 +97,7 @@ func (r *reading) revokers(issuer identity.PublicKey) origins {
 	return present
 }
 
-func (r *reading) unreadAnchor(id anchors.ID, issuer identity.PublicKey) bool {
+func (r *reading) unreadableAnchor(id anchors.ID, issuer identity.PublicKey) bool {
 	if r.stranded(anchorSubject(id)) || r.stranded(keySubject(issuer)) {
 		return true
 	}
@@ -153,7 +153,7 @@ func (r *Registry) AnchorRevocation(ctx context.Context, id anchors.ID, issuer i
 		if !known {
 			return nil, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
 		}
-		if rd.unreadAnchor(id, actual) {
+		if rd.unreadableAnchor(id, actual) {
 			return nil, needUpgrade(id)
 		}
 		return nil, nil

@@ -40,7 +40,7 @@ type Wallet struct {
 func (r *reading) describe(a *agent) Agent {
 	d := Agent{
 		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
-		Status: r.status(a), Claim: a.current(), Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
+		Status: r.status(a), Claim: a.Current(), Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
 	}
 	for i := 1; i < len(a.Claims); i++ {
 		d.Previous = append(d.Previous, a.Claims[i].Key)
@@ -49,7 +49,7 @@ func (r *reading) describe(a *agent) Agent {
 		w := a.wallets[0]
 		d.Wallet = &Wallet{
 			WalletBinding: w.binding(r.registry.meshID, a.home.ID),
-			Status:        a.statusOf(r.key(w.Key), r.now), Since: fromMillis(w.Time),
+			Status:        r.statusOfKey(a, w.Key), Since: fromMillis(w.Time),
 		}
 		d.Wallet.Address, _ = w.Key.Address()
 	}

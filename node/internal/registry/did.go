@@ -52,8 +52,8 @@ func isOver(s identity.Status) bool {
 
 func (r *reading) resolveKeyDID(did identity.DID, oldest time.Time) (DIDResolution, error) {
 	e := r.queried(did.Query())
-	status := e.status(r.now)
-	answer := DIDResolution{Status: status, Successor: about(e, status).Successor}
+	status := e.Status
+	answer := DIDResolution{Status: status, Successor: newResolution(e, status).Successor}
 	for i, a := range e.agents {
 		if asOf := r.asOf(a.home.ID); i == 0 || asOf.Before(answer.AsOf) {
 			answer.AsOf = asOf
@@ -62,7 +62,7 @@ func (r *reading) resolveKeyDID(did identity.DID, oldest time.Time) (DIDResoluti
 	switch {
 	case isOver(status) || r.abandoned(e):
 		return answer, nil
-	case r.unreadKey(e):
+	case r.unreadableKey(e):
 		return DIDResolution{}, needUpgrade(did)
 	case !e.known():
 		return DIDResolution{}, ErrNotFound
@@ -82,23 +82,23 @@ func (r *reading) resolveKeyDID(did identity.DID, oldest time.Time) (DIDResoluti
 
 // abandoned reports whether a key has only ever been claimed, and every claim has
 // been revoked. An issuer has proved its key, so no stranger's claim can end it.
-func (r *reading) abandoned(e *evidence) bool {
+func (r *reading) abandoned(e *keyState) bool {
 	stands := func(a *agent) bool {
-		claim, _ := a.claimOn(e.key)
+		claim, _ := a.ClaimOn(e.key)
 		return !claim.Revoked && !r.ended(a)
 	}
 	return !e.proven && len(e.holders) == 0 && len(e.agents) > 0 && !slices.ContainsFunc(e.agents, stands)
 }
 
-// resolveWebDID renders a home's word about its agent. So, unlike a did:key, it
+// resolveWebDID shows an agent as its home describes it. So, unlike a did:key, it
 // shows a key that is only claimed, and pairs the key with the wallet.
 func (r *reading) resolveWebDID(did identity.DID, oldest time.Time) (DIDResolution, error) {
 	a, err := r.lookUp(did.Query(), oldest)
 	if err != nil {
 		return DIDResolution{}, err
 	}
-	d, e := r.describe(a), r.key(a.current().Key)
-	answer := DIDResolution{Status: d.Status, Successor: about(e, d.Status).Successor, AsOf: d.AsOf}
+	d, e := r.describe(a), r.key(a.Current().Key)
+	answer := DIDResolution{Status: d.Status, Successor: newResolution(e, d.Status).Successor, AsOf: d.AsOf}
 	if isOver(d.Status) || d.Status == identity.Orphaned {
 		return answer, nil
 	}
@@ -173,7 +173,7 @@ func (r *reading) webHome(q identity.Query) (journal.Member, error) {
 func (r *Registry) IssuerKeyRevoked(issuer identity.PublicKey) (bool, error) {
 	return read(r, func(rd *reading) (bool, error) {
 		e := rd.issuer(issuer)
-		if !e.selfRevoked && rd.unreadKey(e) {
+		if !e.selfRevoked && rd.unreadableKey(e) {
 			return false, needUpgrade(issuer.DID())
 		}
 		return e.selfRevoked, nil

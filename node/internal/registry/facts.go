@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"slices"
 
@@ -13,6 +14,16 @@ import (
 
 // indexVersion changes with anything in this file, or with a new kind of record.
 const indexVersion = 4
+
+// handle names an agent in the whole mesh.
+type handle struct {
+	home  peer.ID
+	agent string
+}
+
+func compareHandles(a, b handle) int {
+	return cmp.Or(cmp.Compare(a.home, b.home), cmp.Compare(a.agent, b.agent))
+}
 
 // The topics, and what each holds. Within a first byte, all topics have one
 // length or end in a zero byte, so none is the beginning of another.
@@ -44,16 +55,16 @@ func revokedTopic(id anchors.ID) []byte { return append([]byte("x"), id[:]...) }
 // issuersTopic holds the issuerBodies of a member.
 func issuersTopic(holder peer.ID) []byte { return []byte("i" + holder) }
 
-// skillsTopic is the beginning of the topics of agents that may have a
+// capabilityPrefix is the beginning of the topics of agents that may have a
 // capability, in order of home and id. The empty capability stands for agents
 // that have too many to index one by one.
-func skillsTopic(capability string) []byte {
+func capabilityPrefix(capability string) []byte {
 	sum := sha256.Sum256([]byte(capability))
 	return append([]byte("c"), sum[:8]...)
 }
 
-func skillTopic(capability string, h handle) []byte {
-	return slices.Concat(skillsTopic(capability), []byte(h.home), []byte(h.agent), []byte{0})
+func capabilityTopic(capability string, h handle) []byte {
+	return slices.Concat(capabilityPrefix(capability), []byte(h.home), []byte(h.agent), []byte{0})
 }
 
 var (

@@ -38,17 +38,17 @@ func ParsePlace(s string) (Place, error) {
 	return Place{journal.Cursor(binary.BigEndian.Uint64(b)), [8]byte(b[8:])}, nil
 }
 
-// placer makes and checks the places of one reading.
-type placer struct {
+// placeChecker makes and checks the places of one reading.
+type placeChecker struct {
 	*reading
-	basis   []byte
+	state   []byte         // a hash; see [reading.placeChecker]
 	cursor  journal.Cursor // of the last look-up of arrived
 	arrived time.Time
 }
 
-// placer hashes what can change earlier answers with no new record about them:
-// cuts, trust, and for a feed the members too.
-func (r *reading) placer(withMembers bool) *placer {
+// placeChecker hashes the state that can change earlier answers with no new record about
+// them: cuts, trust and, for a feed, the members. A place is void once that changes.
+func (r *reading) placeChecker(withMembers bool) *placeChecker {
 	cuts := r.Cuts()
 	h := sha256.New()
 	h.Write(cuts[:])
@@ -59,18 +59,18 @@ func (r *reading) placer(withMembers bool) *placer {
 	if withMembers {
 		h.Write(journal.Encode(r.Members()))
 	}
-	return &placer{reading: r, basis: h.Sum(nil)}
+	return &placeChecker{reading: r, state: h.Sum(nil)}
 }
 
-func (p *placer) at(c journal.Cursor) Place {
+func (p *placeChecker) at(c journal.Cursor) Place {
 	if p.arrived.IsZero() || !c.SameBlock(p.cursor) {
 		p.cursor, p.arrived = c, p.Arrival(c)
 	}
-	sum := sha256.Sum256(binary.BigEndian.AppendUint64(slices.Clone(p.basis), uint64(p.arrived.UnixMilli())))
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(slices.Clone(p.state), uint64(p.arrived.UnixMilli())))
 	return Place{c, [8]byte(sum[:8])}
 }
 
-func (p *placer) holds(place Place) bool {
+func (p *placeChecker) holds(place Place) bool {
 	return place == Place{} || place.cursor <= p.Latest() && p.at(place.cursor) == place
 }
 
@@ -121,14 +121,14 @@ var closed = func() chan struct{} {
 
 // Present returns the place after every change so far.
 func (r *Registry) Present() (Place, error) {
-	return read(r, func(rd *reading) (Place, error) { return rd.placer(true).at(rd.Latest()), nil })
+	return read(r, func(rd *reading) (Place, error) { return rd.placeChecker(true).at(rd.Latest()), nil })
 }
 
 // Changes looks at up to limit records after a place, in order of arrival. A
 // change of trust resets the feed but does not close More.
 func (r *Registry) Changes(after Place, limit int) (Feed, error) {
 	return read(r, func(rd *reading) (Feed, error) {
-		p := rd.placer(true)
+		p := rd.placeChecker(true)
 		feed := Feed{Reset: !p.holds(after), Next: p.at(rd.Latest()), More: rd.Superseded()}
 		if feed.Reset {
 			return feed, nil
@@ -151,13 +151,13 @@ func (r *Registry) Changes(after Place, limit int) (Feed, error) {
 // with its own state, and must see every record once whatever else happens. It
 // gives only the changes to this node's agents: their revocations, and their
 // records of the given kinds.
-func (r *Registry) Follow(after journal.Cursor, limit int, kinds ...string) (changes []Change, next journal.Cursor, more <-chan struct{}, err error) {
+func (r *Registry) Follow(after journal.Cursor, limit int, ownKinds ...string) (changes []Change, next journal.Cursor, more <-chan struct{}, err error) {
 	changes, err = read(r, func(rd *reading) (changes []Change, _ error) {
 		next, more = rd.Latest(), rd.Superseded()
 		for f := range rd.FactsAfter(changesTopic, after) {
 			kind := string(f.Value)
-			ours := f.Origin == r.journal.Self() && slices.Contains(kinds, kind)
-			if ours || kind != kindAnchorRevoke && slices.Contains(revokingKinds, kind) {
+			ours := f.Origin == r.journal.Self() && slices.Contains(ownKinds, kind)
+			if ours || kinds[kind].effect.revokesKeys() {
 				change, _ := rd.change(f)
 				if change.Agents = slices.DeleteFunc(change.Agents, func(a Agent) bool { return a.Home.ID != r.journal.Self() }); len(change.Agents) > 0 {
 					changes = append(changes, change)
@@ -176,11 +176,12 @@ func (r *Registry) Follow(after journal.Cursor, limit int, kinds ...string) (cha
 // change describes the present state of all that a record concerns.
 func (r *reading) change(f journal.Fact) (Change, bool) {
 	c := Change{Kind: string(f.Value)}
-	if !f.Counts && !isSignedRevocation(c.Kind) {
+	effect := kinds[c.Kind].effect
+	if !f.Counts && !effect.signed() {
 		return c, false
 	}
 	var agents []*agent
-	var keys []*evidence
+	var keys []*keyState
 	for _, s := range r.Record(f).Subjects {
 		switch s[0] {
 		case 'a':
@@ -189,7 +190,7 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 			key, _ := identity.NewPublicKey(s[1:]) // it was checked when it was indexed
 			keys = append(keys, r.key(key))
 		case 'w':
-			keys = append(keys, r.evidence(s, identity.PublicKey{}))
+			keys = append(keys, r.keyBySubject(s, identity.PublicKey{}))
 		case 'n':
 			id := anchors.ID(s[1:])
 			c.Anchor = &AnchorStatus{id, len(r.standingRevocations(id)) > 0}
@@ -200,8 +201,8 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 			}
 		}
 	}
-	// Others that share a key are touched only by what can end it.
-	if c.Anchor == nil && (c.Kind == kindRotate || slices.Contains(revokingKinds, c.Kind)) {
+	// A record that ends a key also concerns the other agents that have that key.
+	if effect == rotatesKey || effect.revokesKeys() {
 		for _, e := range keys {
 			agents = append(agents, e.agents...)
 		}
@@ -213,20 +214,15 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 		}
 		described[a] = true
 		c.Agents = append(c.Agents, r.describe(a))
-		keys = append(keys, r.key(a.current().Key))
+		keys = append(keys, r.key(a.Current().Key))
 		for _, w := range a.wallets {
 			keys = append(keys, r.key(w.Key))
 		}
 	}
 	for i, e := range keys {
 		if !e.key.IsZero() && !slices.Contains(keys[:i], e) {
-			c.Keys = append(c.Keys, KeyStatus{e.key, e.status(r.now)})
+			c.Keys = append(c.Keys, KeyStatus{e.key, e.Status})
 		}
 	}
 	return c, true
-}
-
-// isSignedRevocation reports whether a kind has force even if its block does not count.
-func isSignedRevocation(kind string) bool {
-	return kind == kindKeyRevoke || kind == kindWalletRevoke || kind == kindAnchorRevoke
 }

@@ -122,7 +122,7 @@ func (n *testNode) add(raw []byte) error {
 	return err
 }
 
-// settle lets nodes exchange blocks and do their duties until nothing changes.
+// settle lets nodes exchange blocks and republish revocations until nothing changes.
 func settle(nodes ...*testNode) {
 	for changed := true; changed; {
 		changed = false
@@ -131,7 +131,7 @@ func settle(nodes ...*testNode) {
 			for _, other := range nodes {
 				n.pull(other)
 			}
-			must(n.t, new(duties).do(n.Registry, n.journal.View()))
+			must(n.t, new(republisher).do(n.Registry, n.journal.View()))
 			changed = changed || n.journal.View() != before
 		}
 	}

@@ -10,7 +10,7 @@ import (
 // MaxAge is how old a copy of other logs a caller accepts. Beyond it the answer is
 // [ErrStale], unless it is a revocation.
 type MaxAge struct {
-	// Home is for the logs of the homes that could know better about a key.
+	// Home is for the logs of the homes that may hold newer records about a key.
 	Home time.Duration
 	// Membership is for the logs of the founder and the stewards, any of whom could
 	// have ejected a home.
@@ -23,7 +23,8 @@ const NoLimit time.Duration = -1
 // AnyAge accepts any copy of any log.
 var AnyAge = MaxAge{NoLimit, NoLimit}
 
-// oldest reckons an age from the call, so that asking the mesh can satisfy any.
+// oldest returns the earliest AsOf that a maximum age allows. It is fixed at the
+// start of a call, so that asking the mesh can satisfy even an age of zero.
 func (r *Registry) oldest(maxAge time.Duration) time.Time {
 	if maxAge == NoLimit {
 		return time.Time{}
@@ -37,7 +38,7 @@ func (r *reading) checkFresh(agents []*agent, oldest time.Time) error {
 		if a.home.Role == journal.RoleEjected {
 			continue
 		}
-		if r.grounds.homes = r.grounds.homes.with(a.home.ID); oldest.IsZero() {
+		if r.inputs.homes = r.inputs.homes.with(a.home.ID); oldest.IsZero() {
 			continue
 		}
 		if err := r.checkAge(a.home, "the home", oldest, "max_age"); err != nil {
@@ -54,7 +55,7 @@ func (r *reading) checkMembership(err error, oldest time.Time) error {
 	if oldest.IsZero() || err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
-	for _, m := range r.registry.governors(r.View) {
+	for _, m := range r.registry.ejectors(r.View) {
 		if stale := r.checkAge(m, "the "+string(m.Role), oldest, "membership_max_age"); stale != nil {
 			return stale
 		}
@@ -76,7 +77,7 @@ func (r *reading) checkAge(m journal.Member, role string, oldest time.Time, limi
 // MembershipAsOf returns the time up to which v is known to hold every admission
 // and ejection: the oldest AsOf of the founder and the stewards, or zero.
 func (r *Registry) MembershipAsOf(v *journal.View) (oldest time.Time) {
-	for i, m := range r.governors(v) {
+	for i, m := range r.ejectors(v) {
 		if asOf := r.mesh.AsOf(v, m.ID); i == 0 || asOf.Before(oldest) {
 			oldest = asOf
 		}
@@ -84,24 +85,24 @@ func (r *Registry) MembershipAsOf(v *journal.View) (oldest time.Time) {
 	return oldest
 }
 
-// governorList is the founder and stewards of a view. It never changes.
-type governorList struct {
+// ejectorList is the founder and stewards of a view. It never changes.
+type ejectorList struct {
 	view    *journal.View
 	members []journal.Member
 }
 
-// governors returns the members that can eject another. Every answer needs them,
+// ejectors returns the members that can eject another. Every answer needs them,
 // so they are kept for as long as the membership is the same.
-func (r *Registry) governors(v *journal.View) []journal.Member {
-	list := r.governorList.Load()
+func (r *Registry) ejectors(v *journal.View) []journal.Member {
+	list := r.ejectorList.Load()
 	if list == nil || !v.SameMembership(list.view) {
-		list = &governorList{view: v}
+		list = &ejectorList{view: v}
 		for _, m := range v.Members() {
 			if m.Role == journal.RoleFounder || m.Role == journal.RoleSteward {
 				list.members = append(list.members, m)
 			}
 		}
-		r.governorList.Store(list)
+		r.ejectorList.Store(list)
 	}
 	return list.members
 }

@@ -17,7 +17,7 @@ func TestTheMembershipIsAsOldAsTheStalestOfFounderAndStewards(t *testing.T) {
 		strict, kept := MaxAge{NoLimit, time.Minute}, n3.want("k", identity.Active)
 		_, err := n3.Resolve(t.Context(), identity.Query{Key: pub("k")}, strict)
 		_, holdersErr := n3.Holders(t.Context(), pub("k"), strict)
-		_, holds := n3.Recheck(kept.Basis, strict)
+		_, holds := n3.Recheck(kept.Dependencies, strict)
 		if !kept.MembershipAsOf.Equal(asOf) || !errors.Is(err, wantErr) || !errors.Is(holdersErr, wantErr) || holds != (wantErr == nil) {
 			t.Errorf("as of %s: got %v and %v, and a kept answer holds: %t", kept.MembershipAsOf, err, holdersErr, holds)
 		}

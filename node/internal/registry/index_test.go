@@ -156,7 +156,7 @@ func TestKnowingSparesOnlyOneSignature(t *testing.T) {
 	bad.Proof = bytes.Clone(good.Proof)
 	bad.Proof[0]++
 	judge := func(key string, known []byte) error {
-		_, err := n.indexer.knowing(pub(key), known).Index(idOf("n1"), bad.record(kindRegister))
+		_, err := n.indexer.skipping(pub(key), known).Index(idOf("n1"), bad.record(kindRegister))
 		return err
 	}
 	must(t, judge("k1", bad.Proof))

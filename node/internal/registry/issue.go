@@ -10,7 +10,7 @@ import (
 )
 
 // Issue signs an anchor and stores it: in the mesh, or on this node alone. It
-// commits with it the changes that each of also makes of the anchor.
+// commits with it the changes that the functions in also return.
 func (r *Registry) Issue(request anchors.Request, publish bool, also ...func(*anchors.Attestation) []journal.Change) (*anchors.Attestation, error) {
 	a, err := anchors.Issue(r.presentIssuer(), request, r.now())
 	if err != nil {
@@ -24,7 +24,7 @@ func (r *Registry) Issue(request anchors.Request, publish bool, also ...func(*an
 		changes = append(changes, changesOf(a)...)
 	}
 	if publish {
-		return a, r.journal.AppendWith(r.indexer.knowing(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)}, changes...)
+		return a, r.journal.AppendWith(r.indexer.skipping(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)}, changes...)
 	}
 	return a, r.journal.Append(nil, append(changes, r.keepUnpublished(a)...)...)
 }

@@ -6,7 +6,7 @@ import "time"
 const (
 	maxReason = 1024
 
-	// A profile is a line in a directory, not a document.
+	// Every node stores every profile, so profiles are small.
 	maxCapabilities = 64
 	maxCapability   = 128
 	maxEndpoint     = 1024
@@ -48,11 +48,11 @@ const (
 	// agent with more is looked at by every search.
 	indexedCapabilities = 7
 
-	// dutyBatch is how many revocations are looked at for one write.
-	dutyBatch = 64
-	// dutyRetry is the pause after a duty could not be done.
-	dutyRetry = 250 * time.Millisecond
-	// dutyPause lets a revocation spread before the home's copy of it competes
+	// republishBatch is how many revocations are looked at for one write.
+	republishBatch = 64
+	// republishRetry is the pause after a failed attempt.
+	republishRetry = 250 * time.Millisecond
+	// republishPause lets a revocation spread before the home's copy of it competes
 	// for the same links and disks, and gathers copies into one block.
-	dutyPause = 100 * time.Millisecond
+	republishPause = 100 * time.Millisecond
 )

@@ -1,23 +1,11 @@
 package registry
 
 import (
-	"bytes"
-	"context"
 	"slices"
-	"strings"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
-	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
-
-// Profile is what an agent tells the mesh that it can do, and where.
-type Profile struct {
-	Capabilities []string
-	Endpoint     string
-}
 
 // SetProfile publishes an agent's profile, unless that is what is published
 // already, and commits the changes with it. It creates an agent that is new.
@@ -41,71 +29,17 @@ func (r *Registry) SetProfile(id identity.AgentID, p Profile, also ...journal.Ch
 	})
 }
 
-// Search is a request for agents that have not ended, in order of home and id.
-type Search struct {
-	Capabilities []string // an agent must have them all
-	LocalOnly    bool
-	// AfterHome and AfterAgent, if set, name the last agent of the page before.
-	AfterHome   peer.ID
-	AfterAgent  string
-	Skip, Limit int
-	// Keep, if set, is a further test. It is called within a read of the journal.
-	Keep func(Agent) bool
-}
-
-// Search leaves out the agents of former members, and any that it cannot vouch for.
-func (r *Registry) Search(ctx context.Context, q Search) ([]Agent, error) {
-	return read(r, func(rd *reading) ([]Agent, error) {
-		prefixes := [][]byte{agentsTopic("")}
-		if len(q.Capabilities) > 0 {
-			prefixes = [][]byte{skillsTopic(q.Capabilities[0]), skillsTopic("")}
+// SetToken publishes the state of an agent's token on one chain, unless that is
+// what is published already, and commits the changes with it.
+func (r *Registry) SetToken(id identity.AgentID, token Token, also ...journal.Change) (Agent, error) {
+	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+		a := rd.localAgent(id)
+		if a == nil {
+			return nil, refuse(ErrNotFound, "this node has no agent %q", id)
 		}
-		var found []Agent
-		for _, prefix := range prefixes {
-			more, err := rd.search(ctx, q, prefix)
-			if err != nil {
-				return nil, err
-			}
-			found = append(found, more...)
+		if last := a.tokens[token.Chain]; last.Token != token {
+			return []journal.Record{tokenBody{id.String(), last.Revision + 1, token}.record()}, nil
 		}
-		compare := func(a, b Agent) int {
-			return compareHandles(handle{a.Home.ID, a.ID.String()}, handle{b.Home.ID, b.ID.String()})
-		}
-		slices.SortFunc(found, compare)
-		found = slices.CompactFunc(found, func(a, b Agent) bool { return compare(a, b) == 0 })
-		return found[min(q.Skip, len(found)):min(q.Skip+q.Limit, len(found))], nil
+		return nil, nil
 	})
-}
-
-// search looks through topics that are prefix, a home, an agent id and a zero.
-// An entry may be of an earlier profile, so each agent is tested as it is now.
-func (r *reading) search(ctx context.Context, q Search, prefix []byte) ([]Agent, error) {
-	within := prefix
-	if q.LocalOnly {
-		within = slices.Concat(prefix, []byte(r.registry.journal.Self()))
-	}
-	last := slices.Concat(prefix, []byte(q.AfterHome), []byte(q.AfterAgent), []byte{0})
-	var found []Agent
-	for f := range r.FactsFrom(within, slices.MaxFunc([][]byte{within, last}, bytes.Compare)) {
-		if len(found) >= q.Skip+q.Limit {
-			break
-		}
-		if err := budget.Spend(ctx, 0); err != nil {
-			return nil, err
-		}
-		if bytes.Equal(f.Topic, last) || !r.IsMember(f.Origin) {
-			continue
-		}
-		last = f.Topic
-		r.agents, r.keys = nil, nil // a long search must not keep all that it passes
-		a := r.agent(handle{f.Origin, strings.TrimSuffix(string(f.Topic[len(prefix)+len(f.Origin):]), "\x00")})
-		lacks := func(c string) bool { return !slices.Contains(a.profile.Capabilities, c) }
-		if a == nil || slices.ContainsFunc(q.Capabilities, lacks) || r.ended(a) || r.checkReadable(a) != nil {
-			continue
-		}
-		if d := r.describe(a); q.Keep == nil || q.Keep(d) {
-			found = append(found, d)
-		}
-	}
-	return found, nil
 }

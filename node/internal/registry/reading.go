@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -18,20 +19,11 @@ type reading struct {
 	registry *Registry
 	now      time.Time
 
-	agents  map[handle]*agent
-	keys    map[string]*evidence
-	grounds grounds
+	agents map[handle]*agent
+	keys   map[string]*keyState
+	inputs inputs
 
 	metStranded bool // see stranded.go
-}
-
-type handle struct {
-	home  peer.ID
-	agent string
-}
-
-func compareHandles(a, b handle) int {
-	return cmp.Or(cmp.Compare(a.home, b.home), cmp.Compare(a.agent, b.agent))
 }
 
 // agent returns nil if the home's counting blocks say nothing of such an agent.
@@ -39,18 +31,20 @@ func (r *reading) agent(h handle) *agent {
 	if a, ok := r.agents[h]; ok {
 		return a
 	}
-	var facts []agentFact
-	for f := range r.Facts(agentTopic(h.home, h.agent)) {
-		if f.Counts {
-			facts = append(facts, journal.Stored[agentFact](r.Snapshot, f.Value))
-		}
-	}
-	a := newAgent(facts)
-	if a != nil {
+	var a *agent
+	if records, history := r.replay(h); len(history.Claims)+len(records.wallets) > 0 || records.profile.Revision > 0 || records.endRecorded {
+		a = &agent{agentRecords: records}
 		a.home, _ = r.Member(h.home)
 		a.id, _ = identity.ParseAgentID(h.agent) // it was checked when it was indexed
-		a.ended = a.ended || slices.ContainsFunc(a.wallets, r.signedAway)
-		for _, claim := range a.Claims {
+		a.History, a.HomeEjected = history, a.home.Role == journal.RoleEjected
+		a.Ended = a.endRecorded || slices.ContainsFunc(a.wallets, r.revokedBySignature)
+		for _, w := range a.wallets {
+			a.Wallets = append(a.Wallets, w.claim())
+		}
+		// The expiry of a key that the agent has replaced changes no status.
+		r.expiresAt(toMillis(a.Current().Expires))
+		for _, key := range a.LiveKeys() {
+			claim, _ := a.Claim(key)
 			r.expiresAt(toMillis(claim.Expires))
 		}
 	}
@@ -61,52 +55,72 @@ func (r *reading) agent(h handle) *agent {
 	return a
 }
 
-// signedAway reports whether a wallet or its operator has signed its revocation.
-func (r *reading) signedAway(w walletBody) bool {
-	e := r.marks(keySubject(w.Key), w.Key)
-	return e.selfRevoked || e.byOperator
+func (r *reading) replay(h handle) (agentRecords, status.History) {
+	var facts []agentFact
+	for f := range r.Facts(agentTopic(h.home, h.agent)) {
+		if f.Counts {
+			facts = append(facts, journal.Stored[agentFact](r.Snapshot, f.Value))
+		}
+	}
+	records, steps := agentRecords{}.with(facts)
+	return records, status.Replay(steps)
+}
+
+// revokedBySignature reports whether a wallet or its operator has signed its revocation.
+func (r *reading) revokedBySignature(w walletBody) bool {
+	e := r.keyFacts(keySubject(w.Key), w.Key)
+	return e.selfRevoked || e.operatorRevoked
 }
 
 func (r *reading) localAgent(id identity.AgentID) *agent {
 	return r.agent(handle{r.registry.journal.Self(), id.String()})
 }
 
-func (r *reading) key(key identity.PublicKey) *evidence {
+func (r *reading) key(key identity.PublicKey) *keyState {
 	if key.IsZero() {
-		return &evidence{}
+		return &keyState{Verdict: status.Key{}.Judge(r.now)}
 	}
-	return r.evidence(keySubject(key), key)
+	return r.keyBySubject(keySubject(key), key)
 }
 
-// evidence takes the key if the caller knows more of it than its subject.
-func (r *reading) evidence(subject journal.Subject, key identity.PublicKey) *evidence {
-	e := r.marks(subject, key)
-	if e.proofs != nil || e.claims != nil {
-		// Anyone can claim a key, so the claims are not even read once it is proven.
-		e.agents = r.claimants(e.proofs, e.key, true)
-		if e.proven = len(e.agents) > 0; !e.proven {
-			e.agents = r.claimants(e.claims, e.key, false)
-		}
-		e.proofs, e.claims, e.judged = nil, nil, ""
+func (r *reading) verdict(key identity.PublicKey) status.Verdict { return r.key(key).Verdict }
+
+// keyBySubject gathers a key's facts and agents, and judges it. key is zero if the
+// caller knows only a wallet's address.
+func (r *reading) keyBySubject(subject journal.Subject, key identity.PublicKey) *keyState {
+	e := r.keyFacts(subject, key)
+	if e.Status != "" {
+		return e
 	}
+	facts := status.Key{Key: e.key, SelfRevoked: e.selfRevoked, OperatorRevoked: e.operatorRevoked, Successors: e.successors}
+	e.agents = r.claimants(e.proofs, e.key, true)
+	for _, a := range e.agents {
+		facts.Proven = append(facts.Proven, &a.Agent)
+	}
+	// Anyone can claim a key, so the claims are not even read once it is proven.
+	if e.proven = len(e.agents) > 0; !e.proven {
+		e.agents = r.claimants(e.claims, e.key, false)
+		facts.Claimed = len(e.agents) > 0
+	}
+	e.Verdict = facts.Judge(r.now)
 	return e
 }
 
-// issuer is the evidence about a key without its agents. A stranger's claim on an
+// issuer returns a key without its agents or verdict. A stranger's claim on an
 // issuer's key must not slow every answer that shows one of its anchors.
 // Nearly every read needs it, so readings of one view share it.
-func (r *reading) issuer(key identity.PublicKey) *evidence {
-	shared := r.registry.issuerMarks.Load()
+func (r *reading) issuer(key identity.PublicKey) *keyState {
+	shared := r.registry.issuerCache.Load()
 	if shared == nil || shared.view != r.View {
-		shared = &issuerMarks{view: r.View}
-		r.registry.issuerMarks.Store(shared)
+		shared = &issuerCache{view: r.View}
+		r.registry.issuerCache.Store(shared)
 	}
 	if e, ok := shared.byKey.Load(key); ok {
 		r.NoteTopic(keyTopic(keySubject(key)))
-		return e.(*evidence)
+		return e.(*keyState)
 	}
-	marks := r.marks(keySubject(key), key)
-	e := &evidence{key: key, selfRevoked: marks.selfRevoked, holders: marks.holders}
+	facts := r.keyFacts(keySubject(key), key)
+	e := &keyState{key: key, selfRevoked: facts.selfRevoked, holders: facts.holders}
 	// Only members' keys are kept, so that strangers cannot fill the map.
 	if len(e.holders) > 0 && !r.Failed() {
 		shared.byKey.Store(key, e)
@@ -114,24 +128,25 @@ func (r *reading) issuer(key identity.PublicKey) *evidence {
 	return e
 }
 
-// issuerMarks holds evidence that is never changed again.
-type issuerMarks struct {
+// issuerCache holds the issuer keys of one view. Its values are never changed.
+type issuerCache struct {
 	view  *journal.View
-	byKey sync.Map // identity.PublicKey → *evidence
+	byKey sync.Map // identity.PublicKey → *keyState
 }
 
-func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *evidence {
+// keyFacts reads the facts in a key's own topic.
+func (r *reading) keyFacts(subject journal.Subject, key identity.PublicKey) *keyState {
 	if e, ok := r.keys[string(subject)]; ok {
 		e.key = cmp.Or(e.key, key)
 		return e
 	}
-	e := &evidence{key: key}
+	e := &keyState{key: key}
 	for f := range r.Facts(keyTopic(subject)) {
 		switch fact := journal.Stored[keyFact](r.Snapshot, f.Value); {
 		case fact.Type == factRevocation:
 			e.key, e.selfRevoked = fact.Key, true
 		case fact.Type == factOperator:
-			e.key, e.byOperator = fact.Key, true
+			e.key, e.operatorRevoked = fact.Key, true
 		case !f.Counts:
 		case fact.Type == factProof:
 			e.key = cmp.Or(e.key, fact.Key)
@@ -147,7 +162,7 @@ func (r *reading) marks(subject journal.Subject, key identity.PublicKey) *eviden
 		}
 	}
 	if r.keys == nil {
-		r.keys = map[string]*evidence{}
+		r.keys = map[string]*keyState{}
 	}
 	r.keys[string(subject)] = e
 	return e
@@ -159,7 +174,7 @@ func (r *reading) claimants(handles []handle, key identity.PublicKey, proven boo
 	slices.SortFunc(handles, compareHandles)
 	for _, h := range slices.Compact(handles) {
 		if a := r.agent(h); a != nil {
-			if claim, ok := a.claimOn(key); ok && claim.Proven == proven {
+			if claim, ok := a.ClaimOn(key); ok && claim.Proven == proven {
 				agents = append(agents, a)
 			}
 		}
@@ -170,46 +185,10 @@ func (r *reading) claimants(handles []handle, key identity.PublicKey, proven boo
 // asOf returns how fresh the snapshot's copy of a member's log is.
 func (r *reading) asOf(origin peer.ID) time.Time { return r.registry.mesh.AsOf(r.View, origin) }
 
-// ended reports whether an agent is over for good: by its home's word, or
-// because its wallet is revoked, wherever that was done.
-func (r *reading) ended(a *agent) bool {
-	return a.ended || slices.ContainsFunc(a.wallets, func(w walletBody) bool { return r.key(w.Key).status(r.now) == identity.Revoked })
-}
+func (r *reading) ended(a *agent) bool { return a.HasEnded(r.verdict) }
 
-// status is that of the agent's hold on its signing key or, with none, its wallet.
-func (r *reading) status(a *agent) identity.Status {
-	if r.ended(a) {
-		return identity.Revoked
-	}
-	return a.statusOf(r.key(a.current().Key), r.now)
-}
+func (r *reading) status(a *agent) identity.Status { return a.Status(r.verdict, r.now) }
 
-// unreadAgent reports whether someone with authority over the agent has said
-// something critical that this version cannot read.
-func (r *reading) unreadAgent(a *agent) bool {
-	return a.home.NeedsUpgrade || r.strandedAgent(a) || slices.Contains(r.Unknown(agentSubject(a.id)), a.home.ID)
-}
-
-// unreadKey is the same for a key, over which only a proof gives authority.
-func (r *reading) unreadKey(e *evidence) bool {
-	if e.key.IsZero() {
-		return false
-	}
-	origins := r.Unknown(keySubject(e.key))
-	byHome := func(a *agent) bool { return r.unreadAgent(a) || slices.Contains(origins, a.home.ID) }
-	return e.proven && slices.ContainsFunc(e.agents, byHome) || anyOf(e.holders, origins) || r.stranded(keySubject(e.key))
-}
-
-func anyOf(members []journal.Member, ids []peer.ID) bool {
-	return slices.ContainsFunc(members, func(m journal.Member) bool { return slices.Contains(ids, m.ID) })
-}
-
-// checkReadable fails closed for an agent, unless it is already known to be revoked.
-func (r *reading) checkReadable(a *agent) error {
-	unreadWallet := func(w walletBody) bool { return r.unreadKey(r.key(w.Key)) }
-	unread := r.unreadAgent(a) || r.unreadKey(r.key(a.current().Key)) || slices.ContainsFunc(a.wallets, unreadWallet)
-	if unread && r.status(a) != identity.Revoked {
-		return needUpgrade(a.id)
-	}
-	return nil
+func (r *reading) statusOfKey(a *agent, key identity.PublicKey) identity.Status {
+	return a.KeyStatus(key, r.verdict(key), r.now)
 }

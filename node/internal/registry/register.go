@@ -3,7 +3,6 @@ package registry
 import (
 	"cmp"
 	"crypto/rand"
-	"crypto/sha256"
 	"fmt"
 	"time"
 
@@ -97,7 +96,7 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 	if c.application.Metadata != nil {
 		changes = append(changes, metadataTable.Put(id.String(), c.application.Metadata))
 	}
-	return r.writeAgent(id, r.indexer.knowing(c.Key, signature), records, changes)
+	return r.writeAgent(id, r.indexer.skipping(c.Key, signature), records, changes)
 }
 
 // changeAgent writes the steps that plan returns, and returns the agent as they
@@ -141,8 +140,8 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 	}
 	step.After = []identity.StepID{a.Tips[0].ID}
 	switch status := r.status(a); {
-	case status == identity.Unproven && a.current().Key == app.Key:
-		if !app.Expires.IsZero() && toMillis(app.Expires) != toMillis(a.current().Expires) {
+	case status == identity.Unproven && a.Current().Key == app.Key:
+		if !app.Expires.IsZero() && toMillis(app.Expires) != toMillis(a.Current().Expires) {
 			return nil, refuse(ErrConflict, "proving a key cannot change when it expires; give key_expires_at when you rotate")
 		}
 		step.Expires = 0
@@ -153,7 +152,7 @@ func (r *reading) planRegistration(app Application, proof identity.Proof, admin 
 		return nil, refuse(ErrForbidden, "the key of agent %q was revoked, so only an admin can register another", a.id)
 	}
 	var records []journal.Record
-	if !a.vacant() { // the key was revoked elsewhere, and this history has yet to end it
+	if !a.AwaitsKey() { // the key was revoked elsewhere, and this history has yet to end it
 		records = r.forceRevocation(a, "")
 		step.After = []identity.StepID{stepID(records[len(records)-1])}
 		records = append(records, a.withdrawEndpoint()...)
@@ -187,8 +186,6 @@ func (r *reading) checkOpen(a *agent) error {
 	return r.checkReadable(a)
 }
 
-func stepID(r journal.Record) identity.StepID { return sha256.Sum256(journal.Encode(r)) }
-
 // checkNewKey refuses a key that could never be good for the agent, which may be nil.
 func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
 	if a != nil {
@@ -199,8 +196,8 @@ func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
 			return refuse(ErrConflict, "agent %q has had that key before, and a key never returns; make a new one", a.id)
 		}
 	}
-	if e := r.key(key); e.ended(r.now) {
-		return refuse(ErrConflict, "the status of that key is %s; make a new one", e.status(r.now))
+	if e := r.key(key); e.Final {
+		return refuse(ErrConflict, "the status of that key is %s; make a new one", e.Status)
 	}
 	return nil
 }

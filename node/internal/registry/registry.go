@@ -1,10 +1,10 @@
-// Package registry turns records into index entries, and index entries into
-// answers. It is the only place that decides a status.
+// Package registry turns records into facts, and facts into answers.
 //
-// Three layers, each using only the one before:
+// Its files are in three layers:
 //
-//   - records.go and index.go check one record and give its facts;
-//   - reading.go gathers the facts about a key or agent, and status.go judges them;
+//   - record*.go check one record each and give its facts (facts.go), and kinds.go
+//     is the table of them all;
+//   - reading.go gathers the facts about a key or agent, for package status to judge;
 //   - the methods of [Registry] answer callers and write this node's records.
 package registry
 
@@ -59,8 +59,8 @@ type Registry struct {
 
 	// hasUnpublished spares most nodes a look into unpublishedTable on each read.
 	hasUnpublished atomic.Bool
-	issuerMarks    atomic.Pointer[issuerMarks]
-	governorList   atomic.Pointer[governorList]
+	issuerCache    atomic.Pointer[issuerCache]
+	ejectorList    atomic.Pointer[ejectorList]
 
 	voiding Voiding // nil until [Registry.OnRevoke]
 

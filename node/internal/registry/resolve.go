@@ -18,14 +18,14 @@ type Resolution struct {
 	Agents    []Agent
 	AnchorPage
 	MembershipAsOf time.Time // zero if unknown
-	Basis          Basis
+	Dependencies   Dependencies
 }
 
 // Resolve answers a query.
 func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge MaxAge) (Resolution, error) {
 	oldest, oldestMembership := r.oldest(maxAge.Home), r.oldest(maxAge.Membership)
 	return find(ctx, r, func(rd *reading) (answer Resolution, err error) {
-		if rd.beginBasis(); namesAgent(q) {
+		if rd.trackDependencies(); namesAgent(q) {
 			answer, err = rd.resolveAgent(q, oldest)
 		} else {
 			answer, err = rd.resolveKey(rd.queried(q), oldest)
@@ -33,23 +33,23 @@ func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge MaxAge)
 		if answer.Status != identity.Revoked {
 			err = rd.checkMembership(err, oldestMembership)
 		}
-		answer.MembershipAsOf, answer.Basis = r.MembershipAsOf(rd.View), rd.basis(answer.Agents, answer.Anchors)
+		answer.MembershipAsOf, answer.Dependencies = r.MembershipAsOf(rd.View), rd.dependencies(answer.Agents, answer.Anchors)
 		return answer, err
 	})
 }
 
 func namesAgent(q identity.Query) bool { return !q.Agent.IsZero() || q.Home != "" }
 
-// queried returns the evidence about the key or address of a query.
-func (r *reading) queried(q identity.Query) *evidence {
+// queried returns the key or address of a query.
+func (r *reading) queried(q identity.Query) *keyState {
 	if q.Address != nil {
-		return r.evidence(addressSubject(*q.Address), identity.PublicKey{})
+		return r.keyBySubject(addressSubject(*q.Address), identity.PublicKey{})
 	}
 	return r.key(q.Key)
 }
 
-// about starts the answer with a status and what follows from it.
-func about(e *evidence, status identity.Status) Resolution {
+// newResolution starts an answer with a status, and the successor if there is one.
+func newResolution(e *keyState, status identity.Status) Resolution {
 	answer := Resolution{Status: status, Key: e.key}
 	if status == identity.Rotated {
 		answer.Successor = e.successors[0]
@@ -57,10 +57,10 @@ func about(e *evidence, status identity.Status) Resolution {
 	return answer
 }
 
-func (r *reading) resolveKey(e *evidence, oldest time.Time) (Resolution, error) {
-	answer := about(e, e.status(r.now))
+func (r *reading) resolveKey(e *keyState, oldest time.Time) (Resolution, error) {
+	answer := newResolution(e, e.Status)
 	revoked := answer.Status == identity.Revoked
-	if !revoked && r.unreadKey(e) {
+	if !revoked && r.unreadableKey(e) {
 		return Resolution{}, needUpgrade(e.key.DID())
 	}
 	answer.Agents = r.agentsOf(e)
@@ -78,10 +78,10 @@ func (r *reading) resolveKey(e *evidence, oldest time.Time) (Resolution, error) 
 	return answer, r.checkFresh(e.agents, oldest)
 }
 
-// agentsOf describes the agents that have or had a key. One that cannot be vouched
-// for is left out: it must not hide a revocation, nor let a stranger's claim deny
-// the answer.
-func (r *reading) agentsOf(e *evidence) (agents []Agent) {
+// agentsOf describes the agents that have or had a key. An agent with a record
+// that cannot be read is left out. Failing for it would hide a revocation, or let
+// anyone who claims the key block the answer.
+func (r *reading) agentsOf(e *keyState) (agents []Agent) {
 	for _, a := range e.agents {
 		if r.checkReadable(a) == nil {
 			agents = append(agents, r.describe(a))
@@ -95,12 +95,12 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	if err != nil {
 		return Resolution{}, err
 	}
-	e := r.key(a.current().Key)
-	answer := about(e, r.status(a))
+	e := r.key(a.Current().Key)
+	answer := newResolution(e, r.status(a))
 	answer.Agents = []Agent{r.describe(a)}
 	revoked := answer.Status == identity.Revoked
-	// An agent must not wear the anchors of a key that it merely claims.
-	if a.current().Proven {
+	// A key's anchors are not shown for an agent that has not proven the key.
+	if a.Current().Proven {
 		if answer.AnchorPage, _, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
 			return Resolution{}, err
 		}
@@ -111,8 +111,8 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	return answer, r.checkFresh(homesOf(a, e), oldest)
 }
 
-// homesOf returns the agents whose homes could know better about a and its key.
-func homesOf(a *agent, key *evidence) []*agent {
+// homesOf returns the agents whose homes may hold newer records about a and its key.
+func homesOf(a *agent, key *keyState) []*agent {
 	if !key.proven {
 		return []*agent{a}
 	}
@@ -125,11 +125,11 @@ func (r *reading) lookUp(q identity.Query, oldest time.Time) (*agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil && !a.current().Key.IsZero() {
+	if a := r.agent(handle{home.ID, q.Agent.String()}); a != nil && !a.Current().Key.IsZero() {
 		return a, r.checkReadable(a)
 	}
 	absent := &agent{id: q.Agent, home: home}
-	if r.unreadAgent(absent) {
+	if r.unreadableAgent(absent) {
 		return nil, needUpgrade(q.Agent)
 	}
 	if err := r.checkFresh([]*agent{absent}, oldest); err != nil {

@@ -33,7 +33,7 @@ type RevocationList struct {
 // Revocations looks at up to limit revoking records after a place.
 func (r *Registry) Revocations(ctx context.Context, after Place, limit int) (RevocationList, error) {
 	return read(r, func(rd *reading) (RevocationList, error) {
-		p := rd.placer(false)
+		p := rd.placeChecker(false)
 		list := RevocationList{Reset: !p.holds(after), Next: p.at(rd.Latest())}
 		if list.Reset {
 			after = Place{}
@@ -75,8 +75,8 @@ func (r *reading) revokedBy(f journal.Fact) []Revoked {
 			if signed && first.Cursor.SameRecord(f.Cursor) {
 				entries := []Revoked{{Key: fact.Key, By: by}}
 				for _, a := range r.key(fact.Key).agents {
-					if a.ended { // its wallet takes its signing key with it
-						entries = append(entries, r.revokedByHome(a, a.signingKeys())...)
+					if a.Ended { // its wallet takes its signing key with it
+						entries = append(entries, r.revokedByHome(a, a.LiveKeys())...)
 					}
 				}
 				return entries
@@ -90,21 +90,10 @@ func (r *reading) revokedBy(f journal.Fact) []Revoked {
 
 // unlistedKeys returns the keys of an ended agent that no other record revokes.
 func (r *reading) unlistedKeys(a *agent) []identity.PublicKey {
-	keys := a.signingKeys()
+	keys := a.LiveKeys()
 	for _, w := range a.wallets {
-		if !r.signedAway(w) {
+		if !r.revokedBySignature(w) {
 			keys = append(keys, w.Key)
-		}
-	}
-	return keys
-}
-
-// signingKeys returns those that the agent's history has not ended.
-func (a *agent) signingKeys() []identity.PublicKey {
-	var keys []identity.PublicKey
-	for _, tip := range a.Tips {
-		if !tip.Key.IsZero() {
-			keys = append(keys, tip.Key)
 		}
 	}
 	return keys
@@ -113,7 +102,7 @@ func (a *agent) signingKeys() []identity.PublicKey {
 func (r *reading) revokedByHome(a *agent, keys []identity.PublicKey) []Revoked {
 	var entries []Revoked
 	for _, key := range keys {
-		if e := r.key(key); e.proven && slices.Contains(e.agents, a) && e.status(r.now) == identity.Revoked {
+		if e := r.key(key); e.proven && slices.Contains(e.agents, a) && e.Status == identity.Revoked {
 			entries = append(entries, Revoked{Key: key, By: "home"})
 		}
 	}

@@ -41,7 +41,7 @@ func (r *Registry) ForceRevoke(id identity.AgentID, reason string) (Agent, error
 		if a == nil || len(a.Claims) == 0 {
 			return nil, refuse(ErrNotFound, "no key is registered for agent %q at %s", id, rd.Handle(r.journal.Self()))
 		}
-		if a.vacant() {
+		if a.AwaitsKey() {
 			return nil, nil
 		}
 		return append(rd.forceRevocation(a, reason), a.withdrawEndpoint()...), nil
@@ -78,7 +78,7 @@ func (r *Registry) End(id identity.AgentID, reason string) (Agent, error) {
 			return nil, refuse(ErrNotFound, "this node has no agent %q", id)
 		}
 		// A key that has moved on elsewhere keeps its successor.
-		if len(a.Claims) > 0 && !a.vacant() && (a.InConflict() || len(rd.key(a.current().Key).successors) == 0) {
+		if len(a.Claims) > 0 && !a.AwaitsKey() && (a.InConflict() || len(rd.key(a.Current().Key).successors) == 0) {
 			records = rd.forceRevocation(a, reason)
 		}
 		if !a.endRecorded {

@@ -38,7 +38,7 @@ func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof
 			return nil, refuse(ErrNotFound, "agent %q has no signing key", id)
 		}
 		life = life.And(rd.keptKeyLife(id))
-		until, tooLong := r.keyLife.And(life).expiry(expires, a.current().Expires, rd.now)
+		until, tooLong := r.keyLife.And(life).expiry(expires, a.Current().Expires, rd.now)
 		step.After, step.Time, step.Expires = []identity.StepID{a.Tips[0].ID}, rd.now.UnixMilli(), toMillis(until)
 		return []journal.Record{step.record(kindRotate)}, cmp.Or(rd.checkRotation(a, rotation), tooLong)
 	})
@@ -54,14 +54,14 @@ func (r *reading) checkRotation(a *agent, rotation identity.Rotation) error {
 	sameSuccessor := slices.Equal(successors, []identity.PublicKey{rotation.New})
 	status := r.status(a)
 	if status == identity.Rotated && sameSuccessor {
-		status = a.standing(rotation.Old, r.now) // it may follow its key's rotation at another home
+		status = a.ClaimStatus(rotation.Old, r.now) // it may follow its key's rotation at another home
 	}
 	switch {
 	case !had:
 		return refuse(ErrForbidden, "old_public_key is not a key of agent %q", a.id)
-	case a.current().Key == rotation.New && sameSuccessor:
+	case a.Current().Key == rotation.New && sameSuccessor:
 		return refuse(ErrRotated, "agent %q has already rotated to that key", a.id)
-	case a.current().Key != rotation.Old:
+	case a.Current().Key != rotation.Old:
 		return refuse(ErrConflict, "old_public_key is no longer the key of agent %q", a.id)
 	case status == identity.Rotated:
 		return refuse(ErrConflict, "the key has already named %s as its successor; a second would put it in conflict", successors[0].DID())

@@ -66,11 +66,11 @@ func (r *Registry) Holders(ctx context.Context, key identity.PublicKey, maxAge M
 	oldest, oldestMembership := r.oldest(maxAge.Home), r.oldest(maxAge.Membership)
 	return find(ctx, r, func(rd *reading) (Holders, error) {
 		e := rd.key(key)
-		h := Holders{Status: e.status(rd.now)}
+		h := Holders{Status: e.Status}
 		switch {
 		case h.Status == identity.Revoked:
 			return h, nil
-		case rd.unreadKey(e):
+		case rd.unreadableKey(e):
 			return h, needUpgrade(key.DID())
 		case !e.known() && !rd.anchored(key):
 			return h, errUnknownKey
@@ -83,7 +83,7 @@ func (r *Registry) Holders(ctx context.Context, key identity.PublicKey, maxAge M
 				h.Unproven = append(h.Unproven, a)
 			}
 		}
-		// Another home that merely claims the key must not deny the answer by its silence.
+		// Another home that merely claims the key must not make the answer fail as stale.
 		homes := slices.DeleteFunc(slices.Clone(e.agents), func(a *agent) bool { return !e.proven && a.home.ID != r.journal.Self() })
 		return h, rd.checkMembership(rd.checkFresh(homes, oldest), oldestMembership)
 	})

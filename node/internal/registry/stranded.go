@@ -74,7 +74,7 @@ func (r *Registry) revokeIfBroken(id identity.AgentID) error {
 	defer r.locks.hold(agentSubject(id))()
 	records, err := read(r, func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
-		if a == nil || len(a.Claims) == 0 || a.vacant() || !rd.lacksStep(a) {
+		if a == nil || len(a.Claims) == 0 || a.AwaitsKey() || !rd.lacksStep(a) {
 			return nil, nil
 		}
 		return append(rd.forceRevocation(a, brokenHistoryReason), a.withdrawEndpoint()...), nil
@@ -97,7 +97,7 @@ func (r *reading) lacksStep(a *agent) bool {
 	var followed []identity.StepID
 	for f := range r.Facts(agentTopic(a.home.ID, a.id.String())) {
 		if step := journal.Stored[agentFact](r.Snapshot, f.Value).Step; step != nil {
-			if held[step.ID] = true; step.Time >= toMillis(a.current().Since) {
+			if held[step.ID] = true; step.Time >= toMillis(a.Current().Since) {
 				followed = append(followed, step.After...)
 			}
 		}

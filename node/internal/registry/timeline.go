@@ -34,11 +34,6 @@ type TimelineStep struct {
 	id identity.StepID // zero for a wallet or an end
 }
 
-var stepKinds = map[identity.Action]string{
-	identity.Register: kindRegister, identity.Rotate: kindRotate,
-	identity.Prove: kindProve, identity.ForceRevoke: kindForceRevoke,
-}
-
 // Timeline returns the agent that a query names, with up to limit of its steps, less
 // the latest skip.
 func (r *Registry) Timeline(ctx context.Context, q identity.Query, skip, limit int) (Timeline, error) {
@@ -55,7 +50,7 @@ func (r *Registry) Timeline(ctx context.Context, q identity.Query, skip, limit i
 			if err := budget.Spend(ctx, 0); err != nil {
 				return t, err
 			}
-			switch claim, _ := a.claimOn(step.Key); {
+			switch claim, _ := a.ClaimOn(step.Key); {
 			case step.Kind == kindForceRevoke:
 				t.Steps[i].Reason = rd.reasonAt(cursors[step.id])
 			case step.Key.IsZero():
@@ -64,7 +59,7 @@ func (r *Registry) Timeline(ctx context.Context, q identity.Query, skip, limit i
 			case claim.Revoked:
 				t.Steps[i].Status = identity.Revoked
 			default:
-				t.Steps[i].Status = a.statusOf(rd.key(step.Key), rd.now)
+				t.Steps[i].Status = rd.statusOfKey(a, step.Key)
 			}
 		}
 		return t, nil
@@ -137,7 +132,7 @@ func leadingTo(tips []identity.Tip, unvisited map[identity.StepID]identity.Step)
 				continue
 			}
 			s := v.step
-			steps = append(steps, TimelineStep{Kind: stepKinds[s.Action], Time: s.Time, Key: s.Key, Proven: s.Proven, Expires: s.Expires, Ends: s.Ends, id: s.ID})
+			steps = append(steps, TimelineStep{Kind: kindOfStep(s.Action), Time: s.Time, Key: s.Key, Proven: s.Proven, Expires: s.Expires, Ends: s.Ends, id: s.ID})
 			path = path[:len(path)-1]
 		}
 	}

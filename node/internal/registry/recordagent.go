@@ -7,30 +7,17 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
+)
+
+const (
+	kindEnd     = "agent.end"
+	kindProfile = "agent.profile"
+	kindToken   = "agent.token"
 )
 
 // The records in this file are a home's own word about its agent. No key signs
 // them, so peers check only their shape.
-
-func agentRecord(kind, agent string, critical bool, body any) journal.Record {
-	return journal.Record{Kind: kind, Subjects: []journal.Subject{journal.Subject("a" + agent)}, Critical: critical, Body: journal.Encode(body)}
-}
-
-func checkAgentID(agent string) error {
-	_, err := identity.ParseAgentID(agent)
-	return err
-}
-
-func checkTime(ms int64) error {
-	if ms <= 0 || ms > maxTime {
-		return errors.New("a time is out of range")
-	}
-	return nil
-}
 
 type endBody struct {
 	Agent  string `cbor:"1,keyasint"`
@@ -40,12 +27,17 @@ type endBody struct {
 
 func (b endBody) record() journal.Record { return agentRecord(kindEnd, b.Agent, true, b) }
 
-func indexEnd(home peer.ID, r journal.Record) (journal.Record, []journal.Entry, error) {
-	b, err := journal.Decode[endBody](r.Body)
+func (c checker) end(b endBody) (want journal.Record, entries []journal.Entry, err error) {
 	if len(b.Reason) > maxReason {
 		err = errors.New("the reason is too long")
 	}
-	return b.record(), []journal.Entry{agentFact{End: &b}.about(home, b.Agent)}, errors.Join(err, checkAgentID(b.Agent), checkTime(b.Time))
+	return b.record(), []journal.Entry{agentFact{End: &b}.about(c.origin, b.Agent)}, errors.Join(err, checkAgentID(b.Agent), checkTime(b.Time))
+}
+
+// Profile is what an agent tells the mesh that it can do, and where.
+type Profile struct {
+	Capabilities []string
+	Endpoint     string
 }
 
 type profileBody struct {
@@ -81,17 +73,16 @@ func (b profileBody) check() error {
 	return checkAgentID(b.Agent)
 }
 
-func indexProfile(home peer.ID, r journal.Record) (journal.Record, []journal.Entry, error) {
-	b, err := journal.Decode[profileBody](r.Body)
-	entries := []journal.Entry{agentFact{Profile: &b}.about(home, b.Agent)}
+func (c checker) profile(b profileBody) (want journal.Record, entries []journal.Entry, err error) {
+	entries = []journal.Entry{agentFact{Profile: &b}.about(c.origin, b.Agent)}
 	indexed := b.Capabilities
 	if len(indexed) > indexedCapabilities {
 		indexed = []string{""}
 	}
-	for _, c := range indexed {
-		entries = append(entries, journal.Entry{Topic: skillTopic(c, handle{home, b.Agent})})
+	for _, capability := range indexed {
+		entries = append(entries, journal.Entry{Topic: capabilityTopic(capability, handle{c.origin, b.Agent})})
 	}
-	return b.record(), entries, errors.Join(err, b.check())
+	return b.record(), entries, b.check()
 }
 
 // Token is a home's claim that an agent has an identity token on a chain.
@@ -113,8 +104,7 @@ type tokenBody struct {
 
 func (b tokenBody) record() journal.Record { return agentRecord(kindToken, b.Agent, false, b) }
 
-func indexToken(home peer.ID, r journal.Record) (journal.Record, []journal.Entry, error) {
-	b, err := journal.Decode[tokenBody](r.Body)
+func (c checker) token(b tokenBody) (want journal.Record, entries []journal.Entry, err error) {
 	for _, field := range []string{b.Chain, b.Network, b.Status, b.Contract, b.Minter, b.ID, b.TxHash} {
 		if len(field) > maxTokenField || strings.ContainsFunc(field, func(r rune) bool { return r <= ' ' || r > '~' }) {
 			err = fmt.Errorf("a token's fields must be at most %d visible ASCII characters", maxTokenField)
@@ -123,20 +113,5 @@ func indexToken(home peer.ID, r journal.Record) (journal.Record, []journal.Entry
 	if b.Chain == "" || b.Status == "" || b.Revision == 0 {
 		err = errors.New("a token needs a chain, a status and a revision")
 	}
-	return b.record(), []journal.Entry{agentFact{Token: &b}.about(home, b.Agent)}, errors.Join(err, checkAgentID(b.Agent))
-}
-
-// SetToken publishes the state of an agent's token on one chain, unless that is
-// what is published already, and commits the changes with it.
-func (r *Registry) SetToken(id identity.AgentID, token Token, also ...journal.Change) (Agent, error) {
-	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
-		a := rd.localAgent(id)
-		if a == nil {
-			return nil, refuse(ErrNotFound, "this node has no agent %q", id)
-		}
-		if last := a.tokens[token.Chain]; last.Token != token {
-			return []journal.Record{tokenBody{id.String(), last.Revision + 1, token}.record()}, nil
-		}
-		return nil, nil
-	})
+	return b.record(), []journal.Entry{agentFact{Token: &b}.about(c.origin, b.Agent)}, errors.Join(err, checkAgentID(b.Agent))
 }

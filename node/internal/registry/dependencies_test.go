@@ -26,7 +26,7 @@ func spelled(r Resolution, err error) (text string, asOf []time.Time) {
 	return text, append(asOf, r.MembershipAsOf)
 }
 
-// The blocks of a random world arrive one by one, and after each every basis that
+// The blocks of a random world arrive one by one, and after each every list of dependencies that
 // holds is compared with a new answer.
 func TestBasisHoldsOnlyWhileItsAnswerDoes(t *testing.T) {
 	var held, lapsed int
@@ -53,11 +53,11 @@ func TestBasisHoldsOnlyWhileItsAnswerDoes(t *testing.T) {
 			for _, word := range words {
 				maxAge := pick(w, []time.Duration{NoLimit, time.Minute})
 				answer, err := n.ask(word, maxAge)
-				if asOf, holds := n.Recheck(kept[word].Basis, MaxAge{maxAge, NoLimit}); holds {
+				if asOf, holds := n.Recheck(kept[word].Dependencies, MaxAge{maxAge, NoLimit}); holds {
 					held++
 					before, _ := spelled(kept[word], nil)
 					if now, times := spelled(answer, err); now != before || !slices.Equal(asOf, times) {
-						t.Fatalf("seed %d: the basis of %s holds as of %v for\n%s\nbut as of %v it is\n%s", seed, word, asOf, before, times, now)
+						t.Fatalf("seed %d: the dependencies of %s hold as of %v for\n%s\nbut as of %v it is\n%s", seed, word, asOf, before, times, now)
 					}
 				} else if err == nil {
 					lapsed++
@@ -67,11 +67,11 @@ func TestBasisHoldsOnlyWhileItsAnswerDoes(t *testing.T) {
 		}
 	}
 	if lapsed < 100 || held < 2*lapsed {
-		t.Errorf("%d bases held and %d did not", held, lapsed)
+		t.Errorf("%d kept held and %d did not", held, lapsed)
 	}
 }
 
-func TestBasisLapsesWithWhatNoTopicOfItsOwnShows(t *testing.T) {
+func TestDependenciesLapseWithWhatNoTopicOfItsOwnShows(t *testing.T) {
 	wait := func(d time.Duration) func(_, n2 *testNode) {
 		return func(_, n2 *testNode) { n2.elapsed.Add(int64(d)) }
 	}
@@ -102,12 +102,12 @@ func TestBasisLapsesWithWhatNoTopicOfItsOwnShows(t *testing.T) {
 			must(t, err)
 			n2.pull(n1)
 			// The second has the issuer's facts from the first, and not from the journal.
-			bases := []Basis{n2.want("k", identity.Active).Basis, n2.want("bot@n1", identity.Active).Basis}
+			kept := []Dependencies{n2.want("k", identity.Active).Dependencies, n2.want("bot@n1", identity.Active).Dependencies}
 			c.happen(n1, n2)
 			n2.pull(n1)
-			for i, basis := range bases {
-				if _, holds := n2.Recheck(basis, AnyAge); holds != c.holds {
-					t.Errorf("basis %d holds: %t", i, holds)
+			for i, deps := range kept {
+				if _, holds := n2.Recheck(deps, AnyAge); holds != c.holds {
+					t.Errorf("answer %d holds: %t", i, holds)
 				}
 			}
 		})

@@ -9,14 +9,14 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Basis is all that an answer rests on, so that [Registry.Recheck] can tell if the
-// answer may be given again. It is bytes, to be kept where Go's collector need not
-// look: the fields of [grounds] and the trail, and then, for each agent and each
-// anchor, the origins that its AsOf is about.
-type Basis []byte
+// Dependencies lists all that an answer depends on, so that [Registry.Recheck] can
+// tell if the answer may be given again. It is bytes, so that it can be kept outside
+// Go's heap: the fields of [inputs], the journal's trail, and then, for each agent and
+// each anchor, the origins that its AsOf is about.
+type Dependencies []byte
 
-// grounds is what a reading has relied on besides the journal.
-type grounds struct {
+// inputs is what a reading has used besides the journal.
+type inputs struct {
 	trust uint64 // how often the trust list had changed
 	// The answer holds from its making until the next expiry, in Unix milliseconds.
 	from, until uint64
@@ -39,27 +39,27 @@ func (r *Registry) stalest(v *journal.View, of origins) (oldest time.Time) {
 	return oldest
 }
 
-// beginBasis must come before anything is read.
-func (r *reading) beginBasis() {
+// trackDependencies must come before anything is read.
+func (r *reading) trackDependencies() {
 	r.BeginTrail()
-	r.grounds = grounds{trust: r.registry.trustChanges.Load(), from: uint64(r.now.UnixMilli()), until: maxTime}
+	r.inputs = inputs{trust: r.registry.trustChanges.Load(), from: uint64(r.now.UnixMilli()), until: maxTime}
 }
 
 // expiresAt notes a time at which the answer could change.
 func (r *reading) expiresAt(ms int64) {
 	if ms > r.now.UnixMilli() {
-		r.grounds.until = min(r.grounds.until, uint64(ms))
+		r.inputs.until = min(r.inputs.until, uint64(ms))
 	}
 }
 
-// basis returns nil, which never holds, for an answer that rests on too much.
-func (r *reading) basis(agents []Agent, list []Anchor) Basis {
+// dependencies returns nil, which never passes a recheck, if the list is too long.
+func (r *reading) dependencies(agents []Agent, list []Anchor) Dependencies {
 	b := cryptobyte.NewBuilder(make([]byte, 0, 256))
 	add := func(field []byte) { b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) }) }
-	b.AddUint64(r.grounds.trust)
-	b.AddUint64(r.grounds.from)
-	b.AddUint64(r.grounds.until)
-	add(r.grounds.homes)
+	b.AddUint64(r.inputs.trust)
+	b.AddUint64(r.inputs.from)
+	b.AddUint64(r.inputs.until)
+	add(r.inputs.homes)
 	add(r.Trail())
 	for _, a := range agents {
 		add(origins{}.with(a.Home.ID))
@@ -67,22 +67,23 @@ func (r *reading) basis(agents []Agent, list []Anchor) Basis {
 	for _, a := range list {
 		add(a.holders)
 	}
-	basis, _ := b.Bytes()
-	return basis
+	deps, _ := b.Bytes()
+	return deps
 }
 
 // Recheck reports whether asking again would give the same answer but for its
 // times, and returns those as they are now: the AsOf of each agent and each anchor,
 // and then MembershipAsOf. It may say no when in doubt.
-func (r *Registry) Recheck(b Basis, maxAge MaxAge) (asOf []time.Time, holds bool) {
-	var g grounds
+func (r *Registry) Recheck(b Dependencies, maxAge MaxAge) (asOf []time.Time, holds bool) {
+	var g inputs
 	var homes, trail, about cryptobyte.String
 	in := cryptobyte.String(b)
 	if !in.ReadUint64(&g.trust) || !in.ReadUint64(&g.from) || !in.ReadUint64(&g.until) ||
 		!in.ReadUint16LengthPrefixed(&homes) || !in.ReadUint16LengthPrefixed(&trail) {
 		return nil, false
 	}
-	// The times come first, so that they vouch for no commit after the trail's check.
+	// The times are read before the trail is checked. Otherwise they could include a
+	// commit that the answer lacks.
 	oldest, oldestMembership, v := r.oldest(maxAge.Home), r.oldest(maxAge.Membership), r.journal.View()
 	membership := r.MembershipAsOf(v)
 	if membership.Before(oldestMembership) || !oldest.IsZero() && len(homes) > 0 && r.stalest(v, origins(homes)).Before(oldest) {

@@ -9,10 +9,11 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// dutyTable remembers how far the revocations have been looked through.
-const dutyTable journal.Table = "duty"
+// republishTable remembers how far the revocations have been looked through. Existing
+// homes fix its stored name.
+const republishTable journal.Table = "duty"
 
-const dutyKey = "revocations"
+const republishKey = "revocations"
 
 // Run does, until ctx ends, the writing that the mesh expects of every member:
 //
@@ -21,15 +22,15 @@ const dutyKey = "revocations"
 //     fresh copy of that log is enough to know of them;
 //   - it publishes again any signed revocation whose block has stopped counting.
 func (r *Registry) Run(ctx context.Context) {
-	var d duties
+	var d republisher
 	for {
 		v := r.journal.View()
 		var retry <-chan time.Time
 		if err := d.do(r, v); err != nil {
 			r.log.Warn("could not yet publish what the mesh expects of this node", "error", err)
-			retry = time.After(10 * dutyRetry)
+			retry = time.After(10 * republishRetry)
 		} else if !d.issuerProven {
-			retry = time.After(dutyRetry)
+			retry = time.After(republishRetry)
 		}
 		select {
 		case <-v.Superseded():
@@ -40,23 +41,23 @@ func (r *Registry) Run(ctx context.Context) {
 			return
 		}
 		select {
-		case <-time.After(dutyPause):
+		case <-time.After(republishPause):
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// duties is how far Run has come.
-type duties struct {
+// republisher is the progress of [Registry.Run].
+type republisher struct {
 	issuerProven bool
 	loaded       bool
 	cursor       journal.Cursor
 	unsaved      int
-	checked      *journal.View // whose cuts all earlier revocations have been held against
+	checked      *journal.View // the revocations up to cursor have been checked against its cuts
 }
 
-func (d *duties) do(r *Registry, v *journal.View) (err error) {
+func (d *republisher) do(r *Registry, v *journal.View) (err error) {
 	if !v.IsMember(r.journal.Self()) {
 		return nil
 	}
@@ -67,7 +68,7 @@ func (d *duties) do(r *Registry, v *journal.View) (err error) {
 	}
 	if !d.loaded {
 		if d.cursor, err = read(r, func(rd *reading) (journal.Cursor, error) {
-			cursor, _ := journal.Get[journal.Cursor](rd.Snapshot, dutyTable, dutyKey)
+			cursor, _ := journal.Get[journal.Cursor](rd.Snapshot, republishTable, republishKey)
 			return cursor, nil
 		}); err != nil {
 			return err
@@ -88,7 +89,7 @@ func (d *duties) do(r *Registry, v *journal.View) (err error) {
 
 // republish deals with the next batch of revocations, and reports whether there
 // may be more.
-func (d *duties) republish(r *Registry) (bool, error) {
+func (d *republisher) republish(r *Registry) (bool, error) {
 	cursor, seen := d.cursor, 0
 	records, err := read(r, func(rd *reading) (records []journal.Record, _ error) {
 		for f := range rd.FactsAfter(revocationsTopic, d.cursor) {
@@ -97,7 +98,7 @@ func (d *duties) republish(r *Registry) (bool, error) {
 			if rd.mustRepublish(f, record) && !slices.ContainsFunc(records, repeats) {
 				records = append(records, record)
 			}
-			if cursor, seen = f.Cursor, seen+1; seen == dutyBatch {
+			if cursor, seen = f.Cursor, seen+1; seen == republishBatch {
 				break
 			}
 		}
@@ -107,23 +108,24 @@ func (d *duties) republish(r *Registry) (bool, error) {
 		return false, err
 	}
 	// Looking again is harmless, so the cursor is not worth a sync of its own often.
-	if d.unsaved += seen; len(records) > 0 || d.unsaved >= 16*dutyBatch {
-		if err := r.journal.Append(records, dutyTable.Put(dutyKey, cursor)); err != nil {
+	if d.unsaved += seen; len(records) > 0 || d.unsaved >= 16*republishBatch {
+		if err := r.journal.Append(records, republishTable.Put(republishKey, cursor)); err != nil {
 			return false, err
 		}
 		d.unsaved = 0
 	}
 	d.cursor = cursor
-	return seen == dutyBatch, nil
+	return seen == republishBatch, nil
 }
 
 func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 	self := r.registry.journal.Self()
-	// A home's own word falls with its block; only others' signatures outlive it.
-	if f.Origin == self || len(record.Subjects) == 0 || !isSignedRevocation(record.Kind) {
+	// Only a signed revocation is valid in another member's log.
+	effect := kinds[record.Kind].effect
+	if f.Origin == self || len(record.Subjects) == 0 || !effect.signed() {
 		return false
 	}
-	if record.Kind == kindAnchorRevoke {
+	if effect == signerRevokesAnchor {
 		if f.Counts {
 			return false
 		}

@@ -24,7 +24,7 @@ var layout = []string{
 	"node/internal/minting",
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",
-	"node/internal/budget node/internal/idempotency",
+	"node/internal/status node/internal/budget node/internal/idempotency",
 	"node/wire node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",
@@ -100,7 +100,7 @@ func TestAnAgentLinksNoNode(t *testing.T) {
 }
 
 func TestRulesLinkNoStorage(t *testing.T) {
-	for path := range strings.FieldsSeq(goList(t, "-deps", "../p2p/internal/membership")) {
+	for path := range strings.FieldsSeq(goList(t, "-deps", "../p2p/internal/membership", "./internal/status")) {
 		if strings.Contains(path, "badger") || strings.HasSuffix(path, "/logfile") {
 			t.Errorf("the rules depend on %s", path)
 		}

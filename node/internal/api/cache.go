@@ -83,7 +83,7 @@ func (s *server) recall(key string, maxAge registry.MaxAge) *encoded {
 	var basis, piece cryptobyte.String
 	entry := cryptobyte.String(decoded)
 	entry.ReadUint16LengthPrefixed(&basis)
-	asOf, holds := s.Registry.Recheck(registry.Basis(basis), maxAge)
+	asOf, holds := s.Registry.Recheck(registry.Dependencies(basis), maxAge)
 	if !holds {
 		s.metrics.misses.Inc()
 		s.cache.hitsLessMisses.Add(-1)
@@ -100,7 +100,7 @@ func (s *server) recall(key string, maxAge registry.MaxAge) *encoded {
 
 // remember keeps an answer if it can, and returns the body to reply with. asOf
 // leads to the answer's fields with a gap, in the order of [registry.Registry.Recheck].
-func (s *server) remember(key string, basis registry.Basis, answer any, asOf ...**time.Time) any {
+func (s *server) remember(key string, basis registry.Dependencies, answer any, asOf ...**time.Time) any {
 	if basis == nil || !s.cache.admits() {
 		return answer
 	}

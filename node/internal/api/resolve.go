@@ -91,7 +91,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	for i := range answer.Anchors {
 		asOf = append(asOf, &answer.Anchors[i].AsOf)
 	}
-	return http.StatusOK, s.remember(key, found.Basis, &answer, append(asOf, &answer.MembershipAsOf)...), nil
+	return http.StatusOK, s.remember(key, found.Dependencies, &answer, append(asOf, &answer.MembershipAsOf)...), nil
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {

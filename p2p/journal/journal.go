@@ -146,15 +146,14 @@ func (j *Journal) indexDir() string { return filepath.Join(j.dir, "index") }
 func (j *Journal) Close() error { return j.closeOnce() }
 
 func (j *Journal) close() (err error) {
-	if errors.Is(j.stopErr, ErrClosed) && j.damage.err() == nil {
-		err = j.logs.RecordSynced()
-		if err == nil && j.logs.Position != j.upkeep.saved {
-			err = j.saveIndex()
-		}
-	}
-	if j.damage.err() != nil {
+	// This comes first, lest damage to the last commit pass for a crash at the next start.
+	err = j.logs.RecordSynced()
+	switch _ = j.damage.note(j.index.CheckDir()); {
+	case j.damage.err() != nil:
 		// The next start then reads all of the logs, and so finds any damage to them.
 		err = index.Condemn(j.indexDir())
+	case err == nil && errors.Is(j.stopErr, ErrClosed) && j.logs.Position != j.upkeep.saved:
+		err = j.saveIndex()
 	}
 	return errors.Join(err, j.closeFiles(), j.lock.Unlock())
 }

@@ -55,7 +55,7 @@ func exists(files logfile.FS, name string) bool {
 
 // isOldStore does not go by the version alone, which may itself be damaged.
 func isOldStore(dir string, files logfile.FS, version int) bool {
-	return version < formatVersion && !exists(files, logs.TablesFile) && (version > 0 || oldstore.IsIn(dir))
+	return !exists(files, logs.TablesFile) && (version > 0 && version < formatVersion || oldstore.IsIn(dir))
 }
 
 // prepare leaves logs of the present format in the directory.

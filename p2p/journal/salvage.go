@@ -31,12 +31,18 @@ const salvageEpoch = 1577836800
 
 // Salvage makes a new journal from all that can be read of a damaged one, and
 // applies changes to it. Blocks are verified again. Unless its entries are whole,
-// treat the result as a restored backup. The damaged journal is left as it is.
+// treat the result as a restored backup. The damaged journal is left as it is,
+// but that a migration which was all but done is finished.
 func Salvage(ctx context.Context, damagedDir string, o Options, changes ...Change) (_ Salvaged, err error) {
 	files := logfile.Dir(damagedDir)
 	version, err := readFormat(files)
 	if err != nil && !logs.IsDamage(err) {
 		return Salvaged{}, err
+	}
+	if version == formatVersion {
+		if err := logs.Install(files); err != nil {
+			return Salvaged{}, err
+		}
 	}
 	// Blocks are numbered on from above any old number, so that cursors kept in
 	// local tables pass over none of them. No disk syncs 2^14 blocks a second.
@@ -92,6 +98,7 @@ func (s *salvage) fromOldStore(dir string) (err error) {
 			err = cmp.Or(err, s.addBlock(b))
 		}
 	}
+	err = cmp.Or(err, s.flush()) // so that the same block is not stranded twice
 	for raw := range old.LooseBlocks() {
 		if raw == nil {
 			gaps++

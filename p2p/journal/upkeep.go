@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"sync/atomic"
@@ -25,9 +26,12 @@ type replacedFile struct {
 	before uint64
 }
 
-// keepUp runs once an [upkeepInterval]. Only an error that leaves the logs in doubt
-// is returned.
+// keepUp runs once an [upkeepInterval]. It returns only damage, or an error that
+// leaves the logs in doubt.
 func (j *Journal) keepUp() error {
+	if err := cmp.Or(j.logs.CheckFiles(), j.index.CheckDir()); isFileDamage(err) {
+		return err
+	}
 	u := &j.upkeep
 	growth := int64(busyGrowth)
 	if j.logs.Position == u.ticked {

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/dgraph-io/badger/v4"
@@ -23,24 +24,46 @@ func (x *Index) NewBatch() *Batch {
 // Discard ends a batch, and does nothing after its commit.
 func (b *Batch) Discard() { b.txn.Discard() }
 
-// write sets a key, or deletes it if value is nil. A batch may take several of
-// Badger's transactions, since nothing in them counts before the numbers do.
+// write sets a key, or deletes it if value is nil. Nothing reaches Badger before the
+// commit: an item that a crash undid would come back if Badger lost the one that
+// took its place.
 func (b *Batch) write(key, value []byte) {
-	apply := func() error {
-		if value == nil {
-			return b.txn.Delete(key)
+	if b.overflow == nil {
+		if err := setOrDelete(b.txn, key, value); !errors.Is(err, badger.ErrTxnTooBig) {
+			b.err = cmp.Or(b.err, err)
+			return
 		}
-		return b.txn.Set(key, value)
+		b.overflow = map[string][]byte{}
 	}
-	if b.err != nil {
-		return
+	b.overflow[string(key)] = value
+}
+
+type keyWriter interface {
+	Set(key, value []byte) error
+	Delete(key []byte) error
+}
+
+func setOrDelete(to keyWriter, key, value []byte) error {
+	if value == nil {
+		return to.Delete(key)
 	}
-	if b.err = apply(); errors.Is(b.err, badger.ErrTxnTooBig) {
-		if b.err = b.txn.Commit(); b.err == nil {
-			b.txn = b.x.db.NewTransaction(true)
-			b.err = apply()
+	return to.Set(key, value)
+}
+
+// flush may take several of Badger's transactions, since nothing in them counts
+// before the numbers do.
+func (b *Batch) flush() error {
+	if err := b.txn.Commit(); err != nil || b.overflow == nil {
+		return err
+	}
+	rest := b.x.db.NewWriteBatch()
+	defer rest.Cancel()
+	for key, value := range b.overflow {
+		if err := setOrDelete(rest, []byte(key), value); err != nil {
+			return err
 		}
 	}
+	return rest.Flush()
 }
 
 // Set gives a name a number, or with 0 takes it away, and returns the earlier one.
@@ -72,7 +95,7 @@ func (b *Batch) Commit(replayed bool) error {
 	if b.err != nil {
 		return b.err
 	}
-	if err := b.txn.Commit(); err != nil {
+	if err := b.flush(); err != nil {
 		return err
 	}
 	x, base := b.x, b.x.Latest()

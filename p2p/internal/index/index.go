@@ -12,11 +12,13 @@
 package index
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"sort"
 	"sync"
 	"sync/atomic"
 
@@ -85,6 +87,8 @@ type Snapshot struct {
 
 	// pending has the numbers of a batch that is not yet committed.
 	pending map[uint64]uint64
+	// overflow has the writes of a batch that its transaction had no room for.
+	overflow map[string][]byte
 	// changed has the slots that the next commit changed.
 	changed []uint64
 	// holds counts the readers, and one more until there is a later snapshot.
@@ -110,6 +114,7 @@ func (s *Snapshot) Hold() bool {
 func (s *Snapshot) Release() {
 	if s.holds.Add(-1) == 0 {
 		s.txn.Discard()
+		s.txn, s.ranges = nil, nil // it stays in x.snapshots while an older one is held
 	}
 }
 
@@ -134,10 +139,9 @@ func (s *Snapshot) number(slot uint64) uint64 {
 	}
 	s.x.mu.RLock()
 	defer s.x.mu.RUnlock()
-	for _, e := range s.x.earlier[slot] {
-		if e.before > s.serial {
-			return e.number
-		}
+	// While a backup holds its snapshot, a busy name gets one of these at each commit.
+	if earlier := s.x.earlier[slot]; len(earlier) > 0 && earlier[len(earlier)-1].before > s.serial {
+		return earlier[sort.Search(len(earlier), func(i int) bool { return earlier[i].before > s.serial })].number
 	}
 	return s.x.numbers.get(slot)
 }
@@ -159,7 +163,11 @@ func (s *Snapshot) List(name []byte) List {
 func (l List) Item(place uint64) (value []byte, err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer survive(&err)
-	item, err := l.s.txn.Get(l.digest.itemKey(place))
+	key := l.digest.itemKey(place)
+	if value, ok := l.s.overflow[string(key)]; ok {
+		return bytes.Clone(value), nil
+	}
+	item, err := l.s.txn.Get(key)
 	if err == nil {
 		value, err = item.ValueCopy(nil)
 	}

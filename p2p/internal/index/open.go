@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/dgraph-io/badger/v4"
@@ -87,10 +88,22 @@ func Condemn(dir string) error {
 	return nil
 }
 
+// CheckDir finds that the folder was deleted or emptied while the index was open.
+func (x *Index) CheckDir() error {
+	if _, err := os.Stat(filepath.Join(x.dir, badger.ManifestFilename)); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: its files were deleted", ErrDamaged)
+	}
+	return nil
+}
+
 // Close does not save. No snapshot may be held.
 func (x *Index) Close() (err error) {
 	defer survive(&err)
 	x.Latest().Release()
+	// Without its folder, Badger would try for ever to write its last table.
+	if err := os.MkdirAll(x.dir, 0o700); err != nil {
+		return err
+	}
 	return x.db.Close()
 }
 
@@ -107,6 +120,12 @@ func openBadger(dir string, log *slog.Logger) (db *badger.DB, err error) {
 // such files too: a log that is still empty, or half a table or checkpoint.
 func tidy(dir string) error {
 	files, err := os.ReadDir(dir)
+	check := func(*table.Table) error { return nil }
+	// Only a crash leaves a log. Its cause may have been a merge that panicked on
+	// a damaged page, and would do so again.
+	if slices.ContainsFunc(files, func(f fs.DirEntry) bool { return filepath.Ext(f.Name()) == ".mem" }) {
+		check = (*table.Table).VerifyChecksum
+	}
 	for _, f := range files {
 		info, unknown := f.Info()
 		path, ext := filepath.Join(dir, f.Name()), filepath.Ext(f.Name())
@@ -114,7 +133,7 @@ func tidy(dir string) error {
 		case unknown != nil:
 			err = errors.Join(err, unknown)
 		case (ext == ".mem" || ext == ".vlog") && info.Size() == 0,
-			ext == ".sst" && WithTable(path, func(*table.Table) error { return nil }) != nil,
+			ext == ".sst" && WithTable(path, check) != nil,
 			strings.HasPrefix(f.Name(), "."+checkpointFile):
 			err = errors.Join(err, os.Remove(path))
 		}

@@ -87,13 +87,14 @@ func (f diskFile) Named(name string) (bool, error) {
 	return err == nil && os.SameFile(open, named), err
 }
 
-// ReadFile returns the start of a small file, up to limit bytes.
+// ReadFile returns the start of a small file, up to limit bytes. A bad sector
+// reads as zeros.
 func ReadFile(dir FS, name string, limit int64) ([]byte, error) {
 	file, err := dir.Open(name)
 	if err != nil {
 		return nil, err
 	}
-	data, err := io.ReadAll(io.NewSectionReader(file, 0, limit))
+	data, err := io.ReadAll(io.NewSectionReader(Patchy{file}, 0, limit))
 	return data, errors.Join(err, file.Close())
 }
 

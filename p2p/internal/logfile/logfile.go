@@ -12,6 +12,7 @@
 package logfile
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -149,6 +150,9 @@ func (l *Log) Staged() bool { return len(l.staged) > 0 }
 // Sync puts the staged frames on disk. After an error nobody can tell which of
 // them are there, and every later Sync fails.
 func (l *Log) Sync() error {
+	if l.err == nil {
+		l.err = l.CheckFile()
+	}
 	if l.write(); l.err == nil {
 		l.err = l.file.Sync()
 	}
@@ -217,6 +221,20 @@ func (l *Log) CheckName() error {
 		return &DamageError{l.name, "was deleted or replaced"}
 	}
 	return err
+}
+
+// CheckFile is [Log.CheckName] for the goroutine that adds. It also finds a file
+// that was cut short or overwritten with another.
+func (l *Log) CheckFile() error {
+	size, err := l.file.Size()
+	if err == nil && size != l.written {
+		return l.wrongSize(size, l.written)
+	}
+	return cmp.Or(err, l.CheckName())
+}
+
+func (l *Log) wrongSize(size, want int64) error {
+	return &DamageError{l.name, fmt.Sprintf("has %d bytes, and once had %d", size, want)}
 }
 
 // Close does not sync.

@@ -62,3 +62,20 @@ func TestAFileThatIsReplacedWhileOpenIsDamage(t *testing.T) {
 		t.Errorf("got %v, %v, %v and %v", before, removed, deleted, l.CheckName())
 	}
 }
+
+type withBadSectors struct{ Dir }
+
+func (d withBadSectors) Open(name string) (File, error) {
+	file, err := d.Dir.Open(name)
+	return badSector{file}, err
+}
+
+// An error would keep the journal from starting, and from being salvaged too.
+func TestABadSectorInASmallFileReadsAsZeros(t *testing.T) {
+	dir := Dir(t.TempDir())
+	filled(t, dir)
+	data, err := ReadFile(withBadSectors{dir}, "log", 2*sectorSize)
+	if err != nil || string(data[sectorSize:]) != string(make([]byte, sectorSize)) {
+		t.Errorf("got %d bytes, %v", len(data), err)
+	}
+}

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 	"iter"
 	"syscall"
@@ -72,7 +71,7 @@ func peek(in *bufio.Reader, offset int64) (Frame, error) {
 // to a torn tail. It changes nothing: the caller decides where to [Log.Cut].
 func (l *Log) Recover(from int64, use func(Frame) error) error {
 	if from > l.written {
-		return &DamageError{l.name, fmt.Sprintf("has %d bytes, and once had %d", l.written, from)}
+		return l.wrongSize(l.written, from)
 	}
 	var torn error
 	for frame, err := range l.Frames(from, l.written) {

@@ -96,6 +96,10 @@ func (l *Logs) Sync() error {
 	return nil
 }
 
+// CheckFiles finds one that has been deleted, replaced or cut short. A commit does
+// so too, for the files that it adds to.
+func (l *Logs) CheckFiles() error { return errors.Join(l.blocks.CheckFile(), l.tables.CheckFile()) }
+
 // Close does not call [Logs.RecordSynced].
 func (l *Logs) Close() (err error) {
 	for _, file := range []*logfile.Log{l.blocks, l.tables} {

@@ -12,33 +12,37 @@ type Loss struct {
 	Entries bool // some may be missing, or be earlier values of themselves
 }
 
-// Salvage calls block with each that can be read, and then returns the entries.
+// Salvage calls block with each that can be read, and returns the entries.
 // It changes nothing.
 func Salvage(dir logfile.FS, block func(Block) error) (entries map[string][]byte, loss Loss, err error) {
 	synced, err := readProgress(dir)
 	if err != nil {
 		return nil, loss, err
 	}
-	needed, err := withFile(dir, BlocksFile, func(r Reader) (uint64, error) { return r.salvageBlocks(synced.sequence, block, &loss) })
-	if IsDamage(err) {
-		loss.Blocks, err = 1, nil
-	}
-	if err != nil {
+	entries = map[string][]byte{}
+	var reached commit
+	if err := withFile(dir, TablesFile, func(r Reader) (err error) {
+		reached, err = r.salvageEntries(entries, &loss)
+		return err
+	}); err != nil && !IsDamage(err) {
 		return nil, loss, err
 	}
-	entries = map[string][]byte{}
-	reached, err := withFile(dir, TablesFile, func(r Reader) (uint64, error) { return r.salvageEntries(entries, &loss) })
-	if loss.Entries = loss.Entries || reached < max(1, needed, synced.commit); IsDamage(err) {
-		err = nil
+	var needed uint64
+	if err = withFile(dir, BlocksFile, func(r Reader) (err error) {
+		needed, err = r.salvageBlocks(max(synced.sequence, reached.needs), block, &loss)
+		return err
+	}); IsDamage(err) {
+		loss.Blocks, err = 1, nil
 	}
+	loss.Entries = loss.Entries || reached.number < max(1, needed, synced.commit)
 	return entries, loss, err
 }
 
 // withFile gives use a reader of the whole of one file.
-func withFile(dir logfile.FS, name string, use func(Reader) (uint64, error)) (uint64, error) {
+func withFile(dir logfile.FS, name string, use func(Reader) error) error {
 	file, err := logfile.Open(dir, name)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer func() { _ = file.Close() }() // nothing was written
 	return use(Reader{Position{BlocksEnd: file.End(), TablesEnd: file.End()}, file, file})
@@ -73,19 +77,20 @@ func (r Reader) salvageBlocks(synced uint64, use func(Block) error, loss *Loss) 
 	return needed, nil
 }
 
-// salvageEntries returns the number of the last commit.
-func (r Reader) salvageEntries(entries map[string][]byte, loss *Loss) (reached uint64, _ error) {
+// salvageEntries returns the number of the last commit, and the last block that any needs.
+func (r Reader) salvageEntries(entries map[string][]byte, loss *Loss) (reached commit, _ error) {
 	var pending []Change
 	for f, err := range r.tablesFrames(0) {
 		switch {
 		case err != nil && !IsDamage(err):
-			return 0, err
+			return reached, err
 		case err == nil && f.isChange():
 			pending = append(pending, Change{Key: bytes.Clone(f.Key), Value: bytes.Clone(f.Value)})
 			continue
 		}
 		// The frame is a commit, or is damaged and may have been one.
-		reached, loss.Entries = max(reached, f.commit.number), loss.Entries || err != nil
+		reached = commit{max(reached.number, f.commit.number), max(reached.needs, f.commit.needs)}
+		loss.Entries = loss.Entries || err != nil
 		for _, c := range pending {
 			if entries[string(c.Key)] = c.Value; c.Value == nil {
 				delete(entries, string(c.Key))

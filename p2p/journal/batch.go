@@ -79,7 +79,7 @@ func (b *batch) alter(origin peer.ID) int {
 
 // parents finds the blocks that a new one follows, and checks its height.
 func (b *batch) parents(next *Block) ([]logshape.Position, error) {
-	if b.Holds(next.Origin(), next.signed.ID) {
+	if _, held := b.locate(next.Origin(), next.signed.ID); held {
 		return nil, errHeld
 	}
 	var parents []logshape.Position
@@ -112,7 +112,7 @@ func (b *batch) addBlock(next *Block, arrived int64, tied bool) error {
 func (b *batch) indexBlock(next *Block, parents []logshape.Position, stored logs.Block) {
 	b.sequence = stored.Sequence
 	n, tally := b.alter(next.Origin()), next.tally()
-	at := b.shapes[n].Add(next.Head(), parents, tally)
+	at := b.shapes[n].Add(next.signed.Head(), parents, tally)
 	br := &b.shapes[n].Branches[at.Branch]
 	// A block dated far ahead may have been on its way for any length of time.
 	if next.signed.Time <= stored.Arrived+MaxSkew.Milliseconds() {
@@ -132,7 +132,7 @@ func (b *batch) indexBlock(next *Block, parents []logshape.Position, stored logs
 func (j *Journal) commitIndex(b *batch, replayed bool) error {
 	b.stamp(markAnything)
 	if b.needsMembers {
-		b.members = membership.Compute(j.genesis, membershipLogs{&b.Snapshot})
+		b.members = membership.Compute(j.genesis.signed, membershipLogs{&b.Snapshot})
 	}
 	if b.err != nil {
 		return b.err

@@ -14,7 +14,7 @@ func TestLinksAreChecked(t *testing.T) {
 	deliver(t, j, first)
 	before := j.View().Digest()
 
-	tall, err := j.Check(block.Seal(identitytest.Key("F"), testGenesis.MeshID(), []Head{{Height: 2, ID: first.ID}}, 1, [][]byte{Encode(note("b"))}).Raw)
+	tall, err := j.Check(block.Seal(identitytest.Key("F"), testGenesis.signed.MeshID(), []block.Head{{Height: 2, ID: first.ID}}, 1, [][]byte{Encode(note("b"))}).Raw)
 	must(t, err)
 	_, err = j.Add(t.Context(), tall)
 	wantErr(t, err, ErrInvalid)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/logfile"
 	"github.com/idmesh/idmesh/p2p/internal/logshape"
 	"github.com/idmesh/idmesh/p2p/internal/membership"
@@ -36,7 +37,7 @@ type blockInfo struct {
 	Place   logfile.Place
 }
 
-func idName(id BlockID) []byte { return append([]byte(spaceID), id[:]...) }
+func idName(id block.ID) []byte { return append([]byte(spaceID), id[:]...) }
 
 func branchName(log, branch int) []byte {
 	return binary.AppendUvarint(binary.AppendUvarint([]byte(spaceBranch), uint64(log)), uint64(branch))
@@ -59,7 +60,7 @@ func (s *Snapshot) info(origin peer.ID, at logshape.Position) blockInfo {
 }
 
 // locate finds a block of origin's log.
-func (s *Snapshot) locate(origin peer.ID, id BlockID) (logshape.Position, bool) {
+func (s *Snapshot) locate(origin peer.ID, id block.ID) (logshape.Position, bool) {
 	// Nearly every new block follows a recent tip, which is in memory.
 	branches := s.shape(origin).Branches
 	for b, br := range slices.Backward(branches) {
@@ -104,11 +105,11 @@ type membershipLogs struct{ s *Snapshot }
 
 func (m membershipLogs) Shape(origin peer.ID) *logshape.Log { return m.s.shape(origin) }
 
-func (m membershipLogs) Locate(origin peer.ID, id BlockID) (logshape.Position, bool) {
+func (m membershipLogs) Locate(origin peer.ID, id block.ID) (logshape.Position, bool) {
 	return m.s.locate(origin, id)
 }
 
-func (m membershipLogs) Describe(origin peer.ID, at logshape.Position) (BlockID, logshape.Tally) {
+func (m membershipLogs) Describe(origin peer.ID, at logshape.Position) (block.ID, logshape.Tally) {
 	info := m.s.info(origin, at)
 	return info.ID, info.Tally
 }

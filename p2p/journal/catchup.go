@@ -2,7 +2,6 @@ package journal
 
 import (
 	"iter"
-	"maps"
 	"math/rand/v2"
 	"slices"
 
@@ -10,14 +9,15 @@ import (
 
 	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/logshape"
+	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
 // Offer returns the heads of origin's log that peers should hold: those that
 // count, and those that cuts name, which a peer needs to apply the cuts. Of
 // more than [MaxHeads] it picks at random, so that repeated offers cover all.
 func (v *View) Offer(origin peer.ID) []Head {
-	heads := v.Log(origin).Heads
-	if m := v.members.ByID[origin]; m != nil && m.Role == RoleEjected {
+	heads := slices.Clone(v.counting(origin).Heads)
+	if m := v.members.ByID[origin]; m != nil && m.Role == membership.RoleEjected {
 		heads = append(heads, m.CutHeld...)
 		slices.SortFunc(heads, block.CompareHeads)
 		heads = slices.Compact(heads)
@@ -26,28 +26,33 @@ func (v *View) Offer(origin peer.ID) []Head {
 		rand.Shuffle(len(heads), func(i, k int) { heads[i], heads[k] = heads[k], heads[i] })
 		heads = heads[:MaxHeads]
 	}
-	return heads
+	return publicHeads(heads)
 }
 
 // Notice returns, by origin, the blocks that show a former member its ejection:
 // the one that holds it, and for a steward's that of the appointment.
 func (v *View) Notice(ejected peer.ID) map[peer.ID]Head {
-	if m := v.members.ByID[ejected]; m != nil {
-		return maps.Clone(m.Notice)
+	m := v.members.ByID[ejected]
+	if m == nil || m.Notice == nil {
+		return nil
 	}
-	return nil
+	notice := map[peer.ID]Head{}
+	for origin, head := range m.Notice {
+		notice[origin] = publicHead(head)
+	}
+	return notice
 }
 
 // Wants reports whether a block of origin at height could count. Others are
 // valid, but not worth the disk; they are fetched if they come to count.
 func (v *View) Wants(origin peer.ID, height uint64) bool {
 	m := v.members.ByID[origin]
-	return m != nil && (m.Role != RoleEjected || height <= m.CutLacking)
+	return m != nil && (m.Role != membership.RoleEjected || height <= m.CutLacking)
 }
 
 // Holds reports whether a block of origin's log is stored.
 func (s *Snapshot) Holds(origin peer.ID, id BlockID) bool {
-	_, ok := s.locate(origin, id)
+	_, ok := s.locate(origin, block.ID(id))
 	return ok
 }
 
@@ -58,7 +63,7 @@ func (s *Snapshot) Landmarks(origin peer.ID) []BlockID {
 	l := s.shape(origin)
 	var ids []BlockID
 	for b, br := range slices.Backward(l.Branches) {
-		ids = append(ids, br.Tip.ID)
+		ids = append(ids, BlockID(br.Tip.ID))
 		for back := uint64(1); back <= br.Tip.Height-br.First && len(ids) < MaxLandmarks/2; back *= 2 {
 			ids = append(ids, s.info(origin, logshape.Position{Branch: b, Height: br.Tip.Height - back}).ID)
 		}
@@ -99,7 +104,7 @@ func (j *Journal) Missing(origin peer.ID, want, have []BlockID) iter.Seq2[[]byte
 func (s *Snapshot) reachOf(l *logshape.Log, ids []BlockID) logshape.Reach {
 	var held []logshape.Position
 	for _, id := range ids {
-		if at, ok := s.locate(l.Origin, id); ok {
+		if at, ok := s.locate(l.Origin, block.ID(id)); ok {
 			held = append(held, at)
 		}
 	}

@@ -24,7 +24,7 @@ type Block struct {
 func (b *Block) Origin() peer.ID { return b.signed.Origin }
 
 // Head returns the block's height and id.
-func (b *Block) Head() Head { return b.signed.Head() }
+func (b *Block) Head() Head { return publicHead(b.signed.Head()) }
 
 // Time returns the date that the origin gave the block.
 func (b *Block) Time() time.Time { return time.UnixMilli(b.signed.Time).UTC() }

@@ -63,7 +63,7 @@ func (j *Journal) preview(id peer.ID, decide decider, voids func(kind string) bo
 			return err
 		}
 		for _, head := range decisions[0].Cut {
-			kept, effect.Height = append(kept, head.ID), max(effect.Height, head.Height)
+			kept, effect.Height = append(kept, BlockID(head.ID)), max(effect.Height, head.Height)
 		}
 		for _, head := range s.Log(id).Heads {
 			counting = append(counting, head.ID)
@@ -92,7 +92,7 @@ func (j *Journal) preview(id peer.ID, decide decider, voids func(kind string) bo
 
 // headsAt names the blocks that a cut keeps. A height or time can name blocks
 // that a steward's cut has voided, so that the founder can overrule it.
-func (s *Snapshot) headsAt(target *membership.Standing, cut Cut) ([]Head, error) {
+func (s *Snapshot) headsAt(target *membership.Standing, cut Cut) ([]block.Head, error) {
 	l := s.shape(target.ID)
 	kept := l.Whole()
 	if cut.Height != nil {
@@ -119,7 +119,7 @@ func (s *Snapshot) headsAt(target *membership.Standing, cut Cut) ([]Head, error)
 			kept[b] = 0
 		}
 	}
-	heads := l.Measure(kept, func(at logshape.Position) (BlockID, logshape.Tally) { return membershipLogs{s}.Describe(l.Origin, at) }).Heads
+	heads := l.Measure(kept, func(at logshape.Position) (block.ID, logshape.Tally) { return membershipLogs{s}.Describe(l.Origin, at) }).Heads
 	if len(heads) > MaxHeads && !cut.HighestHeads {
 		return nil, fmt.Errorf("%w: the log of %s has %d heads there, and a cut can name %d; give a --height from before it forked, "+
 			"or --highest-heads to void all but the highest branches", ErrUnclearCut, s.Handle(target.ID), len(heads), MaxHeads)

@@ -15,12 +15,39 @@ import (
 )
 
 // Histories are written in the notation of package blocktest.
-var (
-	sign, chain, note    = blocktest.Sign, blocktest.Chain, blocktest.Note
-	admit, rename, eject = blocktest.Admit, blocktest.Rename, blocktest.Eject
-	appoint, dismiss     = blocktest.Appoint, blocktest.Dismiss
-	idOf, testGenesis    = blocktest.ID, blocktest.Genesis
-)
+var idOf, testGenesis = blocktest.ID, Genesis{blocktest.Genesis}
+
+func sign(name string, after []*block.Block, records ...Record) *block.Block {
+	return blocktest.Sign(name, after, internalRecords(records)...)
+}
+
+func chain(name string, records ...Record) []*block.Block {
+	return blocktest.Chain(name, internalRecords(records)...)
+}
+
+func internalRecords(records []Record) (internal []block.Record) {
+	for _, r := range records {
+		same, _ := Decode[block.Record](Encode(r)) // which also shows that they have one form
+		internal = append(internal, same)
+	}
+	return internal
+}
+
+func note(text string) Record                   { return publicRecord(blocktest.Note(text)) }
+func admit(name string, under uint64) Record    { return publicRecord(blocktest.Admit(name, under)) }
+func appoint(name string, number uint64) Record { return publicRecord(blocktest.Appoint(name, number)) }
+
+func rename(name, to string, revision, under uint64) Record {
+	return publicRecord(blocktest.Rename(name, to, revision, under))
+}
+
+func eject(name string, under uint64, cut ...*block.Block) Record {
+	return publicRecord(blocktest.Eject(name, under, cut...))
+}
+
+func dismiss(name string, number uint64, cut ...*block.Block) Record {
+	return publicRecord(blocktest.Dismiss(name, number, cut...))
+}
 
 // notes indexes records of the kind "note" under one topic.
 type notes struct{ version int }

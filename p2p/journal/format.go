@@ -10,38 +10,118 @@ import (
 	"github.com/idmesh/idmesh/p2p/internal/membership"
 )
 
-// This file makes public the parts of packages block and membership that callers need.
+// This file has the public forms of what packages block and membership define.
+// They are types of their own, not aliases, because apidiff takes a type that has
+// moved to another package for a different one.
 
-type (
-	// BlockID is the SHA-256 of a block's header. It is written as a CIDv1.
-	BlockID = block.ID
-	// Head names a block by its Height and ID, and with it all that the block follows.
-	Head = block.Head
-	// MeshID is the SHA-256 of a mesh's signed [Genesis].
-	MeshID = block.MeshID
-	// Genesis is the founder's signed statement that a mesh exists.
-	Genesis = block.Genesis
-	// Record is one replicated statement: its Kind, Subjects and Body, and whether
-	// it is Critical, so that an answer which ignored it could be a wrong yes.
-	Record = block.Record
-	// A Subject is something that a record is about: a type byte, then a value.
-	Subject = block.Subject
-	// A Domain is the prefix under which a node key signs one kind of message.
-	Domain = block.Domain
-	// Member is a node that has been admitted to the mesh: its ID, Name, URL and
-	// Role. NeedsUpgrade means that something critical about it cannot be read.
-	Member = membership.Member
-	// Role is what a member may do.
-	Role = membership.Role
-)
+// BlockID is the SHA-256 of a block's header. It is written as a CIDv1.
+type BlockID [32]byte
+
+// String returns the CID in Base32.
+func (id BlockID) String() string { return block.ID(id).String() }
+
+// MarshalBinary returns the CID's bytes.
+func (id BlockID) MarshalBinary() ([]byte, error) { return block.ID(id).MarshalBinary() }
+
+// UnmarshalBinary accepts only what MarshalBinary writes.
+func (id *BlockID) UnmarshalBinary(b []byte) error { return (*block.ID)(id).UnmarshalBinary(b) }
+
+// Head names a block, and with it all that the block follows.
+type Head struct {
+	_      struct{} `cbor:",toarray"`
+	Height uint64
+	ID     BlockID
+}
+
+func publicHead(h block.Head) Head { return Head{Height: h.Height, ID: BlockID(h.ID)} }
+
+func publicHeads(heads []block.Head) (public []Head) {
+	for _, h := range heads {
+		public = append(public, publicHead(h))
+	}
+	return public
+}
+
+// MeshID is the SHA-256 of a mesh's signed [Genesis].
+type MeshID [32]byte
+
+// String returns the id in Base58.
+func (id MeshID) String() string { return block.MeshID(id).String() }
+
+// Genesis is the founder's signed statement that a mesh exists.
+type Genesis struct{ signed block.Genesis }
+
+// Bytes returns the signed encoding.
+func (g Genesis) Bytes() []byte { return g.signed.Bytes() }
+
+// MeshID returns the id of the mesh that g founds.
+func (g Genesis) MeshID() MeshID { return MeshID(g.signed.MeshID()) }
+
+// Founder returns the founder's peer id.
+func (g Genesis) Founder() peer.ID { return g.signed.Founder() }
+
+// A Subject is something that a record is about: a type byte, then a value.
+type Subject []byte
+
+// Record is one replicated statement. The envelope is the same for every kind,
+// so a node that does not know the kind still knows what it concerns.
+type Record struct {
+	_        struct{} `cbor:",toarray"`
+	Kind     string
+	Subjects []Subject
+	// Critical means that an answer about a subject which ignored this record
+	// could be a wrong yes.
+	Critical bool
+	Body     []byte
+}
+
+func publicRecord(r block.Record) Record {
+	subjects := make([]Subject, len(r.Subjects))
+	for i, s := range r.Subjects {
+		subjects[i] = Subject(s)
+	}
+	return Record{Kind: r.Kind, Subjects: subjects, Critical: r.Critical, Body: r.Body}
+}
+
+// A Domain is the prefix under which a node key signs one kind of message, so
+// that no signature serves two purposes.
+type Domain string
+
+// Sign signs message under the domain.
+func (d Domain) Sign(key *identity.PrivateKey, message []byte) []byte {
+	return block.Domain(d).Sign(key, message)
+}
+
+// Verify checks a signature by the key that signer's peer id holds.
+func (d Domain) Verify(signer peer.ID, message, signature []byte) error {
+	return block.Domain(d).Verify(signer, message, signature)
+}
+
+// Role is what a member may do.
+type Role string
 
 // The roles.
 const (
-	RoleFounder = membership.RoleFounder
-	RoleSteward = membership.RoleSteward
-	RoleMember  = membership.RoleMember
-	RoleEjected = membership.RoleEjected
+	RoleFounder = Role(membership.RoleFounder)
+	RoleSteward = Role(membership.RoleSteward)
+	RoleMember  = Role(membership.RoleMember)
+	RoleEjected = Role(membership.RoleEjected)
 )
+
+// Member is a node that has been admitted to the mesh.
+type Member struct {
+	ID   peer.ID
+	Name string // empty if only an appointment admits it
+	URL  string
+	Role Role
+	// NeedsUpgrade is set if the founder or a steward has said something
+	// critical about this member that this program cannot read.
+	NeedsUpgrade bool
+}
+
+func publicMember(m membership.Member) Member {
+	return Member{m.ID, m.Name, m.URL, Role(m.Role), m.NeedsUpgrade}
+}
 
 // These bounds decide which blocks and records are valid.
 const (
@@ -64,11 +144,15 @@ var (
 
 // NewGenesis founds a mesh. The name and public URL are the founder's own.
 func NewGenesis(founder *identity.PrivateKey, name, url string, now time.Time) (Genesis, error) {
-	return block.NewGenesis(founder, name, url, now)
+	g, err := block.NewGenesis(founder, name, url, now)
+	return Genesis{g}, err
 }
 
-// ParseGenesis checks what a genesis's Bytes returned.
-func ParseGenesis(raw []byte) (Genesis, error) { return block.ParseGenesis(raw) }
+// ParseGenesis checks what [Genesis.Bytes] returned.
+func ParseGenesis(raw []byte) (Genesis, error) {
+	g, err := block.ParseGenesis(raw)
+	return Genesis{g}, err
+}
 
 // CheckLabel checks a member's name and its public URL, which may be empty.
 func CheckLabel(name, url string) error { return block.CheckLabel(name, url) }
@@ -77,7 +161,7 @@ func CheckLabel(name, url string) error { return block.CheckLabel(name, url) }
 func PeerID(key identity.PublicKey) peer.ID { return block.PeerID(key) }
 
 // MemberSubject returns the subject of a membership record.
-func MemberSubject(id peer.ID) Subject { return block.MemberSubject(id) }
+func MemberSubject(id peer.ID) Subject { return Subject(block.MemberSubject(id)) }
 
 // Encode returns the deterministic CBOR of v (RFC 8949, 4.2.1). It panics if
 // v's type has no encoding.

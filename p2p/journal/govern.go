@@ -32,10 +32,10 @@ func (j *Journal) govern(decide func(s *Snapshot, self *membership.Standing) ([]
 		self := s.members.ByID[j.self]
 		decisions, err := decide(s, self)
 		for _, d := range decisions {
-			if self.Role == RoleSteward {
+			if self.Role == membership.RoleSteward {
 				d.Appointment = self.Appointments[0]
 			}
-			records = append(records, d.Record())
+			records = append(records, publicRecord(d.Record()))
 		}
 		return err
 	})
@@ -111,7 +111,7 @@ func (j *Journal) change(id peer.ID, decide decider) error { return j.govern(abo
 // Rename sets a present or former member's name and public URL.
 func (j *Journal) Rename(id peer.ID, name, url string) error {
 	return j.change(id, func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
-		if target.Role == RoleFounder && self != target {
+		if target.Role == membership.RoleFounder && self != target {
 			return nil, fmt.Errorf("%w: only the founder renames the founder", ErrNoAuthority)
 		}
 		if target.Revision+1 == 0 {
@@ -128,9 +128,9 @@ func (j *Journal) Eject(id peer.ID, cut Cut) error { return j.change(id, ejectio
 func ejection(cut Cut) decider {
 	return func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		switch {
-		case target.Role == RoleFounder:
+		case target.Role == membership.RoleFounder:
 			return nil, fmt.Errorf("%w: the founder cannot be ejected", ErrNoAuthority)
-		case target.EverSteward() && self.Role != RoleFounder:
+		case target.EverSteward() && self.Role != membership.RoleFounder:
 			return nil, fmt.Errorf("%w: only the founder ejects a present or former steward", ErrNoAuthority)
 		}
 		heads, err := s.headsAt(target, cut)
@@ -144,11 +144,11 @@ var errFounderOnly = fmt.Errorf("%w: only the founder appoints and dismisses ste
 func (j *Journal) Promote(id peer.ID) error {
 	return j.change(id, func(_ *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		switch {
-		case self.Role != RoleFounder:
+		case self.Role != membership.RoleFounder:
 			return nil, errFounderOnly
-		case target.Role == RoleEjected:
+		case target.Role == membership.RoleEjected:
 			return nil, fmt.Errorf("%w: a former member cannot be promoted", ErrEjected)
-		case target.Role != RoleMember:
+		case target.Role != membership.RoleMember:
 			return nil, nil
 		}
 		// A random number stays unique if the founder is restored from a backup.
@@ -162,7 +162,7 @@ func (j *Journal) Demote(id peer.ID, cut Cut) error { return j.change(id, dismis
 
 func dismissal(cut Cut) decider {
 	return func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
-		if self.Role != RoleFounder {
+		if self.Role != membership.RoleFounder {
 			return nil, errFounderOnly
 		}
 		if !target.EverSteward() {

@@ -15,6 +15,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/index"
 	"github.com/idmesh/idmesh/p2p/internal/logfile"
 	"github.com/idmesh/idmesh/p2p/internal/logs"
@@ -43,7 +44,7 @@ type Options struct {
 // Journal is one node's copy of every log. It is safe for concurrent use.
 type Journal struct {
 	genesis Genesis
-	mesh    MeshID
+	mesh    block.MeshID
 	key     *identity.PrivateKey
 	self    peer.ID
 	indexer Indexer
@@ -81,7 +82,7 @@ type Journal struct {
 // format, and brings the index up to date or makes it again.
 func Open(o Options) (*Journal, error) {
 	j := &Journal{
-		genesis: o.Genesis, mesh: o.Genesis.MeshID(), key: o.Key, self: PeerID(o.Key.Public()), indexer: o.Indexer,
+		genesis: o.Genesis, mesh: o.Genesis.signed.MeshID(), key: o.Key, self: PeerID(o.Key.Public()), indexer: o.Indexer,
 		listed: []string{""}, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), now: o.Now,
 		own: make(chan *request, queueLength), foreign: make(chan *request, queueLength),
 		appended: make(chan *Block, appendedLength),

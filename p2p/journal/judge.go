@@ -29,7 +29,7 @@ func judge(x Indexer, origin peer.ID, raws ...[]byte) []indexed {
 		case err != nil:
 			judged[i].bad = err
 		case !membership.IsKind(r.Kind):
-			others, places = append(others, r), append(places, i)
+			others, places = append(others, publicRecord(r)), append(places, i)
 		default:
 			if _, judged[i].bad = membership.Parse(r); judged[i].bad == nil {
 				judged[i] = indexed{space: spaceDecisions, entries: []Entry{{Topic: []byte(origin), Value: raw}}}

@@ -111,7 +111,7 @@ func TestCutsAndCatchUpAgreeWithTheGraph(t *testing.T) {
 			other := open(t, "other")
 			deliver(t, other, slices.DeleteFunc(slices.Clone(blocks), func(b *block.Block) bool { return !ancestors[y][b] })...)
 			sent := 0
-			for raw, err := range j.Missing(idOf("A"), []BlockID{x.ID}, []BlockID{y.ID, {1}}) {
+			for raw, err := range j.Missing(idOf("A"), []BlockID{BlockID(x.ID)}, []BlockID{BlockID(y.ID), {1}}) {
 				must(t, err)
 				if added, err := add(other, &block.Block{Raw: raw}); added != 1 {
 					t.Fatalf("block %d was held or came too early: %v", sent, err)

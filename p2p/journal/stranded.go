@@ -24,11 +24,11 @@ const (
 )
 
 type strandedBlock struct {
-	Origin   peer.ID   `cbor:"1,keyasint"`
-	Head     Head      `cbor:"2,keyasint"`
-	Prev     []BlockID `cbor:"3,keyasint,omitempty"`
-	Subjects []Subject `cbor:"4,keyasint,omitempty"`
-	Arrived  int64     `cbor:"5,keyasint,omitempty"`
+	Origin   peer.ID    `cbor:"1,keyasint"`
+	Head     Head       `cbor:"2,keyasint"`
+	Prev     []block.ID `cbor:"3,keyasint,omitempty"`
+	Subjects []Subject  `cbor:"4,keyasint,omitempty"`
+	Arrived  int64      `cbor:"5,keyasint,omitempty"`
 }
 
 // key sorts a block after those that it follows.
@@ -40,7 +40,7 @@ func (b strandedBlock) key() string {
 func (b *Block) goodRecords() (records []Record) {
 	for i, start := range b.recordStarts() {
 		if r, err := block.ParseRecord(b.Bytes()[start : start+b.records[i].size]); err == nil && b.records[i].bad == nil {
-			records = append(records, r)
+			records = append(records, publicRecord(r))
 		}
 	}
 	return records
@@ -182,14 +182,14 @@ func (j *Journal) RejoinStranded(ctx context.Context) error {
 func (j *Journal) rejoinSome(ctx context.Context, origin peer.ID) (more bool, _ error) {
 	var done, linkable []strandedBlock
 	if err := j.Read(func(s *Snapshot) error {
-		lacks := func(id BlockID) bool {
-			return !slices.ContainsFunc(done, func(b strandedBlock) bool { return b.Head.ID == id }) && !s.Holds(origin, id)
+		lacks := func(id block.ID) bool {
+			return !slices.ContainsFunc(done, func(b strandedBlock) bool { return b.Head.ID == BlockID(id) }) && !s.Holds(origin, BlockID(id))
 		}
 		for b := range s.stranded(origin) {
 			if len(done) == strandedAtOnce || slices.ContainsFunc(b.Prev, lacks) {
 				break
 			}
-			if lacks(b.Head.ID) {
+			if lacks(block.ID(b.Head.ID)) {
 				linkable = append(linkable, b)
 			}
 			done = append(done, b)

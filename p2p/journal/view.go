@@ -52,7 +52,10 @@ func (v *View) shape(origin peer.ID) *logshape.Log {
 // Find returns the present or former member with a name, in any letter case,
 // or a peer id. A former member keeps its name, so that nobody inherits the
 // handles of its agents unless it is renamed first.
-func (v *View) Find(name string) (Member, error) { return v.members.Find(name) }
+func (v *View) Find(name string) (Member, error) {
+	m, err := v.members.Find(name)
+	return publicMember(m), err
+}
 
 // Handle returns what [View.Find] would find id by: its name if no other
 // member has it, and otherwise its peer id.
@@ -62,7 +65,7 @@ func (v *View) Handle(id peer.ID) string { return v.members.Handle(id) }
 func (v *View) Members() []Member {
 	members := make([]Member, len(v.members.Order))
 	for i, id := range v.members.Order {
-		members[i] = v.members.ByID[id].Member
+		members[i] = publicMember(v.members.ByID[id].Member)
 	}
 	return members
 }
@@ -70,7 +73,7 @@ func (v *View) Members() []Member {
 // Member returns a present or former member.
 func (v *View) Member(id peer.ID) (Member, bool) {
 	if m, ok := v.members.ByID[id]; ok {
-		return m.Member, true
+		return publicMember(m.Member), true
 	}
 	return Member{}, false
 }
@@ -103,15 +106,19 @@ func (l Log) Height() uint64 {
 
 // Log describes the blocks of origin that count.
 func (v *View) Log(origin peer.ID) Log {
-	var e logshape.Extent
+	e := v.counting(origin)
+	return Log{publicHeads(e.Heads), e.Tally.Records, e.Tally.Skipped, e.Forks}
+}
+
+func (v *View) counting(origin peer.ID) (e logshape.Extent) {
 	switch m := v.members.ByID[origin]; {
 	case m == nil:
-	case m.Role == RoleEjected:
+	case m.Role == membership.RoleEjected:
 		e = m.Kept
 	default:
 		e = v.shape(origin).MeasureWhole()
 	}
-	return Log{slices.Clone(e.Heads), e.Tally.Records, e.Tally.Skipped, e.Forks}
+	return e
 }
 
 // LastBlockTime returns the time of origin's newest block, but no later than

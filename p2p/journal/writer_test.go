@@ -192,7 +192,7 @@ func TestBlockTimeIsCappedByArrival(t *testing.T) {
 	if got := j.View().LastBlockTime(idOf("F")).UnixMilli(); got != 400 {
 		t.Errorf("got %d", got)
 	}
-	ahead := block.Seal(identitytest.Key("F"), testGenesis.MeshID(), nil, time.Hour.Milliseconds(), [][]byte{Encode(note("a"))})
+	ahead := block.Seal(identitytest.Key("F"), testGenesis.signed.MeshID(), nil, time.Hour.Milliseconds(), [][]byte{Encode(note("a"))})
 	fresh := openWith(t, Options{Dir: t.TempDir(), Genesis: o.Genesis, Key: o.Key, Indexer: o.Indexer, Now: o.Now})
 	if deliver(t, fresh, ahead); !fresh.View().LastBlockTime(idOf("F")).IsZero() {
 		t.Error("a block dated an hour ahead vouches for freshness")

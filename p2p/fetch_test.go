@@ -15,7 +15,7 @@ import (
 func announceFalsely(liar, origin *node) {
 	liar.handle(headsProtocol, func(s *stream) error {
 		own, _, err := liar.signer.newStatement()
-		return errors.Join(err, s.send(headsAnswer{[][]byte{own}, []offer{{origin.id, []journal.Head{{Height: 99, ID: journal.BlockID{1}}}}}}))
+		return errors.Join(err, s.send(headsAnswer{Statements: [][]byte{own}, Offers: []offer{{origin.id, []journal.Head{{Height: 99, ID: journal.BlockID{1}}}}}}))
 	})
 }
 

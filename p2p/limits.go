@@ -12,6 +12,9 @@ const (
 	maxStatement = 16 << 10
 	// maxAddresses is the most addresses that a node gives or dials for a member.
 	maxAddresses = 32
+	// maxSummarised entries of a summary always fit a request. The statements of
+	// further members are sent whole.
+	maxSummarised = 1200
 	// savedAtOnce statements always fit one write to the journal.
 	savedAtOnce = 64
 )
@@ -53,7 +56,7 @@ const (
 	// idleTimeout ends a fetch that brings only blocks already held.
 	idleTimeout = time.Minute
 	// swapInterval is the mean time between unprompted swaps with one peer.
-	swapInterval = 30 * time.Second
+	swapInterval = 25 * time.Second
 	// gossipWait is how long a connected member may be out of gossip's reach
 	// before its connection is made afresh.
 	gossipWait = 5 * time.Second
@@ -93,7 +96,7 @@ const (
 	copySearch   = 5 * time.Minute
 	// copyMemory is how long a copy is reported after the last proof of it. It
 	// covers two unprompted swaps.
-	copyMemory = 3 * swapInterval
+	copyMemory = 90 * time.Second
 )
 
 // Leases; see lease.
@@ -132,10 +135,11 @@ func standardTiming() timing {
 	}
 }
 
-// statementInterval keeps the statements that a node receives near eight a
-// second, however large the mesh.
+// statementInterval keeps the gossiped statements that a node receives to eight a
+// second. Beyond 64 members it makes them fewer still: they would be too far apart
+// to add much to the freshness that swaps give, and each arrives several times.
 func statementInterval(members int) time.Duration {
-	return 2 * time.Second * time.Duration(max(16, members)) / 16
+	return 2 * time.Second * time.Duration(max(16, members)) / 16 * time.Duration(max(64, members)) / 64
 }
 
 // swapGap is the least time between swaps with one peer. It keeps a node's

@@ -22,7 +22,12 @@ var (
 // round asks a peer for its heads and fetches all that they show is lacking.
 func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	asked, loss := m.timing.now(), m.ownLog.current()
-	s, err := request(ctx, m.host, from, headsProtocol, headsRequest{m.journal.View().Digest(), all})
+	req := headsRequest{Digest: m.journal.View().Digest(), All: all}
+	var held []statement
+	if all {
+		req.Held, held = m.statements.summarise()
+	}
+	s, err := request(ctx, m.host, from, headsProtocol, req)
 	if err != nil {
 		return err
 	}
@@ -35,6 +40,9 @@ func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	arrived, before := m.timing.now(), m.journal.View()
 	m.compareClocks(from, answer, asked, arrived)
 	if err := m.acceptStatements(answer.Statements, from, arrived); err != nil {
+		return err
+	}
+	if err := m.acceptDeltas(answer.Deltas, held, from, arrived); err != nil {
 		return err
 	}
 	err = m.fetchOffers(ctx, from, answer.Offers)
@@ -69,16 +77,39 @@ func (m *Mesh) acceptStatements(statements [][]byte, from peer.ID, arrived time.
 	// An honest peer has at most one for each member, and perhaps a few more
 	// members than this node knows.
 	for _, raw := range statements[:min(len(statements), 2*len(m.journal.View().Members())+dialTarget)] {
-		// Every peer repeats every member's statement, and few of them are news.
-		s, err := parseStatementIf(m.journal.Genesis().MeshID(), raw, m.statements.lacks)
-		if errors.Is(err, errUnwanted) {
-			continue
+		if err := m.acceptIfNew(raw, from, arrived); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+// acceptIfNew verifies a statement only if it is newer than the one held.
+func (m *Mesh) acceptIfNew(raw []byte, from peer.ID, arrived time.Time) error {
+	s, err := parseStatementIf(m.journal.Genesis().MeshID(), raw, m.statements.lacks)
+	if errors.Is(err, errUnwanted) {
+		return nil
+	}
+	if err != nil {
+		m.metrics.invalid.Inc()
+		return fmt.Errorf("a bad statement: %w", err)
+	}
+	m.acceptStatement(s, arrived, s.Origin != from)
+	return nil
+}
+
+// acceptDeltas skips a delta that gives a bad statement, and goes on. The sender may
+// be honest: see [contentChecksum].
+func (m *Mesh) acceptDeltas(deltas []delta, held []statement, from peer.ID, arrived time.Time) error {
+	for _, d := range deltas[:min(len(deltas), len(held))] {
+		raw, err := d.apply(held)
 		if err != nil {
 			m.metrics.invalid.Inc()
-			return fmt.Errorf("a bad statement: %w", err)
+			return err
 		}
-		m.acceptStatement(s, arrived, s.Origin != from)
+		if err := m.acceptIfNew(raw, from, arrived); err != nil {
+			m.log.Debug("applying a delta", "peer", from, "error", err)
+		}
 	}
 	return nil
 }

@@ -12,12 +12,16 @@ type headsRequest struct {
 	Digest journal.Digest `cbor:"1,keyasint"`
 	// All asks for every member's statement, not only the peer's own.
 	All bool `cbor:"2,keyasint,omitempty"`
+	// Held narrows All to the statements that the asker lacks.
+	Held *summary `cbor:"3,keyasint,omitempty"`
 }
 
 type headsAnswer struct {
 	Statements [][]byte `cbor:"1,keyasint"`
 	// Offers is empty if the digests are equal.
 	Offers []offer `cbor:"2,keyasint,omitempty"`
+	// Deltas are further statements, for a request with a summary.
+	Deltas []delta `cbor:"3,keyasint,omitempty"`
 }
 
 type offer struct {
@@ -79,7 +83,8 @@ func (m *Mesh) serveHeads(s *stream) error {
 	}
 	answer := headsAnswer{Statements: [][]byte{own}}
 	if req.All {
-		answer.Statements = append(answer.Statements, m.statements.all()...)
+		whole, deltas := m.statements.newerThan(req.Held)
+		answer.Statements, answer.Deltas = append(answer.Statements, whole...), deltas
 	}
 	if req.Digest != v.Digest() {
 		for _, member := range v.Members() {

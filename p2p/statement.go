@@ -29,7 +29,7 @@ type statement struct {
 	// Run is a random number that the origin picks at each start.
 	Run uint64 `cbor:"8,keyasint,omitempty"`
 
-	raw []byte
+	raw, signature []byte // set by parsing
 }
 
 type signedStatement struct {
@@ -39,8 +39,11 @@ type signedStatement struct {
 }
 
 func (s statement) sign(key *identity.PrivateKey) []byte {
-	body := journal.Encode(s)
-	return journal.Encode(signedStatement{Body: body, Signature: statementDomain.Sign(key, body)})
+	return s.withSignature(statementDomain.Sign(key, journal.Encode(s)))
+}
+
+func (s statement) withSignature(signature []byte) []byte {
+	return journal.Encode(signedStatement{Body: journal.Encode(s), Signature: signature})
 }
 
 func parseStatement(mesh journal.MeshID, raw []byte) (statement, error) {
@@ -63,6 +66,7 @@ func parseStatementIf(mesh journal.MeshID, raw []byte, wanted func(unverified st
 	if err := cbor.Unmarshal(signed.Body, &s); err != nil {
 		return s, err
 	}
+	s.signature = signed.Signature
 	if s.Mesh != mesh || len(s.Heads) > journal.MaxHeads {
 		return s, errors.New("the statement is for another mesh, or names too many heads")
 	}

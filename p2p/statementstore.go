@@ -30,8 +30,9 @@ type statementStore struct {
 
 // originState is what the statements of one origin have shown.
 type originState struct {
-	latest statement
-	addrs  []ma.Multiaddr
+	latest   statement
+	checksum contentChecksum // of latest
+	addrs    []ma.Multiaddr
 	// asOf is the time of the newest statement whose heads this node holds. pending is
 	// the value that asOf takes once the heads of latest have arrived, or 0.
 	asOf, pending int64
@@ -51,7 +52,7 @@ func openStatementStore(j *journal.Journal, contacts [][]byte, now func() time.T
 		if err != nil {
 			return "", fmt.Errorf("a stored statement: %w", err)
 		}
-		st.byOrigin[s.Origin] = &originState{latest: s, addrs: s.addresses(), asOf: saved.AsOf}
+		st.byOrigin[s.Origin] = &originState{latest: s, checksum: checksumOf(s), addrs: s.addresses(), asOf: saved.AsOf}
 		return s.Origin, nil
 	}
 	for _, raw := range contacts {
@@ -97,7 +98,7 @@ func (st *statementStore) record(s statement, arrived time.Time, secondHand bool
 		moved = !slices.EqualFunc(addrs, p.addrs, ma.Multiaddr.Equal)
 		p.addrs = addrs
 	}
-	p.latest, p.pending = s, min(s.Time, arrived.UnixMilli())
+	p.latest, p.checksum, p.pending = s, checksumOf(s), min(s.Time, arrived.UnixMilli())
 	if secondHand && s.Time > arrived.Add(journal.MaxSkew).UnixMilli() {
 		p.pending = 0
 	}
@@ -166,13 +167,7 @@ func (st *statementStore) origins() []peer.ID {
 
 // all returns the latest statement of each present member.
 func (st *statementStore) all() [][]byte {
-	v := st.journal.View()
-	var all [][]byte
-	for _, id := range st.origins() {
-		if p := st.get(id); v.IsMember(id) && p.latest.raw != nil {
-			all = append(all, p.latest.raw)
-		}
-	}
+	all, _ := st.newerThan(nil)
 	return all
 }
 

@@ -152,7 +152,7 @@ func FuzzReceive(f *testing.F) {
 	id, heads := sampleInvite().Inviter.ID, []journal.Head{{Height: 1}}
 	for _, message := range []any{
 		headsRequest{All: true},
-		headsAnswer{[][]byte{{1}}, []offer{{id, heads}}},
+		headsAnswer{[][]byte{{1}}, []offer{{id, heads}}, []delta{{Index: 1, Advance: 2, TimeOffset: -3, Signature: []byte{4}}}},
 		blocksRequest{id, []journal.BlockID{{1}}, nil},
 		joinRequest{Name: "b"},
 		joinAnswer{Genesis: []byte{1}, Name: "b", Statements: [][]byte{{1}}},

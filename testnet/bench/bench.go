@@ -40,6 +40,10 @@ var rows = []row{
 	{"repair", (*bench).repair},
 	{"idle", (*bench).idle},
 	{"disk", (*bench).disk},
+	{"rotations", (*bench).rotations},
+	{"watchers", (*bench).watchers},
+	{"search", (*bench).search},
+	{"bykey", (*bench).byKey},
 	{"scale", (*bench).atScale},
 }
 

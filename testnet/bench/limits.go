@@ -63,3 +63,24 @@ const (
 	// heapInterval is a compromise: each reading of /metrics slows the node a little.
 	heapInterval = 500 * time.Millisecond
 )
+
+// Shapes. Each is also measured at ten times its size.
+const (
+	fewRotations = 100
+	fewWatchers  = 20
+	fewAgents    = 2000
+	fewAnchors   = 100
+
+	// watchedKeys is how many keys a watched agent has had.
+	watchedKeys = 300
+	// Each of rotators agents rotates rotationsEach times more, which is too few to
+	// change its size much.
+	rotators      = 8
+	rotationsEach = 25
+	// shapeReads takes a node long enough for the 10 ms steps of its processor time.
+	shapeReads = 3000
+	// shapeTurns is how often the two sizes take turns.
+	shapeTurns = 5
+	// watchersFromOneAddress is below a node's limit for one client.
+	watchersFromOneAddress = 100
+)

@@ -20,6 +20,8 @@ const (
 	// tick is how late an event may be logged if nobody reads the log. Waking
 	// for each record instead would add a sync to every registration.
 	tick = time.Second
+	// lookAhead is how often all agents are looked through for a coming timeout.
+	lookAhead = 10 * time.Second
 	// saveEvery is how much of the times of heartbeats a crash may lose.
 	saveEvery = time.Minute
 	// maxBatch keeps the events, or times, of one commit within a transaction.

@@ -131,7 +131,8 @@ func (t *Tracker) beatInMemory(a registry.Agent, h Heartbeat) (State, bool) {
 		return State{}, false
 	}
 	s.Pulse = Pulse{m.now, h.Load, h.Tasks}
-	t.timed[a.ID], t.unsaved[a.ID] = s, m.now
+	t.setTimed(a.ID, s)
+	t.unsaved[a.ID] = m.now
 	return s, true
 }
 

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -53,16 +52,7 @@ func (t *Tracker) catchUp() error {
 
 // sweep commits the changes of status that time has brought.
 func (t *Tracker) sweep(ctx context.Context) (first error) {
-	var due []identity.AgentID
-	t.mu.Lock()
-	m := t.moment()
-	for id, s := range t.timed {
-		if s.age(m) != nil {
-			due = append(due, id)
-		}
-	}
-	t.mu.Unlock()
-	for _, id := range due {
+	for _, id := range t.due() {
 		if ctx.Err() != nil {
 			break
 		}

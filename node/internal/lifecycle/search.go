@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
 )
 
@@ -32,6 +33,16 @@ func (t *Tracker) Search(ctx context.Context, q Search) ([]registry.Agent, error
 	if forWork {
 		q.Statuses = []Status{Active}
 	}
+	if q.Role != "" {
+		q.Among = append(q.Among, t.listOf([]label{{role: q.Role}}, nil))
+	}
+	if q.Statuses != nil && !slices.Contains(q.Statuses, Active) {
+		var labels []label
+		for _, status := range q.Statuses {
+			labels = append(labels, label{status: status})
+		}
+		q.Among = append(q.Among, t.listOf(labels, t.due())) // their new status is not committed yet
+	}
 	var unread error
 	q.Keep = func(a registry.Agent) bool {
 		s, err := t.State(a)
@@ -42,9 +53,6 @@ func (t *Tracker) Search(ctx context.Context, q Search) ([]registry.Agent, error
 		found, err := t.Registry.Search(ctx, q.Search)
 		return found, cmp.Or(err, unread)
 	}
-	compare := func(a, b registry.Agent) int {
-		return cmp.Or(cmp.Compare(a.Home.ID, b.Home.ID), cmp.Compare(a.ID.String(), b.ID.String()))
-	}
 	var all []registry.Agent
 	one := q.Search
 	one.Skip, one.Limit = 0, q.Skip+q.Limit
@@ -54,10 +62,24 @@ func (t *Tracker) Search(ctx context.Context, q Search) ([]registry.Agent, error
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, found...)
-		slices.SortFunc(all, compare)
-		all = slices.CompactFunc(all, func(a, b registry.Agent) bool { return compare(a, b) == 0 })
-		all = all[:min(len(all), one.Limit)]
+		all = registry.Merge(all, found, one.Limit)
 	}
 	return all[min(len(all), q.Skip):], unread
+}
+
+// listOf lists the agents that have any of the labels, and some others.
+func (t *Tracker) listOf(labels []label, others []identity.AgentID) registry.AgentList {
+	sorted := make([][]string, len(labels)+1)
+	for _, id := range others {
+		sorted[0] = append(sorted[0], id.String())
+	}
+	slices.Sort(sorted[0])
+	return func(after string) (string, bool) {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		for i, l := range labels {
+			sorted[i+1] = t.lists[l]
+		}
+		return firstAfter(after, sorted...)
+	}
 }

@@ -40,7 +40,8 @@ type Options struct {
 // Tracker is safe for concurrent use. It keeps these invariants:
 //
 //   - a change of status, its event and the profile that follows from it are one commit;
-//   - timed has each agent whose status time can change, and is never behind the disk.
+//   - timed has each agent whose status time can change, and is never behind the disk;
+//   - soon has each agent whose status time will have changed by the horizon.
 type Tracker struct {
 	Options
 	listening int64
@@ -53,6 +54,9 @@ type Tracker struct {
 	mu      sync.Mutex // never held while waiting for the disk
 	timed   map[identity.AgentID]State
 	unsaved map[identity.AgentID]int64
+	soon    map[identity.AgentID]bool
+	horizon int64
+	lists   lists
 }
 
 // Open returns the tracker of a node's agents. The caller then runs [Tracker.Run].
@@ -60,12 +64,13 @@ func Open(o Options) (*Tracker, error) {
 	t := &Tracker{
 		Options: o, listening: o.Now().UnixMilli(), batch: maxBatch,
 		timed: map[identity.AgentID]State{}, unsaved: map[identity.AgentID]int64{},
+		soon: map[identity.AgentID]bool{}, lists: lists{},
 	}
 	return t, o.Journal.Read(func(snap *journal.Snapshot) error {
 		t.followed, _ = journal.Get[journal.Cursor](snap, followTable, followKey)
 		t.savedCursor = t.followed
 		for name, s := range journal.Each[State](snap, stateTable, "") {
-			if !s.timed() {
+			if t.lists.update(name, nil, labelsOf(s)); !s.timed() {
 				continue
 			}
 			id, err := identity.ParseAgentID(name)
@@ -195,11 +200,40 @@ func (t *Tracker) remember(id identity.AgentID, before, after State) {
 	if latest := t.timed[id].Pulse; latest.At > before.Pulse.At && after.Pulse.At != 0 {
 		after.Pulse = latest
 	}
+	t.lists.update(id.String(), labelsOf(before), labelsOf(after))
 	if after.timed() {
-		t.timed[id] = after
+		t.setTimed(id, after)
 	} else {
 		delete(t.timed, id)
 	}
+}
+
+// setTimed is for a caller that holds t.mu.
+func (t *Tracker) setTimed(id identity.AgentID, s State) {
+	if t.timed[id] = s; s.age(moment{t.horizon, t.listening}) != nil {
+		t.soon[id] = true
+	}
+}
+
+// due returns the agents whose status time has changed since it was committed. It
+// looks through all agents only when the horizon has passed.
+func (t *Tracker) due() (ids []identity.AgentID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	m := t.moment()
+	if m.now > t.horizon {
+		t.horizon = m.now + lookAhead.Milliseconds()
+		clear(t.soon)
+		for id, s := range t.timed {
+			t.setTimed(id, s)
+		}
+	}
+	for id := range t.soon {
+		if s := t.timed[id]; s.age(m) != nil {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }
 
 func (t *Tracker) forget(id identity.AgentID) {

@@ -17,6 +17,7 @@ type agent struct {
 	home journal.Member
 	agentRecords
 	status.Agent
+	previous []identity.PublicKey
 }
 
 // agentRecords is what the counting blocks of a home say of one agent, apart from

@@ -57,7 +57,7 @@ func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filt
 	var miss bool
 	page, err = find(ctx, r, func(rd *reading) (AnchorPage, error) {
 		rd.trackDependencies()
-		page, _, err := rd.anchors(subject, filter, place)
+		page, err := rd.anchors(subject, filter, place)
 		if miss = err == nil && len(page.Anchors) == 0; miss {
 			return page, ErrNotFound
 		}
@@ -70,8 +70,7 @@ func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filt
 	return page, deps, err
 }
 
-// anchors also reports whether there is any anchor about subject, listed or not.
-func (r *reading) anchors(subject identity.PublicKey, filter Filter, after []byte) (page AnchorPage, mentioned bool, err error) {
+func (r *reading) anchors(subject identity.PublicKey, filter Filter, after []byte) (page AnchorPage, err error) {
 	facts := r.anchorFacts(subject)
 	listed := map[*anchorFact]Anchor{}
 	var last rankedAnchor
@@ -83,7 +82,7 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter, after []byt
 		trusted := f.rank < rankUntrusted
 		a, err := r.describeAnchor(f.anchorFact, f.revocation)
 		if err != nil && trusted {
-			return AnchorPage{}, true, err
+			return AnchorPage{}, err
 		}
 		if err != nil {
 			continue // a stranger's anchor must not deny the answer
@@ -105,7 +104,7 @@ func (r *reading) anchors(subject identity.PublicKey, filter Filter, after []byt
 			}
 		}
 	}
-	return page, len(facts) > 0, nil
+	return page, nil
 }
 
 // bestFirst yields the anchors that pass a filter by rank, and within a rank in the

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"iter"
 	"slices"
 	"time"
 
@@ -29,22 +30,31 @@ type Anchor struct {
 	holders origins // those that AsOf is about
 }
 
+// eachAnchor yields the anchors about subject, published or not, with repeats.
+func (r *reading) eachAnchor(subject identity.PublicKey) iter.Seq[*anchorFact] {
+	return func(yield func(*anchorFact) bool) {
+		if subject.Algorithm() != identity.Ed25519 {
+			return
+		}
+		for f := range r.Facts(aboutTopic(subject)) {
+			if f.Counts && !yield(r.publishedAnchor(f)) {
+				return
+			}
+		}
+		about := string(subject.Bytes())
+		if r.NoteEntries(unpublishedTable, about); r.registry.hasUnpublished.Load() {
+			for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, about) {
+				if !yield(f) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // anchorFacts returns each anchor about subject once, the newest first.
-func (r *reading) anchorFacts(subject identity.PublicKey) (facts []*anchorFact) {
-	if subject.Algorithm() != identity.Ed25519 {
-		return nil
-	}
-	for f := range r.Facts(aboutTopic(subject)) {
-		if f.Counts {
-			facts = append(facts, r.publishedAnchor(f))
-		}
-	}
-	about := string(subject.Bytes())
-	if r.NoteEntries(unpublishedTable, about); r.registry.hasUnpublished.Load() {
-		for _, f := range journal.Each[*anchorFact](r.Snapshot, unpublishedTable, about) {
-			facts = append(facts, f)
-		}
-	}
+func (r *reading) anchorFacts(subject identity.PublicKey) []*anchorFact {
+	facts := slices.Collect(r.eachAnchor(subject))
 	for _, f := range facts {
 		if f.Expires != nil {
 			r.expiresAt(*f.Expires)
@@ -74,7 +84,13 @@ func (r *reading) anchorJSON(f *anchorFact) []byte {
 	return f.JSON
 }
 
-func (r *reading) anchored(subject identity.PublicKey) bool { return len(r.anchorFacts(subject)) > 0 }
+// anchored reports whether there is any anchor about subject.
+func (r *reading) anchored(subject identity.PublicKey) bool {
+	for range r.eachAnchor(subject) {
+		return true
+	}
+	return false
+}
 
 func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
 	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked

@@ -71,6 +71,12 @@ func (r *reading) dependencies(agents []Agent, list []Anchor) Dependencies {
 	return deps
 }
 
+// sameInputs reports whether neither the clock nor the trust list can have changed an answer.
+func (r *Registry) sameInputs(in inputs) bool {
+	now := uint64(r.clock().UnixMilli())
+	return in.from <= now && now < in.until && in.trust == r.trustChanges.Load()
+}
+
 // Recheck reports whether asking again would give the same answer but for its
 // times, and returns those as they are now: the AsOf of each agent and each anchor,
 // and then MembershipAsOf. It may say no when in doubt.
@@ -93,6 +99,5 @@ func (r *Registry) Recheck(b Dependencies, maxAge MaxAge) (asOf []time.Time, hol
 	for in.ReadUint16LengthPrefixed(&about) {
 		asOf = append(asOf, r.stalest(v, origins(about)))
 	}
-	now := uint64(r.clock().UnixMilli())
-	return append(asOf, membership), g.from <= now && now < g.until && g.trust == r.trustChanges.Load() && r.journal.Unchanged(journal.Trail(trail))
+	return append(asOf, membership), r.sameInputs(g) && r.journal.Unchanged(journal.Trail(trail))
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Agent is an agent as it is now.
+// Agent is an agent as it is now. Its slices are shared, and must not be altered.
 type Agent struct {
 	ID     identity.AgentID
 	Handle string
@@ -40,10 +40,8 @@ type Wallet struct {
 func (r *reading) describe(a *agent) Agent {
 	d := Agent{
 		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
-		Status: r.status(a), Claim: a.Current(), Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
-	}
-	for i := 1; i < len(a.Claims); i++ {
-		d.Previous = append(d.Previous, a.Claims[i].Key)
+		Status: r.status(a), Claim: a.Current(), Previous: a.previous,
+		Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
 	}
 	if len(a.wallets) > 0 {
 		w := a.wallets[0]
@@ -88,19 +86,15 @@ func (r *Registry) Agents(ctx context.Context, after string, skip, limit int) ([
 	return read(r, func(rd *reading) ([]Agent, error) {
 		var list []Agent
 		prefix := agentsTopic(r.journal.Self())
-		for f := range rd.FactsFrom(prefix, agentTopic(r.journal.Self(), after)) {
-			id := string(f.Topic[len(prefix) : len(f.Topic)-1])
-			if id <= after || !f.Counts {
-				continue
+		for topic := range rd.Topics(prefix, append(agentTopic(r.journal.Self(), after), 0)) {
+			if err := budget.Spend(ctx, 0); err != nil || len(list) == limit {
+				return list, err
 			}
-			if err := budget.Spend(ctx, 0); err != nil {
-				return nil, err
-			}
-			if after = id; skip > 0 {
+			switch a := rd.agent(handle{r.journal.Self(), string(topic[len(prefix) : len(topic)-1])}); {
+			case a == nil:
+			case skip > 0:
 				skip--
-			} else if len(list) == limit {
-				break
-			} else if a := rd.agent(handle{f.Origin, id}); a != nil {
+			default:
 				if err := rd.checkReadable(a); err != nil {
 					return nil, err
 				}

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/idmesh/idmesh/anchors"
@@ -124,27 +125,62 @@ func (r *Registry) Present() (Place, error) {
 	return read(r, func(rd *reading) (Place, error) { return rd.placeChecker(true).at(rd.Latest()), nil })
 }
 
+// sharedFeed lets all the watchers that ask for one page share the work of reading it.
+type sharedFeed struct {
+	request feedRequest
+	once    sync.Once
+	feed    Feed
+	inputs  inputs // zero if the read failed
+}
+
+type feedRequest struct {
+	view  *journal.View
+	after Place
+	limit int
+}
+
 // Changes looks at up to limit records after a place, in order of arrival. A
-// change of trust resets the feed but does not close More.
+// change of trust resets the feed but does not close More. The caller must not alter
+// the result.
 func (r *Registry) Changes(after Place, limit int) (Feed, error) {
 	return read(r, func(rd *reading) (Feed, error) {
-		p := rd.placeChecker(true)
-		feed := Feed{Reset: !p.holds(after), Next: p.at(rd.Latest()), More: rd.Superseded()}
-		if feed.Reset {
-			return feed, nil
+		request := feedRequest{rd.View, after, limit}
+		shared := r.lastFeed.Load()
+		if shared == nil || shared.request != request {
+			shared = &sharedFeed{request: request}
+			r.lastFeed.Store(shared)
 		}
-		for f := range rd.FactsAfter(changesTopic, after.cursor) {
-			if change, ok := rd.change(f); ok {
-				change.Place = p.at(f.Cursor)
-				feed.Changes = append(feed.Changes, change)
+		shared.once.Do(func() {
+			rd.trackDependencies()
+			if shared.feed = rd.changes(after, limit); !rd.Failed() {
+				shared.inputs = rd.inputs
 			}
-			if limit--; limit <= 0 {
-				feed.Next, feed.More = p.at(f.Cursor), closed
-				break
-			}
+		})
+		if r.sameInputs(shared.inputs) {
+			return shared.feed, nil
 		}
-		return feed, nil
+		r.lastFeed.CompareAndSwap(shared, nil)
+		return rd.changes(after, limit), nil
 	})
+}
+
+func (r *reading) changes(after Place, limit int) Feed {
+	p := r.placeChecker(true)
+	feed := Feed{Reset: !p.holds(after), Next: p.at(r.Latest()), More: r.Superseded()}
+	if feed.Reset {
+		return feed
+	}
+	for f := range r.FactsAfter(changesTopic, after.cursor) {
+		if change, ok := r.change(f); ok {
+			change.Place = p.at(f.Cursor)
+			feed.Changes = append(feed.Changes, change)
+		}
+		if limit--; limit <= 0 {
+			feed.Next, feed.More = p.at(f.Cursor), closed
+			break
+		}
+	}
+	return feed
 }
 
 // Follow is [Registry.Changes] for a part of this node that keeps its own cursor

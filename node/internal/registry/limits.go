@@ -32,8 +32,18 @@ const (
 	// size of any anchor, so every page has one.
 	maxUntrustedBytes = 1 << 20
 	// maxKeys is how many keys one agent may go through, since each answer about
-	// it lists them all. It is a rotation a day for 27 years.
-	maxKeys = 10_000
+	// it lists them all. It is a rotation an hour for 11 years.
+	maxKeys = 100_000
+	// maxTriedKeys is how many earlier keys a bad signature is tried against, to give
+	// a better reason for refusing it.
+	maxTriedKeys = 8
+	// An agent's replay is kept once it has keptReplayFacts, and all kept replays
+	// together take keptReplayBytes.
+	keptReplayFacts = 8
+	keptReplayBytes = 64 << 20
+	// searchPatience is how many agents in a row may fail a search before it tries
+	// another list. Starting on a list costs about as much as testing that many.
+	searchPatience = 4
 	// maxIssuers and maxIssuerName keep the trust list within one write.
 	maxIssuers    = 4096
 	maxIssuerName = 128

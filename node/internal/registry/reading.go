@@ -32,11 +32,12 @@ func (r *reading) agent(h handle) *agent {
 		return a
 	}
 	var a *agent
-	if records, history := r.replay(h); len(history.Claims)+len(records.wallets) > 0 || records.profile.Revision > 0 || records.endRecorded {
-		a = &agent{agentRecords: records}
+	p := r.registry.replays.of(r.Snapshot, h)
+	if len(p.history.Claims)+len(p.records.wallets) > 0 || p.records.profile.Revision > 0 || p.records.endRecorded {
+		a = &agent{agentRecords: p.records, previous: p.previous}
 		a.home, _ = r.Member(h.home)
 		a.id, _ = identity.ParseAgentID(h.agent) // it was checked when it was indexed
-		a.History, a.HomeEjected = history, a.home.Role == journal.RoleEjected
+		a.History, a.HomeEjected = p.history, a.home.Role == journal.RoleEjected
 		a.Ended = a.endRecorded || slices.ContainsFunc(a.wallets, r.revokedBySignature)
 		for _, w := range a.wallets {
 			a.Wallets = append(a.Wallets, w.claim())
@@ -53,17 +54,6 @@ func (r *reading) agent(h handle) *agent {
 	}
 	r.agents[h] = a
 	return a
-}
-
-func (r *reading) replay(h handle) (agentRecords, status.History) {
-	var facts []agentFact
-	for f := range r.Facts(agentTopic(h.home, h.agent)) {
-		if f.Counts {
-			facts = append(facts, journal.Stored[agentFact](r.Snapshot, f.Value))
-		}
-	}
-	records, steps := agentRecords{}.with(facts)
-	return records, status.Replay(steps)
 }
 
 // revokedBySignature reports whether a wallet or its operator has signed its revocation.

@@ -64,6 +64,9 @@ type Registry struct {
 
 	voiding Voiding // nil until [Registry.OnRevoke]
 
+	replays  replays
+	lastFeed atomic.Pointer[sharedFeed]
+
 	locks        locks
 	challenges   challenges
 	trust        atomic.Pointer[anchors.Trust]

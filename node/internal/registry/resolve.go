@@ -57,25 +57,43 @@ func newResolution(e *keyState, status identity.Status) Resolution {
 	return answer
 }
 
-func (r *reading) resolveKey(e *keyState, oldest time.Time) (Resolution, error) {
-	answer := newResolution(e, e.Status)
-	revoked := answer.Status == identity.Revoked
-	if !revoked && r.unreadableKey(e) {
-		return Resolution{}, needUpgrade(e.key.DID())
+func (r *reading) resolveKey(e *keyState, oldest time.Time) (answer Resolution, err error) {
+	if err := r.checkKnown(e); err != nil {
+		return answer, err
 	}
+	answer = newResolution(e, e.Status)
 	answer.Agents = r.agentsOf(e)
-	var mentioned bool
-	var err error
-	if answer.AnchorPage, mentioned, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
+	revoked := answer.Status == identity.Revoked
+	if answer.AnchorPage, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
 		return Resolution{}, err
-	}
-	if !e.known() && !mentioned {
-		return Resolution{}, errUnknownKey
 	}
 	if revoked || !e.proven {
 		return answer, nil
 	}
 	return answer, r.checkFresh(e.agents, oldest)
+}
+
+// checkKnown refuses a key that no record mentions, or whose status could hang on a
+// record that cannot be read.
+func (r *reading) checkKnown(e *keyState) error {
+	switch {
+	case e.Status != identity.Revoked && r.unreadableKey(e):
+		return needUpgrade(e.key.DID())
+	case !e.known() && !r.anchored(e.key):
+		return errUnknownKey
+	}
+	return nil
+}
+
+// AgentsWithKey returns the Agents of a key's [Resolution], and reads none of its anchors.
+func (r *Registry) AgentsWithKey(ctx context.Context, key identity.PublicKey) ([]Agent, error) {
+	return find(ctx, r, func(rd *reading) ([]Agent, error) {
+		e := rd.key(key)
+		if err := rd.checkKnown(e); err != nil {
+			return nil, err
+		}
+		return rd.agentsOf(e), nil
+	})
 }
 
 // agentsOf describes the agents that have or had a key. An agent with a record
@@ -101,7 +119,7 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	revoked := answer.Status == identity.Revoked
 	// A key's anchors are not shown for an agent that has not proven the key.
 	if a.Current().Proven {
-		if answer.AnchorPage, _, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
+		if answer.AnchorPage, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
 			return Resolution{}, err
 		}
 	}

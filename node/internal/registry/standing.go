@@ -38,7 +38,7 @@ func (a Agent) Usable() bool { return a.Accepts(a.Key) }
 // or nil if it does.
 func (a Agent) Verify(message, signature []byte) error {
 	if !a.Key.Verify(message, signature) {
-		for _, key := range a.Previous {
+		for _, key := range a.Previous[:min(len(a.Previous), maxTriedKeys)] {
 			if key.Verify(message, signature) {
 				return fmt.Errorf("the signature is by %s, which is no longer the agent's key", key.DID())
 			}
@@ -67,13 +67,8 @@ func (r *Registry) Holders(ctx context.Context, key identity.PublicKey, maxAge M
 	return find(ctx, r, func(rd *reading) (Holders, error) {
 		e := rd.key(key)
 		h := Holders{Status: e.Status}
-		switch {
-		case h.Status == identity.Revoked:
-			return h, nil
-		case rd.unreadableKey(e):
-			return h, needUpgrade(key.DID())
-		case !e.known() && !rd.anchored(key):
-			return h, errUnknownKey
+		if err := rd.checkKnown(e); err != nil || h.Status == identity.Revoked {
+			return h, err
 		}
 		for _, a := range rd.agentsOf(e) {
 			switch standing := a.Standing(key); {

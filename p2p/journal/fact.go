@@ -88,16 +88,28 @@ func (s *Snapshot) facts(space string, topic []byte, after Cursor) iter.Seq[Fact
 // prefix and do not sort before from. It panics if a [ListingIndexer] has not
 // listed those topics.
 func (s *Snapshot) FactsFrom(prefix, from []byte) iter.Seq[Fact] {
+	topics := s.Topics(prefix, from)
+	return func(yield func(Fact) bool) {
+		for topic := range topics {
+			for f := range s.facts(spaceFacts, topic, 0) {
+				if !yield(f) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Topics yields the topics of [Snapshot.FactsFrom], and reads none of their facts.
+func (s *Snapshot) Topics(prefix, from []byte) iter.Seq[[]byte] {
 	if !isListed(s.listed, string(prefix)) {
 		panic("journal: those topics are not listed")
 	}
 	s.note(markAnything)
-	return func(yield func(Fact) bool) {
+	return func(yield func([]byte) bool) {
 		for named := range s.names(spaceFacts+string(prefix), spaceFacts+string(from)) {
-			for f := range s.facts(spaceFacts, named.Name[len(spaceFacts):], 0) {
-				if !yield(f) {
-					return
-				}
+			if !yield(named.Name[len(spaceFacts):]) {
+				return
 			}
 		}
 	}

@@ -57,11 +57,11 @@ func (s *server) agentsWithKey(c *call) ([]registry.Agent, error) {
 		}
 		key = given
 	}
-	found, err := s.Registry.Resolve(c.Context(), identity.Query{Key: key}, registry.AnyAge)
+	found, err := s.Registry.AgentsWithKey(c.Context(), key)
 	if errors.Is(err, registry.ErrNotFound) {
 		return nil, nil
 	}
-	return found.Agents, err
+	return found, err
 }
 
 func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {

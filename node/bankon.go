@@ -12,9 +12,9 @@ import (
 	"github.com/idmesh/idmesh/chain/x402"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
-	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/minting"
 	"github.com/idmesh/idmesh/node/internal/provision"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 )
 
 // BANKONConfig is the [bankon] table.
@@ -148,24 +148,23 @@ func readCoinbaseKey(path string) (*provision.CoinbaseKey, error) {
 	return provision.ParseCoinbaseKeyFile(data)
 }
 
-func (n *Node) startBANKON(routes *api.Options) (err error) {
-	c, m := n.options.Config.BANKON, routes.Chains.Minting
+func (n *Node) startBANKON(agentSecrets *secrets.Store, m *minting.Minting) (_ *provision.Desk, err error) {
+	c := n.options.Config.BANKON
 	o := provision.Options{
-		Store: n.journal, Registry: n.registry, Vault: routes.Secrets.Store, Minter: m,
+		Store: n.journal, Registry: n.registry, Vault: agentSecrets, Minter: m,
 		Mesh: n.journal.Genesis().MeshID().String(), Home: n.journal.Self().String(), NodeKey: n.key,
 		Logger: n.options.Logger, Metrics: n.metrics,
 	}
 	if o.Policy, err = c.policy(); err != nil {
-		return err
+		return nil, err
 	}
 	if o.Till, err = c.openTill(n.options.Home, m, o.Policy); err != nil {
-		return err
+		return nil, err
 	}
 	if evm, ok := m.EVM(minting.Base); ok {
 		o.Accounts = evm.Client
 	}
 	desk := provision.Open(o)
-	routes.BANKON.Desk = desk
 	m.Observe("bankon", desk.Observe)
 	n.onClose(func() error {
 		desk.Close()
@@ -173,7 +172,7 @@ func (n *Node) startBANKON(routes *api.Options) (err error) {
 	})
 	// An offline node has no chains, and would take its orders for undeliverable.
 	if n.options.Offline {
-		return nil
+		return desk, nil
 	}
-	return desk.Resume()
+	return desk, desk.Resume()
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/vault"
-	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 )
 
 // ChainsConfig is the [chains] table. A number that is zero means its default.
@@ -80,33 +80,31 @@ func locateChain(name string, table interface{ check() error }, network, rpcURL 
 }
 
 // startChains contacts no chain, so one that is down stops no node.
-func (n *Node) startChains(routes *api.Options) (err error) {
+func (n *Node) startChains(agentSecrets *secrets.Store, restored bool) (m *minting.Minting, err error) {
 	c := n.options.Config.Chains
 	o := minting.Options{
-		Journal: n.journal, Registry: n.registry, Secrets: routes.Secrets.Store, LocalURL: n.URL,
+		Journal: n.journal, Registry: n.registry, Secrets: agentSecrets, LocalURL: n.URL,
 		Poll: time.Duration(c.PollMS) * time.Millisecond, Logger: n.options.Logger, Metrics: n.metrics,
 	}
 	if !n.options.Offline {
 		if o.Base, err = n.baseOptions(c.Base); err != nil {
-			return err
+			return nil, err
 		}
 		if o.Algorand, err = n.algorandOptions(c.Algorand); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	m, err := minting.Open(o)
-	if err != nil {
-		return err
+	if m, err = minting.Open(o); err != nil {
+		return nil, err
 	}
-	routes.Chains.Minting = m
 	n.onClose(func() error {
 		m.Close()
 		return nil
 	})
-	if routes.Restored {
-		return m.Restored()
+	if restored {
+		err = m.Restored()
 	}
-	return nil
+	return m, err
 }
 
 // runChains comes after every part has started, and so has had its chance to observe.

@@ -8,12 +8,10 @@ import (
 	"net"
 	"path/filepath"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/vault"
-	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/runfile"
 )
@@ -128,23 +126,24 @@ func loadIssuers(v *vault.Vault) (present *identity.PrivateKey, earlier []*ident
 	return present, earlier, nil
 }
 
-func (n *Node) startPact(routes *api.Options) error {
-	var adopting sync.Mutex
-	routes.Pact.AdoptIssuer = func(key *identity.PrivateKey) error {
-		adopting.Lock()
-		defer adopting.Unlock()
-		if err := n.registry.CheckIssuer(key.Public()); err != nil {
-			return err
-		}
-		if err := sealIssuer(n.vault, key); err != nil {
-			return err
-		}
-		return n.useIssuers()
-	}
+func (n *Node) startPact(keys *apikey.Store) error {
 	if loopbackOnly(n.options.Config) {
-		routes.Keys.ServeLoopbackOnly()
+		keys.ServeLoopbackOnly()
 	}
-	return errors.Join(n.useIssuers(), n.adoptWaitingKey(routes.Keys))
+	return errors.Join(n.useIssuers(), n.adoptWaitingKey(keys))
+}
+
+// adoptIssuer seals a key and makes it the one that signs new anchors.
+func (n *Node) adoptIssuer(key *identity.PrivateKey) error {
+	n.adopting.Lock()
+	defer n.adopting.Unlock()
+	if err := n.registry.CheckIssuer(key.Public()); err != nil {
+		return err
+	}
+	if err := sealIssuer(n.vault, key); err != nil {
+		return err
+	}
+	return n.useIssuers()
 }
 
 // useIssuers has the registry follow the vault.

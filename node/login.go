@@ -13,10 +13,10 @@ import (
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
-	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/minting"
 	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 )
 
 // The vault's ids for the keys that sign agents' and operators' tokens.
@@ -107,20 +107,16 @@ func (e allowError) Unwrap() error {
 	return &settingError{setting: "login.allow." + strings.ToLower(e.audience)}
 }
 
-func (n *Node) startLogin(routes *api.Options) error {
+func (n *Node) startLogin(agentSecrets *secrets.Store, m *minting.Minting) (*login.Service, *login.Oracle, error) {
 	life, badLife := n.options.Config.Login.tokenLife()
 	rules, badRules := n.options.Config.Login.rules()
 	maxAge, badAge := n.options.Config.Login.maxAge()
 	forAgents, noLoginKey := n.loginOptions(loginKeyID)
 	forOperators, noOracleKey := n.loginOptions(oracleKeyID)
 	if err := cmp.Or(badLife, badRules, badAge, noLoginKey, noOracleKey); err != nil {
-		return err
+		return nil, nil, err
 	}
-	routes.Login = api.LoginOptions{
-		Service: login.NewService(forAgents, rules, life, maxAge),
-		Oracle:  login.NewOracle(forOperators, routes.Secrets.Store, n.contractVerifier(routes)),
-	}
-	return nil
+	return login.NewService(forAgents, rules, life, maxAge), login.NewOracle(forOperators, agentSecrets, n.contractVerifier(m)), nil
 }
 
 func (n *Node) loginOptions(keyID string) (login.Options, error) {
@@ -128,10 +124,10 @@ func (n *Node) loginOptions(keyID string) (login.Options, error) {
 	return login.Options{Journal: n.journal, Registry: n.registry, Key: key, Now: time.Now}, err
 }
 
-// contractVerifier finds the chain when it is called, since chains start later.
-func (n *Node) contractVerifier(routes *api.Options) login.ContractVerifier {
+// contractVerifier asks Base whether a contract wallet accepts a signature.
+func (n *Node) contractVerifier(m *minting.Minting) login.ContractVerifier {
 	return func(ctx context.Context, signer identity.Address, message, signature []byte) (bool, error) {
-		evm, configured := routes.Chains.Minting.EVM(minting.Base)
+		evm, configured := m.EVM(minting.Base)
 		if !configured {
 			return false, nil
 		}

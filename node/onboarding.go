@@ -90,25 +90,25 @@ func checkSecureURLs(setting string, texts ...string) error {
 }
 
 // startOnboarding contacts no provider, so one that is down stops no node.
-func (n *Node) startOnboarding(routes *api.Options) error {
-	if routes.Restored {
+func (n *Node) startOnboarding(restored bool) (methods api.OnboardingOptions, err error) {
+	if restored {
 		if err := n.registry.DistrustEarlierTokens(); err != nil {
-			return err
+			return methods, err
 		}
 	}
 	if n.options.Offline {
-		return nil
+		return methods, nil
 	}
 	for _, name := range []string{"OIDC_ISSUER", "OIDC_JWKS_URI", "STRIPE_CONNECT_REDIRECT_URI"} {
 		if text := envOr(name, ""); text != "" && !onboard.SecureURL(text) {
-			return fmt.Errorf("%s must be %s; found %q", name, secureURLForm, text)
+			return methods, fmt.Errorf("%s must be %s; found %q", name, secureURLForm, text)
 		}
 	}
 	c := n.options.Config.Onboarding
 	oidc, badOIDC := c.OIDC.open()
 	stripe, badStripe := c.Stripe.open(n.options.Home)
-	routes.Onboarding = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.issuer.Public()), SingleUse: c.OIDC.SingleUse}
-	return cmp.Or(badOIDC, badStripe)
+	methods = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.issuer.Public()), SingleUse: c.OIDC.SingleUse}
+	return methods, cmp.Or(badOIDC, badStripe)
 }
 
 func (c OIDCConfig) open() (*onboard.OIDC, error) {

@@ -3,8 +3,6 @@ package node
 import (
 	"time"
 
-	"github.com/idmesh/idmesh/node/internal/api"
-	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 )
 
@@ -15,17 +13,10 @@ type OpenIntentConfig struct {
 
 var openIntentForms = map[string]string{"openintent.require_proofs": "true or false"}
 
-func (n *Node) startOpenIntent(routes *api.Options) error {
+func (n *Node) startLifecycle() (*lifecycle.Tracker, error) {
 	agents, err := lifecycle.Open(lifecycle.Options{Journal: n.journal, Registry: n.registry, Logger: n.options.Logger, Now: time.Now})
-	if err != nil {
-		return err
-	}
-	if !n.options.Offline {
+	if err == nil && !n.options.Offline {
 		n.background(agents.Run)
 	}
-	routes.OpenIntent = api.OpenIntentOptions{
-		Agents:  agents,
-		Intents: &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: n.options.Config.OpenIntent.RequireProofs},
-	}
-	return nil
+	return agents, err
 }

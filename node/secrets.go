@@ -5,14 +5,7 @@ import (
 	"path/filepath"
 
 	"github.com/idmesh/idmesh/identity/vault"
-	"github.com/idmesh/idmesh/node/internal/api"
-	"github.com/idmesh/idmesh/node/internal/secrets"
 )
-
-func (n *Node) startSecrets(routes *api.Options) error {
-	routes.Secrets.Store = secrets.Open(n.journal, n.registry, n.vault)
-	return nil
-}
 
 // Rekey protects a home's vault by the next passphrase or, if that is nil, by a
 // new key file. current is called only if the vault has a passphrase now. The

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -22,11 +23,15 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/vault"
+	"github.com/idmesh/idmesh/node/internal/answercache"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/runfile"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/internal/tlsfiles"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -58,6 +63,7 @@ type Node struct {
 	reloading sync.Mutex
 
 	key, issuer *identity.PrivateKey
+	adopting    sync.Mutex // held while the issuer key is replaced
 	vault       *vault.Vault
 	journal     *journal.Journal
 	mesh        *p2p.Mesh
@@ -150,28 +156,12 @@ func (n *Node) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	answers := idempotency.Open(n.journal, n.key.Secret(), time.Now)
-	n.background(func(ctx context.Context) { answers.Run(ctx, o.Logger) })
 	closing := make(chan struct{})
-	routes := api.Options{
-		NodeKey: n.key, Answers: answers, Closing: closing, Restored: restored,
-		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Name: member.Name, Version: o.Version,
-		Settings: n.apiSettings, CacheSize: o.Config.API.CacheMiB << 20,
-		Logger: o.Logger, Metrics: n.metrics,
-	}
-	// Each part adds itself to the routes' options, where later parts find it.
-	for _, start := range []func(*api.Options) error{
-		n.startPact, n.startOpenIntent, n.startOnboarding, n.startW3C, n.startSecrets, n.startLogin, n.startChains, n.startBANKON,
-	} {
-		if err := start(&routes); err != nil {
-			return err
-		}
-	}
-	if err := n.endRecovery(restored); err != nil {
+	handler, err := n.startServices(member.Name, keys, restored, closing)
+	if err != nil {
 		return err
 	}
-	n.runChains(routes.Chains.Minting)
-	if err := n.serve(socket, api.New(routes)); err != nil {
+	if err := n.serve(socket, handler); err != nil {
 		return err
 	}
 	n.onClose(func() error {
@@ -179,6 +169,54 @@ func (n *Node) start(ctx context.Context) error {
 		return nil
 	})
 	return cmp.Or(ctx.Err(), n.publish(lock, localKey))
+}
+
+// startServices starts the parts that stand on the registry, each after those that it
+// needs, and returns the API over them. restored is true at the first start after a
+// restore, when the node's own tables may have forgotten things that happened.
+func (n *Node) startServices(name string, keys *apikey.Store, restored bool, closing <-chan struct{}) (http.Handler, error) {
+	o := n.options
+	repeats := idempotency.Open(n.journal, n.key.Secret(), time.Now)
+	n.background(func(ctx context.Context) { repeats.Run(ctx, o.Logger) })
+	if err := n.startPact(keys); err != nil {
+		return nil, err
+	}
+	agents, err := n.startLifecycle()
+	if err != nil {
+		return nil, err
+	}
+	onboarding, err := n.startOnboarding(restored)
+	if err != nil {
+		return nil, err
+	}
+	agentSecrets := secrets.Open(n.journal, n.registry, n.vault)
+	minter, err := n.startChains(agentSecrets, restored)
+	if err != nil {
+		return nil, err
+	}
+	logins, oracle, err := n.startLogin(agentSecrets, minter)
+	if err != nil {
+		return nil, err
+	}
+	bankon, err := n.startBANKON(agentSecrets, minter)
+	if err != nil {
+		return nil, err
+	}
+	if err := n.endRecovery(restored); err != nil {
+		return nil, err
+	}
+	n.runChains(minter)
+	return api.New(api.Options{
+		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Idempotency: repeats,
+		Agents: agents, Secrets: agentSecrets, Login: logins, Oracle: oracle, Minting: minter, BANKON: bankon, Onboarding: onboarding,
+
+		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
+		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
+		Credentials: credentials.New(n.journal, n.registry, time.Now),
+
+		NodeKey: n.key, AdoptIssuer: n.adoptIssuer, Name: name, Version: o.Version,
+		Settings: n.apiSettings, Closing: closing, Logger: o.Logger, Metrics: n.metrics,
+	}), nil
 }
 
 func (n *Node) openStore(member membership) error {

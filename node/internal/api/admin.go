@@ -161,7 +161,7 @@ func (s *server) removeTrust(c *call) (int, any, error) {
 func (s *server) checks(c *call) (int, any, error) {
 	defer liftDeadline(c.w)()
 	checks, err := doctor.Node{
-		Journal: s.Journal, Mesh: s.Mesh, Registry: s.Registry, Keys: s.Keys, Secrets: s.Secrets.Store, Minting: s.Chains.Minting,
+		Journal: s.Journal, Mesh: s.Mesh, Registry: s.Registry, Keys: s.Keys, Secrets: s.Secrets, Minting: s.Minting,
 	}.Examine(c.Context())
-	return http.StatusOK, wire.Checks{Checks: append(checks, s.BANKON.Desk.Checks(c.Context())...)}, err
+	return http.StatusOK, wire.Checks{Checks: append(checks, s.BANKON.Checks(c.Context())...)}, err
 }

@@ -14,41 +14,47 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/answercache"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
+	"github.com/idmesh/idmesh/node/internal/lifecycle"
+	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
+	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Options are the arguments of [New].
+// Options are the arguments of [New]. Package node builds the parts.
 type Options struct {
-	Journal  *journal.Journal
-	Mesh     *p2p.Mesh
-	Registry *registry.Registry
-	Keys     *apikey.Store
-	Answers  *idempotency.Store
-	NodeKey  *identity.PrivateKey // signs the revocation list
+	Journal     *journal.Journal
+	Mesh        *p2p.Mesh
+	Registry    *registry.Registry
+	Cache       *answercache.Cache
+	Keys        *apikey.Store
+	Idempotency *idempotency.Store
+	Agents      *lifecycle.Tracker
+	Intents     *events.Intents
+	Credentials *credentials.Exporter
+	Secrets     *secrets.Store
+	Login       *login.Service
+	Oracle      *login.Oracle
+	Minting     *minting.Minting
+	BANKON      *provision.Desk
+	Onboarding  OnboardingOptions
 
-	OpenIntent OpenIntentOptions
-	Pact       PactOptions
-	Onboarding OnboardingOptions
-	W3C        W3COptions
-	Secrets    SecretsOptions
-	Login      LoginOptions
-	Chains     ChainsOptions
-	BANKON     BANKONOptions
+	NodeKey *identity.PrivateKey // signs the revocation list
+	// AdoptIssuer seals a key and makes it the one that signs new anchors.
+	AdoptIssuer func(*identity.PrivateKey) error
 
 	Name    string // shown until the node has seen its own admission
 	Version string
 	// Settings is called for each request.
 	Settings func() Settings
-	// CacheSize is the bytes of answers that are kept, or 0 for none.
-	CacheSize int
-
-	// Restored is true at the first start after a restore: the local tables may
-	// have forgotten things that happened.
-	Restored bool
 
 	// Closing is closed when the server begins to shut down, to end streams.
 	Closing <-chan struct{}
@@ -70,13 +76,12 @@ type server struct {
 	throttle *throttle
 	budgets  budgets
 	metrics  *metrics
-	cache    *cache
 	watchers watchers
 }
 
 // New returns the handler of every route.
 func New(o Options) http.Handler {
-	s := &server{Options: o, throttle: newThrottle(), budgets: newBudgets(), metrics: newMetrics(o.Metrics), cache: newCache(o.CacheSize)}
+	s := &server{Options: o, throttle: newThrottle(), budgets: newBudgets(), metrics: newMetrics(o.Metrics)}
 	nowhere := s.newEndpoint("/")
 	byPath := map[string]*endpoint{"/": nowhere}
 	for _, g := range s.routeTable() {

@@ -21,11 +21,6 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// BANKONOptions are the parts of [Options] that these routes use.
-type BANKONOptions struct {
-	Desk *provision.Desk
-}
-
 const bankonPath = "/bankon/identity/"
 
 func (s *server) bankonRoutes() []route {
@@ -167,8 +162,8 @@ func (s *server) bankonChallenge(c *call) (int, any, error) {
 		return 0, nil, invalid("%v", err)
 	}
 	mint := strings.FieldsFunc(strings.Join(c.query["mint"], ","), func(r rune) bool { return r == ',' })
-	terms, err := s.BANKON.Desk.Quote(mint, s.bankonURL(c, "provision"))
-	answer := s.bankonChallengeOf(s.BANKON.Desk.Challenge(agent))
+	terms, err := s.BANKON.Quote(mint, s.bankonURL(c, "provision"))
+	answer := s.bankonChallengeOf(s.BANKON.Challenge(agent))
 	if terms.Price > 0 {
 		answer.Envelope = new(envelopeOf(terms))
 	}
@@ -200,7 +195,7 @@ func (s *server) provision(c *call) (int, any, error) {
 		case <-ctx.Done():
 		}
 	}()
-	receipt, err := s.BANKON.Desk.Provision(ctx, req)
+	receipt, err := s.BANKON.Provision(ctx, req)
 	if unpaid, ok := errors.AsType[*provision.Unpaid](err); ok {
 		return s.askPayment(c, unpaid)
 	}
@@ -286,9 +281,9 @@ func operatorSignature(text string) ([]byte, error) {
 
 func (s *server) fetchWallet(c *call) (int, any, error) {
 	if c.Method == http.MethodHead {
-		return http.StatusOK, wire.OK{OK: true}, s.BANKON.Desk.Peek(c.PathValue("secret"))
+		return http.StatusOK, wire.OK{OK: true}, s.BANKON.Peek(c.PathValue("secret"))
 	}
-	wallet, err := s.BANKON.Desk.Fetch(c.PathValue("secret"))
+	wallet, err := s.BANKON.Fetch(c.PathValue("secret"))
 	if err != nil {
 		return 0, nil, err
 	}
@@ -330,7 +325,7 @@ func (s *server) walletOf(a registry.Agent, ordered []string) (wire.Wallet, erro
 	w := wire.Wallet{
 		AgentID: a.ID.String(), Handle: a.Handle, Address: a.Wallet.Address.String(), DID: a.Wallet.Key.DID(),
 		Operator: a.Wallet.Operator.String(), VaultContext: secrets.Context(a.ID), IssuedAt: a.Wallet.Since.Unix(),
-		Status: a.Wallet.Status, Revoked: a.Ended || a.Wallet.Status == identity.Revoked, Tokens: s.Chains.Minting.Tokens(a),
+		Status: a.Wallet.Status, Revoked: a.Ended || a.Wallet.Status == identity.Revoked, Tokens: s.Minting.Tokens(a),
 	}
 	if a.Home.ID != s.Journal.Self() {
 		return w, nil
@@ -342,7 +337,7 @@ func (s *server) walletOf(a registry.Agent, ordered []string) (wire.Wallet, erro
 			}
 		}
 	}
-	unconfigured, err := s.BANKON.Desk.Unconfigured(a.ID)
+	unconfigured, err := s.BANKON.Unconfigured(a.ID)
 	add(ordered, chain.Queued)
 	add(unconfigured, chain.NotConfigured)
 	return w, err

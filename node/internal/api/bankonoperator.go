@@ -50,7 +50,7 @@ func (s *server) revokeWallet(c *call) (int, any, error) {
 	}
 	a, err := s.agentWithWallet(c, c.PathValue("agent"))
 	if err == nil {
-		a, err = s.BANKON.Desk.Revoke(c.Context(), a, signature)
+		a, err = s.BANKON.Revoke(c.Context(), a, signature)
 	}
 	if err != nil {
 		return 0, nil, err
@@ -85,7 +85,7 @@ func (s *server) keyChallenge(c *call, name string) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	return http.StatusOK, s.bankonChallengeOf(s.BANKON.Desk.KeyChallenge(a.ID, key)), nil
+	return http.StatusOK, s.bankonChallengeOf(s.BANKON.KeyChallenge(a.ID, key)), nil
 }
 
 func (s *server) addKey(c *call) (int, any, error) {
@@ -99,6 +99,6 @@ func (s *server) addKey(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	challenge, err := s.BANKON.Desk.AddKey(c.Context(), a, key, req.ChallengeID, signature)
+	challenge, err := s.BANKON.AddKey(c.Context(), a, key, req.ChallengeID, signature)
 	return http.StatusOK, challengeOf(challenge), err
 }

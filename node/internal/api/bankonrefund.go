@@ -22,7 +22,7 @@ func (s *server) refunds(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	list, err := s.BANKON.Desk.Refunds(status, c.query.Get("after"), limit+1)
+	list, err := s.BANKON.Refunds(status, c.query.Get("after"), limit+1)
 	answer := wire.Refunds{More: len(list) > limit}
 	for _, r := range cutPage(c, list, limit, func(r provision.Refund) string { return r.Order }) {
 		answer.Refunds = append(answer.Refunds, refundOf(r))
@@ -41,7 +41,7 @@ func (s *server) repaid(c *call) (int, any, error) {
 	if !transactionHash.MatchString(hash) {
 		return 0, nil, invalid("tx_hash must be 0x and 64 hex digits")
 	}
-	r, err := s.BANKON.Desk.Repaid(c.PathValue("order"), hash)
+	r, err := s.BANKON.Repaid(c.PathValue("order"), hash)
 	return http.StatusOK, refundOf(r), err
 }
 

@@ -24,7 +24,7 @@ func (c *call) bearerText() (text string, given bool) {
 
 // admitToken gives another home's agent the zero scope, which may only read.
 func (s *server) admitToken(c *call, text string) (scope apikey.Scope, _ error) {
-	bearer, err := s.Login.Service.Identify(c.Context(), text)
+	bearer, err := s.Login.Identify(c.Context(), text)
 	if err != nil {
 		return scope, err
 	}

@@ -14,11 +14,6 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// ChainsOptions are the parts of [Options] that these routes use.
-type ChainsOptions struct {
-	Minting *minting.Minting // never nil
-}
-
 // chainsRoutes ask for an admin wherever gas is spent, and for a key wherever a
 // request costs one to an RPC provider.
 func (s *server) chainsRoutes() []route {
@@ -146,7 +141,7 @@ func chainProblem(err error) error {
 }
 
 func (s *server) listChains(c *call) (int, any, error) {
-	return http.StatusOK, wire.Chains{Chains: s.Chains.Minting.FreshStatus(c.Context())}, nil
+	return http.StatusOK, wire.Chains{Chains: s.Minting.FreshStatus(c.Context())}, nil
 }
 
 func (s *server) deployContract(c *call) (int, any, error) {
@@ -154,7 +149,7 @@ func (s *server) deployContract(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	made, err := s.Chains.Minting.Deploy(c.Context(), c.PathValue("chain"), req.Confirm)
+	made, err := s.Minting.Deploy(c.Context(), c.PathValue("chain"), req.Confirm)
 	return http.StatusCreated, made, err
 }
 
@@ -167,7 +162,7 @@ func (s *server) grantMinter(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("address: %v", err)
 	}
-	granted, err := s.Chains.Minting.Grant(c.Context(), c.PathValue("chain"), minter)
+	granted, err := s.Minting.Grant(c.Context(), c.PathValue("chain"), minter)
 	return http.StatusOK, granted, err
 }
 
@@ -176,7 +171,7 @@ func (s *server) revokeMinter(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("address: %v", err)
 	}
-	revoked, err := s.Chains.Minting.Revoke(c.Context(), c.PathValue("chain"), minter)
+	revoked, err := s.Minting.Revoke(c.Context(), c.PathValue("chain"), minter)
 	return http.StatusOK, revoked, err
 }
 
@@ -190,7 +185,7 @@ func (s *server) mintToken(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("agent_id: %v", err)
 	}
-	job, err := s.Chains.Minting.Request(c.Context(), agent, c.PathValue("chain"), req.CapabilityBitmap, req.Retry)
+	job, err := s.Minting.Request(c.Context(), agent, c.PathValue("chain"), req.CapabilityBitmap, req.Retry)
 	return http.StatusOK, minting.Describe(job), err
 }
 
@@ -200,7 +195,7 @@ func (s *server) listMints(c *call) (int, any, error) {
 	if err := cmp.Or(badAfter, badLimit); err != nil {
 		return 0, nil, err
 	}
-	page, err := s.Chains.Minting.Mints(c.PathValue("chain"), uint64(after), limit)
+	page, err := s.Minting.Mints(c.PathValue("chain"), uint64(after), limit)
 	return http.StatusOK, page, err
 }
 
@@ -214,7 +209,7 @@ func (s *server) attestToken(c *call) (int, any, error) {
 	if err := cmp.Or(badAgent, badAnchor); err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	job, err := s.Chains.Minting.Attest(c.Context(), agent, c.PathValue("chain"), anchor)
+	job, err := s.Minting.Attest(c.Context(), agent, c.PathValue("chain"), anchor)
 	return http.StatusOK, wire.TokenAttestation{
 		AttestRequest: wire.AttestRequest{AgentID: agent.String(), AnchorID: anchor.String()},
 		Token:         minting.Describe(job).Token, Error: job.Error,
@@ -233,6 +228,6 @@ func (s *server) checkToken(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	check, err := s.Chains.Minting.Check(c.Context(), a, c.PathValue("chain"))
+	check, err := s.Minting.Check(c.Context(), a, c.PathValue("chain"))
 	return http.StatusOK, check, err
 }

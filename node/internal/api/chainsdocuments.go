@@ -23,7 +23,7 @@ func (s *server) documented(c *call) (a registry.Agent, uri string, err error) {
 		return a, "", invalid("%v", err)
 	}
 	a, err = s.Registry.Local(id)
-	return a, s.Chains.Minting.Site() + minting.AttestationPath + id.String(), err
+	return a, s.Minting.Site() + minting.AttestationPath + id.String(), err
 }
 
 func descriptionOf(a registry.Agent) string {
@@ -64,7 +64,7 @@ func (s *server) erc8004(c *call) (int, any, error) {
 	if active && a.Profile.Endpoint != "" {
 		services = append(services, wire.ERC8004Service{Name: "web", Endpoint: a.Profile.Endpoint})
 	}
-	if evm, ok := s.Chains.Minting.EVM(minting.Base); ok && a.Wallet != nil && a.Wallet.Status == identity.Active {
+	if evm, ok := s.Minting.EVM(minting.Base); ok && a.Wallet != nil && a.Wallet.Status == identity.Active {
 		services = append(services, wire.ERC8004Service{Name: "agentWallet", Endpoint: evm.Network.CAIP2() + ":" + a.Wallet.Address.String()})
 	}
 	return http.StatusOK, wire.ERC8004{
@@ -74,7 +74,7 @@ func (s *server) erc8004(c *call) (int, any, error) {
 
 // assetMetadata serves the very bytes whose hash is in the asset.
 func (s *server) assetMetadata(c *call) (int, any, error) {
-	file, err := s.Chains.Minting.Metadata(c.PathValue("file"))
+	file, err := s.Minting.Metadata(c.PathValue("file"))
 	if errors.Is(err, chain.ErrNotFound) {
 		err = problem(http.StatusNotFound, "not_found", "this node has minted no such token on Algorand")
 	}

@@ -27,7 +27,7 @@ func (s *server) once(c *call, handle func(*call) (int, any, error)) (int, any, 
 	if err != nil {
 		return 0, nil, err
 	}
-	if c.attempt, err = s.Answers.Begin(c.Context(), c.caller, keys[0], request); err != nil {
+	if c.attempt, err = s.Idempotency.Begin(c.Context(), c.caller, keys[0], request); err != nil {
 		return 0, nil, err
 	}
 	defer c.attempt.End()

@@ -5,12 +5,8 @@ import "time"
 const (
 	// usualAnswer has room for an agent and a few anchors.
 	usualAnswer = 8 << 10
-	// maxKeptAnswer is the largest answer that is cached, or whose buffer is reused.
-	maxKeptAnswer = 64 << 10
-	// cacheSlack is the room that replaced answers may take in any cache.
-	cacheSlack = 4 << 20
-	// crowdedShare is how many answers a crowded cache is offered for one that it keeps.
-	crowdedShare = 16
+	// maxSpareBody is the largest buffer of an answer that is used again.
+	maxSpareBody = 64 << 10
 	// maxBody is Pact's limit, and ample for every other route.
 	maxBody = 64 << 10
 	// maxInFlight bounds the memory of requests being served, to about 400 MiB

@@ -10,12 +10,6 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// LoginOptions are the parts of [Options] that these routes use.
-type LoginOptions struct {
-	Service *login.Service
-	Oracle  *login.Oracle
-}
-
 func (s *server) loginRoutes() []route {
 	return []route{
 		{
@@ -47,7 +41,7 @@ func (s *server) loginChallenge(c *call) (int, any, error) {
 	if err := cmp.Or(err, require("audience", req.Audience)); err != nil {
 		return 0, nil, err
 	}
-	offer, err := s.Login.Service.Challenge(req.Audience)
+	offer, err := s.Login.Challenge(req.Audience)
 	return http.StatusOK, wire.LoginChallenge(offer), err
 }
 
@@ -56,12 +50,12 @@ func (s *server) logIn(c *call) (int, any, error) {
 	if err := cmp.Or(err, require("audience", req.Audience, "nonce", req.Nonce, "signature", req.Signature)); err != nil {
 		return 0, nil, err
 	}
-	token, err := s.Login.Service.Login(c.Context(), req.Audience, login.Answer{Nonce: req.Nonce, Signature: req.Signature, Signer: req.Signer})
+	token, err := s.Login.Login(c.Context(), req.Audience, login.Answer{Nonce: req.Nonce, Signature: req.Signature, Signer: req.Signer})
 	return http.StatusOK, wire.Login{Token: token.JWT, ExpiresAt: token.Expires, Handle: token.Handle, DID: token.Subject}, err
 }
 
 func (s *server) jwks(*call) (int, any, error) {
-	key := s.Login.Service.Key()
+	key := s.Login.Key()
 	return http.StatusOK, wire.JWKS{Keys: []wire.JWK{{
 		Type: "OKP", Curve: "Ed25519", X: base64.RawURLEncoding.EncodeToString(key.Bytes()), ID: key.DID(), Algorithm: "EdDSA", Use: "sig",
 	}}}, nil

@@ -99,7 +99,7 @@ func (s *server) status(*call) (int, any, error) {
 		Name: cmp.Or(self.Name, s.Name), PeerID: s.Journal.Self().String(), MeshID: s.Journal.Genesis().MeshID().String(),
 		Role: cmp.Or(string(self.Role), "joining"), Version: s.Version, IssuerPublicKey: s.Registry.Issuer().Base58(),
 		Peers: s.Mesh.Connected(), Digest: hex.EncodeToString(digest[:]), CatchingUp: s.Mesh.Behind(),
-		Chains: s.Chains.Minting.Status(), MembershipAsOf: optionalTime(s.Registry.MembershipAsOf(v)),
+		Chains: s.Minting.Status(), MembershipAsOf: optionalTime(s.Registry.MembershipAsOf(v)),
 	}
 	if loss := s.Mesh.Loss(); loss != nil {
 		status.Loss = &wire.Loss{Cause: loss.Cause}

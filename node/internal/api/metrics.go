@@ -16,8 +16,6 @@ import (
 type metrics struct {
 	requests *prometheus.CounterVec
 	seconds  *prometheus.HistogramVec
-
-	hits, misses prometheus.Counter
 }
 
 func (s *server) metricsRoutes() []route {
@@ -36,9 +34,6 @@ func (s *server) metricsRoutes() []route {
 
 func newMetrics(registry prometheus.Registerer) *metrics {
 	with := promauto.With(registry)
-	cached := with.NewCounterVec(prometheus.CounterOpts{
-		Name: "idmesh_cache_lookups_total", Help: "Looks into the cache of answers.",
-	}, []string{"result"})
 	return &metrics{
 		with.NewCounterVec(prometheus.CounterOpts{
 			Name: "idmesh_http_requests_total", Help: "HTTP requests answered.",
@@ -47,7 +42,6 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 			Name: "idmesh_http_request_duration_seconds", Help: "Time taken to answer.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
 		}, []string{"route"}),
-		cached.WithLabelValues("hit"), cached.WithLabelValues("miss"),
 	}
 }
 

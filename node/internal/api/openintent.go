@@ -10,18 +10,10 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
-	"github.com/idmesh/idmesh/node/internal/events"
-	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
 )
-
-// OpenIntentOptions are the parts of [Options] that these routes use.
-type OpenIntentOptions struct {
-	Agents  *lifecycle.Tracker
-	Intents *events.Intents
-}
 
 func (s *server) identityRoutes() []route {
 	return []route{

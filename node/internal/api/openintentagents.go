@@ -109,7 +109,7 @@ func (s *server) registerAgent(c *call) (int, any, error) {
 	if err = cmp.Or(err, r.Check()); err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	return s.answerRecord(s.OpenIntent.Agents.Register(id, r))
+	return s.answerRecord(s.Agents.Register(id, r))
 }
 
 func (s *server) agentRecord(c *call) (int, any, error) {
@@ -136,7 +136,7 @@ func (s *server) heartbeat(c *call) (int, any, error) {
 	if err := beat.Check(); err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	state, err := s.OpenIntent.Agents.Beat(id, beat)
+	state, err := s.Agents.Beat(id, beat)
 	at := time.UnixMilli(state.Pulse.At).UTC()
 	return http.StatusOK, wire.HeartbeatAck{
 		Status: "ok", AgentStatus: string(state.Status), ServerTimestamp: at,
@@ -159,7 +159,7 @@ func (s *server) setAgentStatus(c *call) (int, any, error) {
 	if err = cmp.Or(err, change.Check()); err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	return s.answerRecord(s.OpenIntent.Agents.SetStatus(id, change))
+	return s.answerRecord(s.Agents.SetStatus(id, change))
 }
 
 func (s *server) endAgent(c *call) (int, any, error) {
@@ -179,7 +179,7 @@ func (s *server) answerRecord(a registry.Agent, err error) (int, any, error) {
 }
 
 func (s *server) recordOf(a registry.Agent) (wire.AgentRecord, error) {
-	state, err := s.OpenIntent.Agents.State(a)
+	state, err := s.Agents.State(a)
 	if err == nil && state.Metadata == nil {
 		state.Metadata, err = s.Registry.Metadata(a)
 	}

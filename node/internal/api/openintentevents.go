@@ -82,7 +82,7 @@ func (s *server) newIntent(c *call) (int, any, error) {
 	intent := wire.Intent{ID: uuid.NewString(), IntentRequest: req, Status: "draft", Version: 1, CreatedAt: now, UpdatedAt: now}
 	first, err := json.Marshal(map[string]any{"event_type": "intent_created", "actor": req.CreatedBy, "payload": map[string]string{"title": req.Title}})
 	if err == nil {
-		_, err = s.OpenIntent.Intents.Append(c.Context(), events.Log(intent.ID), first)
+		_, err = s.Intents.Append(c.Context(), events.Log(intent.ID), first)
 	}
 	if errors.Is(err, events.ErrNeedsProof) { // the node cannot sign for the actor, so the log starts empty
 		err = nil
@@ -109,7 +109,7 @@ func (s *server) appendEvent(c *call) (int, any, error) {
 	if err := cmp.Or(badLog, err, require("event_type", head.Type, "actor", head.Actor), c.mayActAs(head.Actor), badPayload); err != nil {
 		return 0, nil, err
 	}
-	stored, err := s.OpenIntent.Intents.Append(c.Context(), log, c.body, func(stored []byte) []journal.Change {
+	stored, err := s.Intents.Append(c.Context(), log, c.body, func(stored []byte) []journal.Change {
 		return c.keep(http.StatusOK, withSDKTime(stored))
 	})
 	return http.StatusOK, withSDKTime(stored), openIntentProblem(err)
@@ -165,7 +165,7 @@ func (s *server) nodeEvents(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	page, err := s.OpenIntent.Agents.Events(c.Context(), q)
+	page, err := s.Agents.Events(c.Context(), q)
 	return http.StatusOK, eventPageOf(page), err
 }
 
@@ -183,7 +183,7 @@ func (s *server) verifyEvent(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	found, err := s.OpenIntent.Intents.Attribute(c.Context(), event.Actor, c.query.Get("home"), signer, maxAge)
+	found, err := s.Intents.Attribute(c.Context(), event.Actor, c.query.Get("home"), signer, maxAge)
 	verdict.SignerDID, verdict.KeyStatus, verdict.Current, verdict.Reason = signer.DID(), found.Status, found.Current, found.Reason
 	verdict.MembershipAsOf = found.MembershipAsOf
 	if a := found.Author; a != nil {

@@ -101,6 +101,6 @@ func (s *server) pageOfAgents(c *call) ([]registry.Agent, error) {
 			q.AfterHome = member.ID
 		}
 	}
-	list, err := s.OpenIntent.Agents.Search(c.Context(), q)
+	list, err := s.Agents.Search(c.Context(), q)
 	return cutPage(c, list, limit, func(a registry.Agent) string { return a.ID.String() + "@" + a.Home.ID.String() }), err
 }

@@ -49,7 +49,7 @@ func (s *server) oracleChallenge(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	offer := s.Login.Oracle.Challenge(order)
+	offer := s.Oracle.Challenge(order)
 	return http.StatusOK, wire.OracleChallenge{Nonce: offer.Nonce, Message: offer.Message, ExpiresAt: offer.ExpiresAt.Unix()}, nil
 }
 
@@ -58,7 +58,7 @@ func (s *server) oracleVerify(c *call) (int, any, error) {
 	if err := cmp.Or(err, require("nonce", req.Nonce, "signature", req.Signature)); err != nil {
 		return 0, nil, err
 	}
-	token, err := s.Login.Oracle.Verify(c.Context(), login.Answer{Nonce: req.Nonce, Signature: req.Signature, Signer: req.Operator})
+	token, err := s.Oracle.Verify(c.Context(), login.Answer{Nonce: req.Nonce, Signature: req.Signature, Signer: req.Operator})
 	return http.StatusOK, wire.OracleToken{JWT: token.JWT, Exp: token.Expires.Unix(), Scope: token.Scope, Operator: token.Subject}, err
 }
 
@@ -68,7 +68,7 @@ func (s *server) oracleSign(c *call, agent identity.AgentID) (wire.OracleSignatu
 		return wire.OracleSignature{}, err
 	}
 	token, _ := c.bearerText()
-	result, err := s.Login.Oracle.Sign(c.Context(), agent, token, login.Answer{Nonce: req.Nonce, Signature: req.Signature}, []byte(req.Message))
+	result, err := s.Oracle.Sign(c.Context(), agent, token, login.Answer{Nonce: req.Nonce, Signature: req.Signature}, []byte(req.Message))
 	return wire.OracleSignature{
 		AgentID: agent.String(), Address: result.Address.String(), MessageSHA256: result.Digest, Signature: identity.FormatSignature(result.Signature),
 	}, err

@@ -19,12 +19,6 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// PactOptions are the parts of [Options] that these routes use.
-type PactOptions struct {
-	// AdoptIssuer seals a key and makes it the one that signs new anchors.
-	AdoptIssuer func(*identity.PrivateKey) error
-}
-
 // pactRoutes are those of Pact's registry, and those that move one.
 func (s *server) pactRoutes() []route {
 	return []route{
@@ -185,7 +179,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 	}
 	after := c.query.Get("after")
 	key := "anchors " + strconv.FormatBool(filter.Expired) + " " + strconv.FormatBool(filter.Untrusted) + " " + strconv.Quote(after) + asked
-	if kept := s.recall(key, registry.AnyAge); kept != nil {
+	if kept := s.keptAnswer(key, registry.AnyAge); kept != nil {
 		return http.StatusOK, kept, nil
 	}
 	subject, err := parseKey("the subject", asked)
@@ -205,7 +199,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 		// Two objects become one. A stored attestation has none of the flags' names.
 		answer.Anchors = append(answer.Anchors, slices.Concat(a.JSON[:len(a.JSON)-1], []byte(","), flags[1:]))
 	}
-	return http.StatusOK, s.remember(key, basis, answer), nil
+	return http.StatusOK, s.keepAnswer(key, basis, answer), nil
 }
 
 func (s *server) anchorStatus(c *call) (int, any, error) {

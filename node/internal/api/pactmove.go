@@ -116,7 +116,7 @@ func (s *server) adoptIssuer(c *call) (int, any, error) {
 			return 0, nil, invalid("issuer_secret_key_b58: %v", err)
 		}
 		previous := s.Registry.Issuer()
-		if err := s.Pact.AdoptIssuer(key); err != nil {
+		if err := s.AdoptIssuer(key); err != nil {
 			return 0, nil, err
 		}
 		if previous != key.Public() {

@@ -18,7 +18,7 @@ var spareBodies = sync.Pool{New: func() any { return &encoded{*bytes.NewBuffer(m
 func newEncoded() *encoded { return spareBodies.Get().(*encoded) }
 
 func (e *encoded) free() {
-	if e.Reset(); e.Cap() <= maxKeptAnswer {
+	if e.Reset(); e.Cap() <= maxSpareBody {
 		spareBodies.Put(e)
 	}
 }

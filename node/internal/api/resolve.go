@@ -63,7 +63,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	key := "resolve " + asked
-	if kept := s.recall(key, maxAge); kept != nil {
+	if kept := s.keptAnswer(key, maxAge); kept != nil {
 		return http.StatusOK, kept, nil
 	}
 	query, err := identity.ParseQuery(asked)
@@ -81,7 +81,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	for _, a := range found.Agents {
 		answer.Agents = append(answer.Agents, s.entryOf(a))
 	}
-	if slices.ContainsFunc(found.Agents, s.Chains.Minting.Queued) {
+	if slices.ContainsFunc(found.Agents, s.Minting.Queued) {
 		return http.StatusOK, answer, nil
 	}
 	var asOf []**time.Time
@@ -91,7 +91,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	for i := range answer.Anchors {
 		asOf = append(asOf, &answer.Anchors[i].AsOf)
 	}
-	return http.StatusOK, s.remember(key, found.Dependencies, &answer, append(asOf, &answer.MembershipAsOf)...), nil
+	return http.StatusOK, s.keepAnswer(key, found.Dependencies, &answer, append(asOf, &answer.MembershipAsOf)...), nil
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {
@@ -106,7 +106,7 @@ func (s *server) entryOf(a registry.Agent) wire.Agent {
 	if w := a.Wallet; w != nil {
 		entry.Address, entry.Operator, entry.WalletStatus = new(w.Address.String()), new(w.Operator.String()), w.Status
 	}
-	entry.Tokens = s.Chains.Minting.Tokens(a)
+	entry.Tokens = s.Minting.Tokens(a)
 	return entry
 }
 

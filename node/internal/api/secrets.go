@@ -15,9 +15,6 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// SecretsOptions are the parts of [Options] that these routes use.
-type SecretsOptions struct{ Store *secrets.Store }
-
 // Names go in bodies, so that a secret given as one by mistake is in no proxy's log.
 func (s *server) secretsRoutes() []route {
 	return []route{
@@ -87,7 +84,7 @@ func (c *call) actor() string {
 }
 
 func (s *server) listSecrets(_ *call, agent identity.AgentID) (wire.VaultEntries, error) {
-	list, err := s.Secrets.Store.List(agent)
+	list, err := s.Secrets.List(agent)
 	answer := wire.VaultEntries{AgentID: agent.String(), Context: secrets.Context(agent)}
 	for _, e := range list {
 		answer.Entries = append(answer.Entries, wire.VaultEntry{
@@ -102,7 +99,7 @@ func (s *server) getSecret(c *call, agent identity.AgentID) (wire.Secret, error)
 	if err != nil {
 		return wire.Secret{}, err
 	}
-	secret, err := s.Secrets.Store.Get(agent, req.Name, c.actor())
+	secret, err := s.Secrets.Get(agent, req.Name, c.actor())
 	if !utf8.Valid(secret) {
 		return wire.Secret{Name: req.Name, Binary: secret}, err
 	}
@@ -122,14 +119,14 @@ func (s *server) putSecret(c *call, agent identity.AgentID) (wire.Stored, error)
 	secret := slices.Concat(req.Binary, []byte(req.Value))
 	defer clear(secret)
 	clear(req.Binary)
-	outcome, err := s.Secrets.Store.Put(agent, req.Name, c.actor(), secret, req.Keep)
+	outcome, err := s.Secrets.Put(agent, req.Name, c.actor(), secret, req.Keep)
 	return wire.Stored{ID: secrets.ID(agent, req.Name), Outcome: string(outcome)}, err
 }
 
 func (s *server) deleteSecret(c *call, agent identity.AgentID) (wire.Stored, error) {
 	req, err := decode[wire.SecretName](c)
 	if err == nil {
-		err = s.Secrets.Store.Delete(agent, req.Name, c.actor())
+		err = s.Secrets.Delete(agent, req.Name, c.actor())
 	}
 	return wire.Stored{ID: secrets.ID(agent, req.Name), Outcome: "deleted"}, err
 }
@@ -139,7 +136,7 @@ func (s *server) auditSecrets(c *call, agent identity.AgentID) (answer wire.Vaul
 	if err != nil {
 		return answer, err
 	}
-	page, next, err := s.Secrets.Store.Trail(agent, c.query.Get("cursor"), cmp.Or(limit, defaultPage))
+	page, next, err := s.Secrets.Trail(agent, c.query.Get("cursor"), cmp.Or(limit, defaultPage))
 	answer.Next = next
 	for _, a := range page {
 		answer.Accesses = append(answer.Accesses, wire.VaultAccess{
@@ -166,6 +163,6 @@ func (s *server) importWallet(c *call, agent identity.AgentID) (wire.Stored, err
 		return wire.Stored{}, invalid("private_key must be a secp256k1 key in 64 hex digits")
 	}
 	defer wallet.Wipe()
-	outcome, err := s.Secrets.Store.ImportWallet(c.Context(), agent, c.actor(), wallet, operator)
+	outcome, err := s.Secrets.ImportWallet(c.Context(), agent, c.actor(), wallet, operator)
 	return wire.Stored{ID: secrets.ID(agent, secrets.WalletKey), Outcome: string(outcome)}, err
 }

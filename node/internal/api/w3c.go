@@ -12,11 +12,6 @@ import (
 	"github.com/idmesh/idmesh/p2p"
 )
 
-// W3COptions are the parts of [Options] that these routes use.
-type W3COptions struct {
-	Credentials *credentials.Exporter
-}
-
 // w3cRoutes are those of DID Resolution, did:web and Verifiable Credentials.
 func (s *server) w3cRoutes() []route {
 	return []route{
@@ -80,11 +75,11 @@ func (s *server) credential(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	return s.signCredential(c, func() ([]byte, error) { return s.W3C.Credentials.Credential(c.Context(), id) })
+	return s.signCredential(c, func() ([]byte, error) { return s.Credentials.Credential(c.Context(), id) })
 }
 
 func (s *server) statusList(c *call) (int, any, error) {
-	return s.signCredential(c, func() ([]byte, error) { return s.W3C.Credentials.StatusList(c.PathValue("list")) })
+	return s.signCredential(c, func() ([]byte, error) { return s.Credentials.StatusList(c.PathValue("list")) })
 }
 
 func (s *server) signCredential(c *call, sign func() ([]byte, error)) (int, any, error) {

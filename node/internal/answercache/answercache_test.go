@@ -1,4 +1,4 @@
-package api
+package answercache
 
 import (
 	"fmt"
@@ -8,7 +8,7 @@ import (
 )
 
 func TestAnswersThatChangeOftenDoNotFillTheCache(t *testing.T) {
-	c, entry := newCache(192<<20), make([]byte, 1500)
+	c, entry := New(192<<20, nil), make([]byte, 1500)
 	for range 200 {
 		for agent := range 500 {
 			c.set(fmt.Append(nil, agent), entry)
@@ -22,11 +22,11 @@ func TestAnswersThatChangeOftenDoNotFillTheCache(t *testing.T) {
 }
 
 func TestCacheKeepsFewAnswersWhileMostLookupsMiss(t *testing.T) {
-	c, entry := newCache(32<<20), make([]byte, 32<<10)
-	for lap, step := range []struct{ hitsLessMisses, admitted int }{{1, 160}, {-1, 160 / crowdedShare}, {1, 160}} {
+	c, entry := New(32<<20, nil), make([]byte, 32<<10)
+	for round, step := range []struct{ hitsLessMisses, admitted int }{{1, 160}, {-1, 160 / thrashingShare}, {1, 160}} {
 		c.hitsLessMisses.Add(int64(step.hitsLessMisses))
 		for i := range 1024 {
-			c.set(fmt.Append(nil, lap, i), entry)
+			c.set(fmt.Append(nil, round, i), entry)
 		}
 		admitted := 0
 		for range 160 {
@@ -35,7 +35,7 @@ func TestCacheKeepsFewAnswersWhileMostLookupsMiss(t *testing.T) {
 			}
 		}
 		if admitted != step.admitted {
-			t.Errorf("after lap %d it admits %d of 160, want %d", lap, admitted, step.admitted)
+			t.Errorf("after round %d it admits %d of 160, want %d", round, admitted, step.admitted)
 		}
 	}
 }

@@ -24,7 +24,11 @@ var layout = []string{
 	"node/internal/minting",
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",
+<<<<<<< Updated upstream
 	"node/internal/status node/internal/budget node/internal/idempotency",
+=======
+	"node/internal/answercache node/internal/budget node/internal/idempotency",
+>>>>>>> Stashed changes
 	"node/wire node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",

@@ -96,12 +96,14 @@ func (t *Tracer) find(ctx context.Context, sentIn common.Hash, head uint64) (Fat
 	if fate, err := t.fateIn(ctx, sentIn); err == nil && fate != (Fate{}) {
 		return fate, nil
 	}
-	if t.search.Next > head { // a lagging back end has left the event out
-		t.search.Next = t.since
-	}
 	tx, err := t.ledger.Client.Search(ctx, &t.search, head)
 	if err != nil {
 		return Fate{}, err
+	}
+	// The nonce was spent by this head, so a search that has passed it in vain was
+	// answered by a lagging back end. The next one begins again.
+	if t.search.Next > head {
+		t.search.Next = t.since
 	}
 	return t.fateIn(ctx, tx)
 }

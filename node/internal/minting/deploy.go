@@ -20,9 +20,8 @@ func (m *Minting) withContracts(name string) (*EVM, error) {
 	return nil, m.notConfigured(name)
 }
 
-// Deploy creates an IDNFT, remembers it, and mints on it from now on. If an
-// earlier deployment was not seen through and has since been mined, that one is
-// taken, and there is no transaction.
+// Deploy creates an IDNFT, remembers it, and mints on it from now on. An earlier
+// deployment that was not seen through is taken up, so there is never a second.
 func (m *Minting) Deploy(ctx context.Context, name string, confirmed bool) (wire.ContractChange, error) {
 	e, err := m.withContracts(name)
 	if err != nil {
@@ -47,21 +46,18 @@ func (e *EVM) deploy(ctx context.Context) (txHash string, err error) {
 	if err != nil {
 		return "", err
 	}
-	if earlier.Pending {
-		if ours, _ := e.Client.IsMinter(ctx, earlier.Contract, e.Address); ours { // an error may mean no contract
-			return "", e.remember(deployment{Contract: earlier.Contract})
-		}
+	var unsaved error
+	contract, txHash, err := e.backend.Load().DeployOnce(ctx, earlier.Contract, func(contract identity.Address) error {
+		unsaved = e.remember(deployment{Contract: contract, Pending: true})
+		return unsaved
+	})
+	switch {
+	case unsaved != nil:
+		return "", unsaved
+	case err != nil:
+		return txHash, fmt.Errorf("%w: %w", ErrChain, err)
 	}
-	contract, txHash, failure := e.backend.Load().Deploy(ctx)
-	if txHash != "" {
-		if err := e.remember(deployment{Contract: contract, Pending: failure != nil}); err != nil {
-			return txHash, err
-		}
-	}
-	if failure != nil {
-		return txHash, fmt.Errorf("%w: %w", ErrChain, failure)
-	}
-	return txHash, nil
+	return txHash, e.remember(deployment{Contract: contract})
 }
 
 // Grant lets another node's gas key mint on the contract that this node deployed.

@@ -51,6 +51,39 @@ func TestAnAbandonedDeploymentIsKept(t *testing.T) {
 	w.awaitBase(JSON{"state": "ok"})
 }
 
+func TestADeploymentThatIsRepeatedBeforeItsBlockMakesOneContract(t *testing.T) {
+	w := unfunded(t, 1337)
+	w.fund()
+	w.evm.Pause(true)
+	eth := must(ethclient.Dial(w.evm.URL))
+	defer eth.Close()
+	sent := func() uint64 { return must(eth.PendingNonceAt(t.Context(), common.Address(w.minter))) }
+	api := must(client.Local(w.Options.Home))
+	deploy := func(ctx context.Context) <-chan error {
+		searches, done := w.provider.Requests("eth_getTransactionReceipt"), make(chan error, 1)
+		go func() {
+			_, err := api.Deploy(ctx, "base", false)
+			done <- err
+		}()
+		nodetest.Eventually(t, func() error {
+			if sent() == 0 || w.provider.Requests("eth_getTransactionReceipt") < searches+3 {
+				return os.ErrNotExist
+			}
+			return nil
+		})
+		return done
+	}
+	ctx, hangUp := context.WithCancel(t.Context())
+	first := deploy(ctx)
+	hangUp()
+	<-first
+	second := deploy(t.Context())
+	w.evm.Pause(false)
+	if err := <-second; err != nil || sent() != 1 {
+		t.Errorf("%d deployments were sent, and the second command gave %v", sent(), err)
+	}
+}
+
 func TestNodesShareAContractAndCheckEachOther(t *testing.T) {
 	w := ready(t)
 	n2 := w.join(true)

@@ -33,6 +33,9 @@ const (
 	// or a refund sent again: some 20 s the first time.
 	resettlePolls = 20
 
+	// recheckPageSize is how many orders are read at once in the search for lapsed ones.
+	recheckPageSize = 256
+
 	// maxCauses bounds the reasons for a delay that are logged for one state of an
 	// order, and those that a check shows.
 	maxCauses = 5

@@ -22,7 +22,7 @@ const (
 // state is how far an order has come. A free one starts at minting or served.
 //
 //	settling → minting → served
-//	settling → declined → lapsed
+//	settling → declined ⇄ lapsed
 //	settling, declined or lapsed → returned
 type state string
 

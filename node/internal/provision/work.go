@@ -26,6 +26,9 @@ func (d *Desk) Resume() error {
 			}
 			d.attend(id, false)
 		}
+		if till := d.o.Till; till != nil && d.ctx.Err() == nil {
+			d.workers.Go(func() { d.recheckLapsed(till) })
+		}
 		return nil
 	})
 }

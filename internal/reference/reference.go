@@ -2,9 +2,11 @@
 // as an independent judge of the node. It is for tests: it is slow, keeps
 // everything in memory, and shares no code with the product.
 //
-// Call [Evaluate]. There is one file for each section of the page, and each rule
-// is a named condition, given to must or when. Change this package only to follow
-// the page. If it disagrees with a node, either the node or the page is wrong.
+// Call [Evaluate]. The files follow the page: conventions, blocks, membership,
+// records, signed (what keys sign), history and status. Each rule is a named
+// condition, given to must or when, and package conformance fails unless its
+// random histories reach every one. Change this package only to follow the page.
+// If it disagrees with a node, either the node or the page is wrong.
 package reference
 
 import (
@@ -12,8 +14,9 @@ import (
 	"time"
 )
 
-// Mesh is all that follows from a set of blocks at one time. A key, agent or
-// anchor that is absent from its map is one that a node does not know.
+// Mesh is all that follows from a set of blocks at one time. A key or anchor that
+// is absent from its map is one that a node does not know. For such an agent, ask
+// [Mesh.Agent].
 type Mesh struct {
 	ID      Hash
 	Blocks  map[CID]*Block // the valid blocks whose previous blocks are all held
@@ -34,7 +37,7 @@ type Mesh struct {
 }
 
 // Evaluate judges blocks, which may come in any order and may be invalid or
-// repeated. It fails only if the genesis is invalid.
+// repeated. It fails only if the genesis is invalid. The result is for one goroutine.
 func Evaluate(genesis []byte, blocks [][]byte, now time.Time) (*Mesh, error) {
 	m := &Mesh{
 		Blocks: map[CID]*Block{}, Members: map[Peer]Member{}, Logs: map[Peer]Log{},

@@ -182,6 +182,7 @@ func (m *Mesh) holds(p Peer, issuer key) bool {
 	return some(m.counting(keySubject(issuer), "issuer.prove"), func(r *record) bool { return r.block.Origin == p })
 }
 
+// keyUnreadable reports whether a record of an unknown kind may bear on a key.
 func (m *Mesh) keyUnreadable(k key, claims []*claim) bool {
 	proven := filter(claims, (*claim).isProven)
 	authority := func(b *Block) bool {
@@ -191,6 +192,7 @@ func (m *Mesh) keyUnreadable(k key, claims []*claim) bool {
 		m.when("unknown kind: about a key's agent", some(proven, func(c *claim) bool { return m.agentUnreadable(c.agent.AgentName) }))
 }
 
+// agentUnreadable is the same for an agent, leaving its keys aside.
 func (m *Mesh) agentUnreadable(a AgentName) bool {
 	return m.when("unknown kind: about an agent", m.unreadable(agentSubject(a.ID), func(b *Block) bool { return b.Origin == a.Home })) ||
 		m.when("unknown kind: about an agent's home", m.Members[a.Home].UpgradeRequired)

@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/idmesh/idmesh/internal/reference"
@@ -32,6 +33,9 @@ func TestNodeAgreesWithReference(t *testing.T) {
 	}
 }
 
+// shrunk is set by the first failure of a run, since shrinking takes a while.
+var shrunk atomic.Bool
+
 // compare delivers a history in three orders. It reports a disagreement with as
 // few of the records as still show it.
 func compare(t *testing.T, seed uint64) {
@@ -39,6 +43,9 @@ func compare(t *testing.T, seed uint64) {
 	lines := disagreement(t, seed, h)
 	if len(lines) == 0 {
 		return
+	}
+	if shrunk.Swap(true) {
+		t.Fatalf("%s\nRun this seed alone for the records that cause it.", lines[len(lines)-1])
 	}
 	question, _, _ := strings.Cut(lines[len(lines)-1], "\n")
 	h = shrink(seed, len(h.Story), func(h histories.History) bool {

@@ -70,7 +70,7 @@ type Round struct {
 	// transaction that carries many. Change it with Note.
 	Notes map[string][]byte
 
-	lane   *lane
+	worker *worker
 	staged map[string][]byte
 	saved  bool
 }
@@ -92,7 +92,7 @@ func setNote(notes map[string][]byte, name string, value []byte) {
 // Save stores the Progress of the jobs and the changed notes in one synced
 // write. If it fails, Advance must return that error without sending anything.
 func (r *Round) Save(jobs ...Job) error {
-	changed, err := r.lane.save(jobs, r.staged)
+	changed, err := r.worker.save(jobs, r.staged)
 	clear(r.staged)
 	r.saved = r.saved || changed
 	return err

@@ -41,8 +41,8 @@ func (q *Queue) update(build func(*change) error) error {
 
 func (c *change) publish() {
 	for _, job := range c.jobs {
-		if l := c.lanes[job.Chain]; l != nil {
-			l.keep(job)
+		if w := c.workers[job.Chain]; w != nil {
+			w.keep(job)
 		}
 	}
 	for _, job := range c.moved {
@@ -51,7 +51,7 @@ func (c *change) publish() {
 			c.log.Warn("a chain job failed", "chain", job.Chain, "job", job.Key, "error", job.Error)
 		}
 		for _, o := range c.outboxes {
-			o.bell.ring()
+			o.wakeup.send()
 		}
 	}
 	close(c.changed)
@@ -70,8 +70,8 @@ func (c *change) get(chain, key string) (Job, bool) {
 	if job, ok := c.jobs[jobKey(chain, key)]; ok {
 		return job, true
 	}
-	if l := c.lanes[chain]; l != nil {
-		if job, ok := l.open[key]; ok {
+	if w := c.workers[chain]; w != nil {
+		if job, ok := w.open[key]; ok {
 			return job, true
 		}
 	}

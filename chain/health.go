@@ -34,10 +34,10 @@ func (q *Queue) Status() []Health {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var all []Health
-	for _, name := range slices.Sorted(maps.Keys(q.lanes)) {
-		l := q.lanes[name]
-		if all = append(all, l.health()); l.ailing() {
-			l.wantReading(maxBackoff * q.poll)
+	for _, name := range slices.Sorted(maps.Keys(q.workers)) {
+		w := q.workers[name]
+		if all = append(all, w.health()); w.ailing() {
+			w.wantReading(maxBackoff * q.poll)
 		}
 	}
 	return all
@@ -48,13 +48,13 @@ func (q *Queue) Status() []Health {
 func (q *Queue) Refresh(ctx context.Context) {
 	var readings []chan struct{}
 	q.mu.Lock()
-	for _, l := range q.lanes {
+	for _, w := range q.workers {
 		maxAge := fundsPolls * q.poll
-		if l.ailing() {
+		if w.ailing() {
 			maxAge = q.poll
 		}
-		if l.wantReading(maxAge); l.reading != nil {
-			readings = append(readings, l.reading)
+		if w.wantReading(maxAge); w.reading != nil {
+			readings = append(readings, w.reading)
 		}
 	}
 	q.mu.Unlock()
@@ -67,30 +67,30 @@ func (q *Queue) Refresh(ctx context.Context) {
 	}
 }
 
-func (l *lane) ailing() bool { return l.trouble != nil || l.funds.Low }
+func (w *worker) ailing() bool { return w.trouble != nil || w.funds.Low }
 
 // wantReading has the loop read a balance that is older than maxAge. The caller
 // holds the queue's mutex.
-func (l *lane) wantReading(maxAge time.Duration) {
-	if l.reading == nil && time.Since(l.tried) >= maxAge {
-		l.reading = make(chan struct{})
-		l.asked.ring()
+func (w *worker) wantReading(maxAge time.Duration) {
+	if w.reading == nil && time.Since(w.tried) >= maxAge {
+		w.reading = make(chan struct{})
+		w.asked.send()
 	}
 }
 
-func (l *lane) readingWanted() bool {
-	l.queue.mu.Lock()
-	defer l.queue.mu.Unlock()
-	return l.reading != nil
+func (w *worker) readingWanted() bool {
+	w.queue.mu.Lock()
+	defer w.queue.mu.Unlock()
+	return w.reading != nil
 }
 
-func (l *lane) health() Health {
-	h := Health{Chain: l.name, Account: l.backend.Account(), Funds: l.funds, Checked: l.checked}
-	if l.trouble != nil {
-		h.Error = scrub(l.trouble.Error())
-		h.Funds.Low = h.Funds.Low || errors.Is(l.trouble, ErrLowFunds)
+func (w *worker) health() Health {
+	h := Health{Chain: w.name, Account: w.backend.Account(), Funds: w.funds, Checked: w.checked}
+	if w.trouble != nil {
+		h.Error = scrub(w.trouble.Error())
+		h.Funds.Low = h.Funds.Low || errors.Is(w.trouble, ErrLowFunds)
 	}
-	for _, job := range l.open {
+	for _, job := range w.open {
 		switch job.Status {
 		case Confirmed:
 			h.Confirmed++
@@ -107,32 +107,32 @@ func (l *lane) health() Health {
 	return h
 }
 
-func (l *lane) readFunds(ctx context.Context) error {
-	funds, err := l.backend.Funds(ctx)
-	l.queue.mu.Lock()
-	defer l.queue.mu.Unlock()
-	if l.tried = time.Now(); err == nil {
-		l.funds, l.checked = funds, time.Now().UTC()
+func (w *worker) readFunds(ctx context.Context) error {
+	funds, err := w.backend.Funds(ctx)
+	w.queue.mu.Lock()
+	defer w.queue.mu.Unlock()
+	if w.tried = time.Now(); err == nil {
+		w.funds, w.checked = funds, time.Now().UTC()
 	}
 	return err
 }
 
 // report records how a round ended, and logs when trouble begins and ends.
-func (l *lane) report(err error, asked bool) {
+func (w *worker) report(err error, asked bool) {
 	if err != nil {
-		l.queue.metrics.errors.WithLabelValues(l.name).Inc()
+		w.queue.metrics.errors.WithLabelValues(w.name).Inc()
 	}
 	switch {
-	case err != nil && l.trouble == nil:
-		l.queue.log.Warn("a chain's jobs are delayed", "chain", l.name, "error", scrub(err.Error()))
-	case err == nil && l.trouble != nil:
-		l.queue.log.Info("a chain works again", "chain", l.name)
+	case err != nil && w.trouble == nil:
+		w.queue.log.Warn("a chain's jobs are delayed", "chain", w.name, "error", scrub(err.Error()))
+	case err == nil && w.trouble != nil:
+		w.queue.log.Info("a chain works again", "chain", w.name)
 	}
-	l.queue.mu.Lock()
-	defer l.queue.mu.Unlock()
-	if l.trouble = err; asked {
-		close(l.reading)
-		l.reading = nil
+	w.queue.mu.Lock()
+	defer w.queue.mu.Unlock()
+	if w.trouble = err; asked {
+		close(w.reading)
+		w.reading = nil
 	}
 }
 

@@ -22,7 +22,7 @@ func newMetrics(q *Queue, registry prometheus.Registerer) *metrics {
 		refusals:    counter("observer_errors_total", "Times that a follow-up of jobs had to be put off.", "observer"),
 	}
 	// Prometheus sees no increase in a counter that first appears at 1.
-	for name := range q.lanes {
+	for name := range q.workers {
 		m.errors.WithLabelValues(name)
 		for _, kind := range []Kind{KindMint, KindBurn, KindAttest, KindCall} {
 			m.transitions.WithLabelValues(name, string(kind), string(Failed))

@@ -19,7 +19,7 @@ type outbox struct {
 	queue    *Queue
 	name     string
 	observer Observer
-	bell     bell
+	wakeup   wakeup
 }
 
 func (o *outbox) run(ctx context.Context) {
@@ -35,7 +35,7 @@ func (o *outbox) run(ctx context.Context) {
 			retry = time.After(o.queue.backoff(failures))
 		}
 		select {
-		case <-o.bell:
+		case <-o.wakeup:
 		case <-retry:
 		case <-ctx.Done():
 		}

@@ -44,7 +44,7 @@ type Config struct {
 // Queue holds the jobs of all chains. It is safe for concurrent use.
 type Queue struct {
 	store    Store
-	lanes    map[string]*lane
+	workers  map[string]*worker
 	outboxes []*outbox
 	poll     time.Duration
 	log      *slog.Logger
@@ -63,7 +63,7 @@ type Queue struct {
 func Open(c Config) (*Queue, error) {
 	q := &Queue{
 		store:   c.Store,
-		lanes:   map[string]*lane{},
+		workers: map[string]*worker{},
 		poll:    cmp.Or(max(c.Poll, 0), defaultPoll),
 		log:     cmp.Or(c.Log, slog.New(slog.DiscardHandler)),
 		stopped: make(chan struct{}),
@@ -75,7 +75,7 @@ func Open(c Config) (*Queue, error) {
 	for name, backend := range c.Chains {
 		err := checkName("chain", name)
 		if err == nil {
-			q.lanes[name], err = openLane(q, name, backend)
+			q.workers[name], err = openWorker(q, name, backend)
 		}
 		if err != nil {
 			return nil, err
@@ -85,7 +85,7 @@ func Open(c Config) (*Queue, error) {
 		if err := checkName("observer", name); err != nil {
 			return nil, err
 		}
-		q.outboxes = append(q.outboxes, &outbox{q, name, observer, newBell()})
+		q.outboxes = append(q.outboxes, &outbox{q, name, observer, newWakeup()})
 	}
 	q.metrics = newMetrics(q, c.Metrics)
 	return q, nil
@@ -117,8 +117,8 @@ func checkName(of, name string) error {
 func (q *Queue) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var loops sync.WaitGroup
-	for _, l := range q.lanes {
-		loops.Go(func() { l.run(ctx) })
+	for _, w := range q.workers {
+		loops.Go(func() { w.run(ctx) })
 	}
 	for _, o := range q.outboxes {
 		loops.Go(func() { o.run(ctx) })
@@ -145,14 +145,14 @@ func (q *Queue) stop(why error) {
 	}
 }
 
-// bell wakes a loop. Rings that it has not yet heard count as one.
-type bell chan struct{}
+// wakeup is a signal to a loop. Several that are sent before it receives count as one.
+type wakeup chan struct{}
 
-func newBell() bell { return make(bell, 1) }
+func newWakeup() wakeup { return make(wakeup, 1) }
 
-func (b bell) ring() {
+func (w wakeup) send() {
 	select {
-	case b <- struct{}{}:
+	case w <- struct{}{}:
 	default:
 	}
 }

@@ -67,7 +67,7 @@ func (c *change) admit(job Job) error {
 		return fmt.Errorf("chain %q is %w for %s jobs", job.Chain, ErrNotConfigured, job.Kind)
 	case job.Kind != KindCall && c.ended(job):
 		return ErrEnded
-	case len(c.lanes[job.Chain].open) >= maxOpen:
+	case len(c.workers[job.Chain].open) >= maxOpen:
 		return ErrFull
 	case job.Kind == KindAttest:
 		if mint, ok := c.get(job.Chain, MintKey(job.Agent)); !ok || mint.Status == Failed {
@@ -79,8 +79,8 @@ func (c *change) admit(job Job) error {
 
 // Supports reports whether a chain is configured for jobs of a kind.
 func (q *Queue) Supports(chain string, kind Kind) bool {
-	l := q.lanes[chain]
-	return l != nil && l.backend.Supports(kind)
+	w := q.workers[chain]
+	return w != nil && w.backend.Supports(kind)
 }
 
 // Retry queues a job that has failed again, and returns any other as it is.
@@ -153,7 +153,7 @@ func (c *change) end(agent identity.AgentID) error {
 			c.add(burn)
 		}
 	}
-	for chain := range c.lanes {
+	for chain := range c.workers {
 		if _, known := c.get(chain, MintKey(agent)); !known && c.restored && c.Supports(chain, KindBurn) {
 			burn.Chain, burn.Mint = chain, Mint{}
 			c.add(burn)

@@ -43,7 +43,7 @@ var bankonForms = map[string]string{
 func (c BANKONConfig) check() error {
 	_, err := c.policy()
 	if err == nil {
-		_, err = c.till(nil)
+		_, err = c.payee(nil)
 	}
 	return err
 }
@@ -71,8 +71,8 @@ func (c BANKONConfig) policy() (p provision.Policy, err error) {
 	return p, nil
 }
 
-// till returns the parts of a till that the settings alone give.
-func (c BANKONConfig) till(authorize func(*http.Request) error) (t provision.Till, err error) {
+// payee returns the parts of a payee that the settings alone give.
+func (c BANKONConfig) payee(authorize func(*http.Request) error) (t provision.Payee, err error) {
 	if t.PayTo, _ = identity.ParseAddress(c.PayTo); c.PayTo != "" && t.PayTo == (identity.Address{}) {
 		return t, &settingError{"bankon.pay_to", c.PayTo}
 	}
@@ -84,9 +84,9 @@ func (c BANKONConfig) till(authorize func(*http.Request) error) (t provision.Til
 	return t, nil
 }
 
-// openTill completes the till from the chain that takes payments. It returns nil
+// openPayee completes the payee from the chain that takes payments. It returns nil
 // if there is none and nothing has a price.
-func (c BANKONConfig) openTill(home string, m *minting.Minting, policy provision.Policy) (*provision.Till, error) {
+func (c BANKONConfig) openPayee(home string, m *minting.Minting, policy provision.Policy) (*provision.Payee, error) {
 	evm, configured := m.EVM(minting.Base)
 	var lack error
 	switch {
@@ -109,7 +109,7 @@ func (c BANKONConfig) openTill(home string, m *minting.Minting, policy provision
 	if key != nil {
 		authorize = key.Authorize
 	}
-	t, err := c.till(authorize)
+	t, err := c.payee(authorize)
 	t.Chain, t.Calls, t.GasKey, t.PayTo = minting.Base, m.Queue(), evm.Key, cmp.Or(t.PayTo, evm.Address)
 	t.Ledger = x402.Ledger{Client: evm.Client, Network: x402.NetworkOf(evm.Network.ChainID)}
 	return &t, err
@@ -148,7 +148,7 @@ func readCoinbaseKey(path string) (*provision.CoinbaseKey, error) {
 	return provision.ParseCoinbaseKeyFile(data)
 }
 
-func (n *Node) startBANKON(agentSecrets *secrets.Store, m *minting.Minting) (_ *provision.Desk, err error) {
+func (n *Node) startBANKON(agentSecrets *secrets.Store, m *minting.Minting) (_ *provision.Service, err error) {
 	c := n.options.Config.BANKON
 	o := provision.Options{
 		Store: n.journal, Registry: n.registry, Vault: agentSecrets, Minter: m,
@@ -158,21 +158,21 @@ func (n *Node) startBANKON(agentSecrets *secrets.Store, m *minting.Minting) (_ *
 	if o.Policy, err = c.policy(); err != nil {
 		return nil, err
 	}
-	if o.Till, err = c.openTill(n.options.Home, m, o.Policy); err != nil {
+	if o.Payee, err = c.openPayee(n.options.Home, m, o.Policy); err != nil {
 		return nil, err
 	}
 	if evm, ok := m.EVM(minting.Base); ok {
 		o.Accounts = evm.Client
 	}
-	desk := provision.Open(o)
-	m.Observe("bankon", desk.Observe)
+	service := provision.Open(o)
+	m.Observe("bankon", service.Observe)
 	n.onClose(func() error {
-		desk.Close()
+		service.Close()
 		return nil
 	})
 	// An offline node has no chains, and would take its orders for undeliverable.
 	if n.options.Offline {
-		return desk, nil
+		return service, nil
 	}
-	return desk, desk.Resume()
+	return service, service.Resume()
 }

@@ -45,17 +45,17 @@ type block struct {
 
 func (b block) tag() string { return b.Number.String() }
 
-// standing is whether a block is still the chain's at its height.
-type standing int
+// blockState is whether a block is still the chain's at its height.
+type blockState int
 
 const (
-	unknown standing = iota // the RPC has no block at that height
+	unknown blockState = iota // the RPC has no block at that height
 	stands
 	replaced
 )
 
 // beside compares a block with the hash that the RPC has at its height.
-func (b block) beside(hash common.Hash) standing {
+func (b block) beside(hash common.Hash) blockState {
 	switch hash {
 	case common.Hash{}:
 		return unknown

@@ -166,7 +166,7 @@ func (r *round) stillAwaitsFinality(ctx context.Context) (bool, error) {
 	if blocks[0].Number <= r.finalized {
 		return false, nil
 	}
-	newest, err := r.standing(ctx, blocks[len(blocks)-1])
+	newest, err := r.blockState(ctx, blocks[len(blocks)-1])
 	return newest != replaced, err
 }
 
@@ -181,9 +181,9 @@ func (r *round) carried() map[string]bool {
 	return keys
 }
 
-// standing says whether a block is the chain's at its height. It is asked after
+// blockState says whether a block is the chain's at its height. It is asked after
 // finalized is read, so a block that stands at or below that height does for ever.
-func (r *round) standing(ctx context.Context, b block) (standing, error) {
+func (r *round) blockState(ctx context.Context, b block) (blockState, error) {
 	hash, known := r.hashes[b.Number]
 	if !known {
 		var err error

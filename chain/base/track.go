@@ -18,11 +18,11 @@ func (r *round) undo(ctx context.Context) error {
 		if f.Spent == nil {
 			continue
 		}
-		standing, err := r.standing(ctx, *f.Spent)
-		if standing == replaced {
+		blockState, err := r.blockState(ctx, *f.Spent)
+		if blockState == replaced {
 			err = r.inFlight(f)
 		}
-		if err != nil || standing == stands {
+		if err != nil || blockState == stands {
 			return err
 		}
 	}
@@ -68,7 +68,7 @@ func (r *round) findReceipt(ctx context.Context, f *flight) (found *receipt, uns
 		if receipt == nil || receipt.TxHash != hash {
 			continue
 		}
-		if standing, err := r.standing(ctx, receipt.block()); err != nil || standing == stands {
+		if blockState, err := r.blockState(ctx, receipt.block()); err != nil || blockState == stands {
 			return receipt, false, err
 		}
 		unsealed = true
@@ -118,8 +118,8 @@ func (r *round) settle(ctx context.Context) error {
 		if f.Spent == nil || f.Spent.Number > r.finalized || settled == maxSettled {
 			continue
 		}
-		standing, err := r.standing(ctx, *f.Spent)
-		switch standing {
+		blockState, err := r.blockState(ctx, *f.Spent)
+		switch blockState {
 		case stands:
 			settled++
 			err = r.retire(f)
@@ -178,12 +178,12 @@ func (r *round) watch(ctx context.Context) error {
 		if !ok || job.Status != chain.Confirmed {
 			continue
 		}
-		switch standing, err := r.standing(ctx, seen); {
+		switch blockState, err := r.blockState(ctx, seen); {
 		case err != nil:
 			return err
-		case standing == replaced:
+		case blockState == replaced:
 			reset(job, chain.Queued)
-		case standing == stands && seen.Number <= r.finalized:
+		case blockState == stands && seen.Number <= r.finalized:
 			job.Status = chain.Final
 		default:
 			continue

@@ -10,8 +10,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/cmd/internal/anchorimport"
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
-	"github.com/idmesh/idmesh/cmd/internal/dossier"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/client"
@@ -69,10 +69,10 @@ func importAnchors(c *cli.Context) error {
 
 // keysOfStore returns the secrets that go with the files. Pact's variables may be
 // set all day, so they count only when a registry is imported.
-func keysOfStore(c *cli.Context, files *dossier.Set) (node.PactKeys, error) {
+func keysOfStore(c *cli.Context, files *anchorimport.Set) (node.PactKeys, error) {
 	if !files.IsStore() && !c.IsSet("issuer-key-file") {
 		if os.Getenv(secretKeyVariable) != "" {
-			cmdline.Notef(c, "%s is not used, since this is not a registry's folder or %s.", secretKeyVariable, dossier.StoredAnchors)
+			cmdline.Notef(c, "%s is not used, since this is not a registry's folder or %s.", secretKeyVariable, anchorimport.StoredAnchors)
 		}
 		return node.PactKeys{}, nil
 	}
@@ -84,7 +84,7 @@ func keysOfStore(c *cli.Context, files *dossier.Set) (node.PactKeys, error) {
 	return keys, err
 }
 
-func sendAnchors(c *cli.Context, api *client.Client, files *dossier.Set, keys node.PactKeys) (err error) {
+func sendAnchors(c *cli.Context, api *client.Client, files *anchorimport.Set, keys node.PactKeys) (err error) {
 	var signer identity.PublicKey
 	if keys.Issuer != nil {
 		signer = keys.Issuer.Public()
@@ -94,13 +94,13 @@ func sendAnchors(c *cli.Context, api *client.Client, files *dossier.Set, keys no
 	progress := cmdline.Track(c, "Importing anchors")
 	defer progress.Stop()
 	err = files.Send(c.Context, api, signer, !c.Bool("no-publish"), progress.Set)
-	if _, ok := errors.AsType[dossier.PartialError](err); ok {
+	if _, ok := errors.AsType[anchorimport.PartialError](err); ok {
 		return cmdline.WithHint(err, "run the import again to finish it")
 	}
 	return err
 }
 
-func adoptIssuer(c *cli.Context, api *client.Client, keys node.PactKeys, r *dossier.Report) error {
+func adoptIssuer(c *cli.Context, api *client.Client, keys node.PactKeys, r *anchorimport.Report) error {
 	if keys.Issuer == nil && keys.APIKey == "" {
 		return nil
 	}
@@ -120,8 +120,10 @@ func adoptIssuer(c *cli.Context, api *client.Client, keys node.PactKeys, r *doss
 	return nil
 }
 
-func reportImport(c *cli.Context, r *dossier.Report) error {
-	slices.SortStableFunc(r.Refused, func(a, b dossier.Fault) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
+func reportImport(c *cli.Context, r *anchorimport.Report) error {
+	slices.SortStableFunc(r.Refused, func(a, b anchorimport.Fault) int {
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
+	})
 	for _, fault := range r.Refused {
 		cmdline.Notef(c, "%s: %s", fault.Place, fault.Cause)
 	}
@@ -148,10 +150,10 @@ func reportImport(c *cli.Context, r *dossier.Report) error {
 }
 
 // readAnchorFiles reads files and the folders of Pact registries.
-func readAnchorFiles(c *cli.Context, paths []string) (*dossier.Set, error) {
-	files := dossier.NewSet()
+func readAnchorFiles(c *cli.Context, paths []string) (*anchorimport.Set, error) {
+	files := anchorimport.NewSet()
 	var read []string
-	for _, path := range dossier.Paths(paths) {
+	for _, path := range anchorimport.Paths(paths) {
 		if slices.Contains(read, path) {
 			continue
 		}

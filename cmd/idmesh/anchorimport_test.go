@@ -11,7 +11,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/idmesh/idmesh/anchors"
-	"github.com/idmesh/idmesh/cmd/internal/dossier"
+	"github.com/idmesh/idmesh/cmd/internal/anchorimport"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/identitytest"
 	"github.com/idmesh/idmesh/node/client"
@@ -27,7 +27,7 @@ func runWithStore(t *testing.T, script string, key *identity.PrivateKey, stored,
 			env.Vars = append(env.Vars, "HOME="+env.WorkDir, "IDMESH_API=127.0.0.1:0", "IDMESH_LISTEN=/ip4/127.0.0.1/tcp/0",
 				"SECRET="+anchors.FormatSecretKey(key), "PUBLIC="+key.Public().Base58())
 			env.Vars = append(env.Vars, vars...)
-			return os.CopyFS(filepath.Join(env.WorkDir, "data"), fstest.MapFS{dossier.StoredAnchors: {Data: stored}, dossier.StoredRevocations: {Data: revoked}})
+			return os.CopyFS(filepath.Join(env.WorkDir, "data"), fstest.MapFS{anchorimport.StoredAnchors: {Data: stored}, anchorimport.StoredRevocations: {Data: revoked}})
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"ready": ready, "capture": capture, "exits": exits,

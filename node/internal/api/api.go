@@ -44,7 +44,7 @@ type Options struct {
 	Login       *login.Service
 	Oracle      *login.Oracle
 	Minting     *minting.Minting
-	BANKON      *provision.Desk
+	BANKON      *provision.Service
 	Onboarding  OnboardingOptions
 
 	NodeKey *identity.PrivateKey // signs the revocation list

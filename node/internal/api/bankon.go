@@ -106,7 +106,7 @@ func (s *server) bankonRoutes() []route {
 		routes[i].handle = func(c *call) (int, any, error) {
 			status, body, err := r.handle(c)
 			if refusal, ok := errors.AsType[*provision.Refusal](err); ok {
-				err = &httpError{cmp.Or(deskStatuses[refusal.Code], http.StatusBadRequest), string(refusal.Code), refusal.Text}
+				err = &httpError{cmp.Or(provisionStatuses[refusal.Code], http.StatusBadRequest), string(refusal.Code), refusal.Text}
 			}
 			return status, body, err
 		}
@@ -114,8 +114,8 @@ func (s *server) bankonRoutes() []route {
 	return routes
 }
 
-// deskStatuses has those of the desk's refusals that are not 400.
-var deskStatuses = map[provision.Code]int{
+// provisionStatuses has those of the service's refusals that are not 400.
+var provisionStatuses = map[provision.Code]int{
 	provision.NotAllowed:       http.StatusUnauthorized,
 	provision.BadSignature:     http.StatusUnauthorized,
 	provision.NotOperator:      http.StatusForbidden,

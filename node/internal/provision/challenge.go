@@ -45,45 +45,47 @@ type purpose struct {
 }
 
 // Challenge returns the text that authorises provisioning an agent.
-func (d *Desk) Challenge(agent identity.AgentID) Challenge { return d.issue(purpose{agent: agent}) }
+func (s *Service) Challenge(agent identity.AgentID) Challenge { return s.issue(purpose{agent: agent}) }
 
-func (d *Desk) issue(p purpose) Challenge {
+func (s *Service) issue(p purpose) Challenge {
 	salt := make([]byte, saltSize)
-	binary.BigEndian.PutUint64(salt, uint64(d.o.Now().Unix()))
+	binary.BigEndian.PutUint64(salt, uint64(s.o.Now().Unix()))
 	_, _ = rand.Read(salt[8:]) // never fails
-	body := slices.Concat(salt, d.binding(p, salt))
-	return d.challengeOf(p, slices.Concat(body, d.seal(body)))
+	body := slices.Concat(salt, s.binding(p, salt))
+	return s.challengeOf(p, slices.Concat(body, s.seal(body)))
 }
 
-func (d *Desk) binding(p purpose, salt []byte) []byte {
-	sum := sha256.Sum256(fmt.Appendf(nil, "idmesh-bankon:1\n%s\n%s\n%s\n%x\n%x", d.o.Mesh, d.o.Home, p.agent, p.key.Bytes(), salt))
+func (s *Service) binding(p purpose, salt []byte) []byte {
+	sum := sha256.Sum256(fmt.Appendf(nil, "idmesh-bankon:1\n%s\n%s\n%s\n%x\n%x", s.o.Mesh, s.o.Home, p.agent, p.key.Bytes(), salt))
 	return sum[:bindingSize]
 }
 
-func (d *Desk) seal(body []byte) []byte { return mac(d.secret, "challenge", string(body))[:sealSize] }
+func (s *Service) seal(body []byte) []byte {
+	return mac(s.secret, "challenge", string(body))[:sealSize]
+}
 
-func (d *Desk) challengeOf(p purpose, id []byte) Challenge {
+func (s *Service) challengeOf(p purpose, id []byte) Challenge {
 	issued := time.Unix(int64(binary.BigEndian.Uint64(id)), 0)
 	c := Challenge{ID: hex.EncodeToString(id), Expires: issued.Add(challengeLife)}
 	if p.key.IsZero() {
 		c.Message = wire.ProvisionText(p.agent, c.ID, issued.Unix(), c.Expires.Unix())
 	} else {
-		c.Message = wire.AddKeyText(identity.Binding{Mesh: d.o.Mesh, Home: d.o.Home, Agent: p.agent, Key: p.key}, c.ID, c.Expires.Unix())
+		c.Message = wire.AddKeyText(identity.Binding{Mesh: s.o.Mesh, Home: s.o.Home, Agent: p.agent, Key: p.key}, c.ID, c.Expires.Unix())
 	}
 	return c
 }
 
 // recall rebuilds a challenge that this node issued for a purpose, however old.
-func (d *Desk) recall(p purpose, text string) (Challenge, error) {
+func (s *Service) recall(p purpose, text string) (Challenge, error) {
 	const bodySize = saltSize + bindingSize
 	id, err := hex.DecodeString(strings.TrimSpace(text))
 	switch {
-	case err != nil, len(id) != bodySize+sealSize, !hmac.Equal(id[bodySize:], d.seal(id[:bodySize])):
+	case err != nil, len(id) != bodySize+sealSize, !hmac.Equal(id[bodySize:], s.seal(id[:bodySize])):
 		return Challenge{}, refuse(ChallengeUnknown, "this node did not issue that challenge; ask it for one")
-	case !hmac.Equal(id[saltSize:bodySize], d.binding(p, id[:saltSize])):
+	case !hmac.Equal(id[saltSize:bodySize], s.binding(p, id[:saltSize])):
 		return Challenge{}, refuse(ChallengeForeign, "the challenge was not issued for this request about agent %q; ask for another", p.agent)
 	}
-	return d.challengeOf(p, id), nil
+	return s.challengeOf(p, id), nil
 }
 
 func (c Challenge) checkFresh(now time.Time) error {

@@ -11,30 +11,30 @@ import (
 
 // Checks returns what `idmesh doctor` should say about payments: whether the
 // facilitator, if there is one, can settle them, and which orders are held up.
-func (d *Desk) Checks(ctx context.Context) (checks []wire.Check) {
-	if t := d.o.Till; t != nil && t.Facilitator != nil {
+func (s *Service) Checks(ctx context.Context) (checks []wire.Check) {
+	if t := s.o.Payee; t != nil && t.Facilitator != nil {
 		checks = append(checks, t.checkFacilitator(ctx))
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if len(d.heldUp) == 0 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.heldUp) == 0 {
 		return checks
 	}
 	held := wire.Check{
-		Name: "orders", Detail: fmt.Sprintf("orders that are held up: %d", len(d.heldUp)), Subjects: slices.Sorted(maps.Keys(d.heldUp)),
+		Name: "orders", Detail: fmt.Sprintf("orders that are held up: %d", len(s.heldUp)), Subjects: slices.Sorted(maps.Keys(s.heldUp)),
 		Advice: "the node keeps trying, and serves or refunds each payment that it finds; if the cause lasts, change chains.base.rpc_url or bankon.facilitator",
 	}
 	for _, id := range held.Subjects[:min(len(held.Subjects), maxCauses)] {
-		held.Evidence = append(held.Evidence, fmt.Sprintf("%s: %v", id, d.heldUp[id]))
+		held.Evidence = append(held.Evidence, fmt.Sprintf("%s: %v", id, s.heldUp[id]))
 	}
 	return append(checks, held)
 }
 
-func (t *Till) checkFacilitator(ctx context.Context) wire.Check {
+func (p *Payee) checkFacilitator(ctx context.Context) wire.Check {
 	ctx, cancel := context.WithTimeout(ctx, supportedTimeout)
 	defer cancel()
-	network := t.Ledger.Network
-	if err := t.Facilitator.Supports(ctx, network); err != nil {
+	network := p.Ledger.Network
+	if err := p.Facilitator.Supports(ctx, network); err != nil {
 		return wire.Check{
 			Name: "facilitator", Detail: "payments may be refused because of the facilitator", Evidence: []string{err.Error()},
 			Advice: "check facilitator and facilitator_key_file under [bankon] in config.toml; with no facilitator, the node settles payments itself",
@@ -44,10 +44,10 @@ func (t *Till) checkFacilitator(ctx context.Context) wire.Check {
 }
 
 // noteTrouble records why an order's last step failed, or with nil that it did not.
-func (d *Desk) noteTrouble(id string, err error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.heldUp[id] = err; err == nil {
-		delete(d.heldUp, id)
+func (s *Service) noteTrouble(id string, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.heldUp[id] = err; err == nil {
+		delete(s.heldUp, id)
 	}
 }

@@ -83,7 +83,7 @@ func (f *fuse) guard(provider, facilitator http.Handler) http.Handler {
 
 // stage describes all that is on disk about an agent's order.
 func (s *shop) stage(agent identity.AgentID) string {
-	reader := Desk{o: Options{Store: s.journal}}
+	reader := Service{o: Options{Store: s.journal}}
 	o := must(reader.orderOf(agent))
 	text := string(o.State)
 	if o.Refund != nil {

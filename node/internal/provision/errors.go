@@ -6,7 +6,7 @@ import (
 	"github.com/idmesh/idmesh/chain/x402"
 )
 
-// Code is a stable word for why a desk refused.
+// Code is a stable word for why a service refused.
 type Code string
 
 // The codes. Nobody has been charged after any but Pending and Refunded.
@@ -52,7 +52,7 @@ const PaymentRequired x402.Reason = "payment_required"
 
 // unavailable logs why a chain or facilitator gave no verdict. Strangers are not
 // told, as the cause may describe the node's network.
-func (d *Desk) unavailable(what string, err error) error {
-	d.o.Logger.Warn("cannot check "+what, "error", err)
+func (s *Service) unavailable(what string, err error) error {
+	s.o.Logger.Warn("cannot check "+what, "error", err)
 	return refuse(ChainUnavailable, "the node cannot check %s now, and has charged nothing; try again", what)
 }

@@ -109,10 +109,10 @@ func (alone) AsOf(*journal.View, peer.ID) time.Time  { return time.Now() }
 func (alone) Behind() bool                           { return false }
 func (alone) Ask(context.Context, func() bool) error { return nil }
 
-// shop is a desk on a real journal, vault and queue, and a real EVM behind a
-// provider. Changes to its options and till take effect at the next start.
+// shop is a service on a real journal, vault and queue, and a real EVM behind a
+// provider. Changes to its options and payee take effect at the next start.
 type shop struct {
-	*Desk
+	*Service
 	t        *testing.T
 	dev      *devchain.Chain
 	provider *providertest.Provider
@@ -124,7 +124,7 @@ type shop struct {
 	contract identity.Address
 	wallet   identity.Address // of every token
 	options  Options
-	till     Till
+	payee    Payee
 	skew     atomic.Int64
 	// facilitator is nil if the node settles.
 	facilitator http.Handler
@@ -156,7 +156,7 @@ func newShop(t *testing.T) *shop {
 	})
 	s.outrunLag()
 	s.provider, s.direct = providertest.Start(t, s.dev.URL, providertest.Free()), must(base.Dial(s.dev.URL, devchain.DefaultChainID))
-	s.till = Till{Chain: "base", Ledger: x402.Ledger{Network: x402.NetworkOf(devchain.DefaultChainID)}, PayTo: addressOf(gas), GasKey: gas}
+	s.payee = Payee{Chain: "base", Ledger: x402.Ledger{Network: x402.NetworkOf(devchain.DefaultChainID)}, PayTo: addressOf(gas), GasKey: gas}
 	s.options = Options{
 		Vault: secrets.Open(s.journal, s.registry, sealer), Mesh: genesis.MeshID().String(), Home: s.journal.Self().String(), NodeKey: key,
 		Policy: Policy{Fee: fee, MintPrices: map[string]x402.Amount{"base": mintPrice}},
@@ -181,36 +181,36 @@ func (s *shop) mintUSDC(account identity.Address, amount int64) {
 	s.outrunLag()
 }
 
-// restart starts a desk and a queue that remember only what is on disk.
+// restart starts a service and a queue that remember only what is on disk.
 func (s *shop) restart() {
 	s.halt()
 	s.fuse = &fuse{cutAt: s.cutAt}
-	o, till := s.options, s.till
+	o, payee := s.options, s.payee
 	outside := httptest.NewServer(s.fuse.guard(s.provider, s.facilitator))
-	till.Ledger.Client = must(base.Dial(outside.URL, devchain.DefaultChainID))
-	if o.Accounts = till.Ledger.Client; s.facilitator != nil {
-		till.Facilitator = must(x402.NewFacilitator(outside.URL))
+	payee.Ledger.Client = must(base.Dial(outside.URL, devchain.DefaultChainID))
+	if o.Accounts = payee.Ledger.Client; s.facilitator != nil {
+		payee.Facilitator = must(x402.NewFacilitator(outside.URL))
 	}
-	var desk *Desk
-	backend := must(base.NewBackend(till.Ledger.Client, base.Config{Key: gas, Contract: s.contract}))
+	var service *Service
+	backend := must(base.NewBackend(payee.Ledger.Client, base.Config{Key: gas, Contract: s.contract}))
 	queue := must(chain.Open(chain.Config{
 		Store: fusedQueueStore{&s.jobs, s.fuse}, Chains: map[string]chain.Backend{"base": backend}, Poll: 10 * time.Millisecond,
-		Observers: map[string]chain.Observer{"desk": func(ctx context.Context, job chain.Job) error { return desk.Observe(ctx, job) }},
+		Observers: map[string]chain.Observer{"bankon": func(ctx context.Context, job chain.Job) error { return service.Observe(ctx, job) }},
 	}))
-	o.Store, o.Registry, o.Minter, o.Till, till.Calls = fusedJournal{s.journal, s.fuse}, fusedRegistry{s.registry, s.fuse}, minter{queue, s.wallet}, &till, queue
-	desk = Open(o)
-	s.Desk, s.queue = desk, queue
+	o.Store, o.Registry, o.Minter, o.Payee, payee.Calls = fusedJournal{s.journal, s.fuse}, fusedRegistry{s.registry, s.fuse}, minter{queue, s.wallet}, &payee, queue
+	service = Open(o)
+	s.Service, s.queue = service, queue
 
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { _ = queue.Run(ctx) }) // it fails when the fuse blows
 	s.halt = func() {
 		cancel()
-		desk.Close()
+		service.Close()
 		running.Wait()
 		outside.Close()
 	}
-	if err := desk.Resume(); err != nil {
+	if err := service.Resume(); err != nil {
 		s.t.Fatal(err)
 	}
 }
@@ -290,7 +290,7 @@ func (s *shop) balance(account identity.Address) int64 {
 // wantPaid checks what the payer has lost and the payee has gained in all.
 func (s *shop) wantPaid(want int64) {
 	s.t.Helper()
-	if lost, gained := funds-s.balance(addressOf(payer)), s.balance(s.till.PayTo); lost != want || gained != want {
+	if lost, gained := funds-s.balance(addressOf(payer)), s.balance(s.payee.PayTo); lost != want || gained != want {
 		s.t.Fatalf("the payer has lost %d and the payee gained %d, want %d", lost, gained, want)
 	}
 }
@@ -306,7 +306,7 @@ func (s *shop) refund(agent identity.AgentID) Refund {
 
 // land has a stranger send a payment to the token.
 func (s *shop) land(payment string) error {
-	call := must(x402.ParsePayment(payment)).Call(s.till.Ledger.Network)
+	call := must(x402.ParsePayment(payment)).Call(s.payee.Ledger.Network)
 	_, err := s.dev.Send(stranger, call.To, call.Data)
 	return err
 }
@@ -335,7 +335,7 @@ const (
 
 // settleHonestly is a facilitator that sends a payment and names its transaction.
 func (s *shop) settleHonestly(payment string) string {
-	call := must(x402.ParsePayment(payment)).Call(s.till.Ledger.Network)
+	call := must(x402.ParsePayment(payment)).Call(s.payee.Ledger.Network)
 	receipt, err := s.dev.Send(stranger, call.To, call.Data)
 	if err != nil {
 		return saysFailed

@@ -14,17 +14,17 @@ var (
 // backlog counts unfinished business in memory, so that a scrape reads no disk.
 type backlog struct {
 	mu     sync.Mutex
-	orders map[string]standing // by id
+	orders map[string]orderProgress // by id
 }
 
-type standing struct {
+type orderProgress struct {
 	state  state
 	refund RefundStatus
 }
 
 // note takes an order as it was last stored.
 func (b *backlog) note(o order) {
-	now := standing{state: o.State}
+	now := orderProgress{state: o.State}
 	if o.Refund != nil {
 		now.refund = o.Refund.Status.shown()
 	}

@@ -11,7 +11,7 @@ import (
 
 // signer returns who signed a message: the claimed account if it did, or with no
 // claim whichever key the signature recovers to.
-func (d *Desk) signer(ctx context.Context, message string, signature []byte, claimed *identity.Address) (identity.Address, error) {
+func (s *Service) signer(ctx context.Context, message string, signature []byte, claimed *identity.Address) (identity.Address, error) {
 	key, err := identity.Recover([]byte(message), signature)
 	recovered, _ := key.Address()
 	switch {
@@ -19,36 +19,36 @@ func (d *Desk) signer(ctx context.Context, message string, signature []byte, cla
 		return recovered, nil
 	case claimed == nil:
 		return recovered, refuse(BadSignature, "%v; a multisig must give its address as operator", err)
-	case d.o.Accounts == nil:
+	case s.o.Accounts == nil:
 		return recovered, refuse(BadSignature, "the operator %s did not sign the message, and this node has no chain on which to ask a multisig", claimed)
 	}
-	switch err := d.o.Accounts.VerifyMessage(ctx, *claimed, []byte(message), signature); {
+	switch err := s.o.Accounts.VerifyMessage(ctx, *claimed, []byte(message), signature); {
 	case errors.Is(err, base.ErrInvalidSignature):
 		return recovered, refuse(BadSignature, "the operator %s did not sign the message", claimed)
 	case err != nil:
-		return recovered, d.unavailable("the operator's signature", err)
+		return recovered, s.unavailable("the operator's signature", err)
 	}
 	return *claimed, nil
 }
 
 // Revoke ends an agent of any home on its operator's signature of
 // [identity.WalletBinding.RevocationText]. The agent must have a wallet.
-func (d *Desk) Revoke(ctx context.Context, a registry.Agent, signature []byte) (registry.Agent, error) {
+func (s *Service) Revoke(ctx context.Context, a registry.Agent, signature []byte) (registry.Agent, error) {
 	if a.Wallet.VerifyRevocation(signature) == nil {
-		return d.o.Registry.RevokeWallet(ctx, identity.Query{Agent: a.ID, Home: a.Wallet.Home}, signature)
+		return s.o.Registry.RevokeWallet(ctx, identity.Query{Agent: a.ID, Home: a.Wallet.Home}, signature)
 	}
 	// Peers cannot check a multisig's signature, so the home vouches for it.
-	if a.Wallet.Home != d.o.Home {
+	if a.Wallet.Home != s.o.Home {
 		return a, refuse(NotOperator, "the operator %s did not sign the revocation; a multisig must revoke at the home of %s", a.Wallet.Operator, a.Handle)
 	}
-	if err := d.checkOperator(ctx, a, string(a.Wallet.RevocationText()), signature); err != nil {
+	if err := s.checkOperator(ctx, a, string(a.Wallet.RevocationText()), signature); err != nil {
 		return a, err
 	}
-	return d.o.Registry.End(a.ID, "revoked by its operator")
+	return s.o.Registry.End(a.ID, "revoked by its operator")
 }
 
-func (d *Desk) checkOperator(ctx context.Context, a registry.Agent, message string, signature []byte) error {
-	_, err := d.signer(ctx, message, signature, &a.Wallet.Operator)
+func (s *Service) checkOperator(ctx context.Context, a registry.Agent, message string, signature []byte) error {
+	_, err := s.signer(ctx, message, signature, &a.Wallet.Operator)
 	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == BadSignature {
 		refusal.Code = NotOperator
 	}
@@ -56,24 +56,24 @@ func (d *Desk) checkOperator(ctx context.Context, a registry.Agent, message stri
 }
 
 // KeyChallenge returns the text that authorises giving an agent a signing key.
-func (d *Desk) KeyChallenge(agent identity.AgentID, key identity.PublicKey) Challenge {
-	return d.issue(purpose{agent, key})
+func (s *Service) KeyChallenge(agent identity.AgentID, key identity.PublicKey) Challenge {
+	return s.issue(purpose{agent, key})
 }
 
-// AddKey takes the operator's answer to a [Desk.KeyChallenge] about one of this
+// AddKey takes the operator's answer to a [Service.KeyChallenge] about one of this
 // node's agents that has a wallet, and returns the challenge that the key must
 // answer in turn. The operator's answer names the key and a key never returns to
 // an agent, so it needs no record of its use.
-func (d *Desk) AddKey(ctx context.Context, a registry.Agent, key identity.PublicKey, challenge string, signature []byte) (registry.Challenge, error) {
-	c, err := d.recall(purpose{a.ID, key}, challenge)
+func (s *Service) AddKey(ctx context.Context, a registry.Agent, key identity.PublicKey, challenge string, signature []byte) (registry.Challenge, error) {
+	c, err := s.recall(purpose{a.ID, key}, challenge)
 	if err == nil {
-		err = c.checkFresh(d.o.Now())
+		err = c.checkFresh(s.o.Now())
 	}
 	if err == nil {
-		err = d.checkOperator(ctx, a, c.Message, signature)
+		err = s.checkOperator(ctx, a, c.Message, signature)
 	}
 	if err != nil {
 		return registry.Challenge{}, err
 	}
-	return d.o.Registry.Apply(registry.Application{Agent: a.ID, Key: key}, false)
+	return s.o.Registry.Apply(registry.Application{Agent: a.ID, Key: key}, false)
 }

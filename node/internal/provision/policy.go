@@ -12,7 +12,7 @@ import (
 // Policy says who may provision, and at what price.
 //
 // An API key or a listed operator never pays. Anyone else pays the price of
-// the order; if it has none, they are served only if the desk is open. They
+// the order; if it has none, they are served only if the service is open. They
 // get tokens only on the chains in MintPrices, since a mint spends the node's gas.
 type Policy struct {
 	Open      bool
@@ -25,7 +25,7 @@ type Policy struct {
 
 // chains sorts the names that a caller gave into those that this node can mint
 // on and the rest, which cost nothing.
-func (d *Desk) chains(names []string) (configured, unconfigured []string, err error) {
+func (s *Service) chains(names []string) (configured, unconfigured []string, err error) {
 	if len(names) > maxMints {
 		return nil, nil, refuse(Invalid, "mint names %d chains; the limit is %d", len(names), maxMints)
 	}
@@ -34,7 +34,7 @@ func (d *Desk) chains(names []string) (configured, unconfigured []string, err er
 		case name == "" || len(name) > maxChainName || strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' || r == ',' }):
 			return nil, nil, refuse(Invalid, "mint has %.80q, which is not the name of a chain, such as \"base\"", name)
 		case slices.Contains(configured, name), slices.Contains(unconfigured, name):
-		case d.o.Minter.Configured(name):
+		case s.o.Minter.Configured(name):
 			configured = append(configured, name)
 		default:
 			unconfigured = append(unconfigured, name)
@@ -56,10 +56,10 @@ func (p Policy) price(chains []string) x402.Amount {
 
 // Quote returns the terms of a wallet with tokens on some chains, sold at a URL.
 // Their price is zero if it is free.
-func (d *Desk) Quote(mint []string, resource string) (x402.Terms, error) {
-	chains, _, err := d.chains(mint)
-	if price := d.o.Policy.price(chains); err == nil && price > 0 {
-		return d.o.Till.terms(price, resource), nil
+func (s *Service) Quote(mint []string, resource string) (x402.Terms, error) {
+	chains, _, err := s.chains(mint)
+	if price := s.o.Policy.price(chains); err == nil && price > 0 {
+		return s.o.Payee.terms(price, resource), nil
 	}
 	return x402.Terms{}, err
 }

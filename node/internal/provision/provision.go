@@ -42,7 +42,7 @@ type Receipt struct {
 	Agent registry.Agent
 	// Mint are the chains on which tokens are on their way.
 	Mint []string
-	// Link is the secret for [Desk.Fetch]. It is empty in a repeated receipt if
+	// Link is the secret for [Service.Fetch]. It is empty in a repeated receipt if
 	// the key can no longer be fetched.
 	Link        string
 	LinkExpires time.Time
@@ -57,47 +57,47 @@ type Receipt struct {
 // A paid order goes on if ctx ends. The same request, with the same payment,
 // gives its outcome at any time. The payment alone gives nothing, since anyone
 // can read it on the chain.
-func (d *Desk) Provision(ctx context.Context, r Request) (Receipt, error) {
-	o, c, err := d.draft(ctx, r)
+func (s *Service) Provision(ctx context.Context, r Request) (Receipt, error) {
+	o, c, err := s.draft(ctx, r)
 	if err != nil {
 		return Receipt{}, err
 	}
-	if earlier, err := d.admit(o, r.Payment, c); err != nil || earlier.ID != "" {
-		return d.outcome(ctx, earlier, err)
+	if earlier, err := s.admit(o, r.Payment, c); err != nil || earlier.ID != "" {
+		return s.outcome(ctx, earlier, err)
 	}
-	price, err := d.o.Policy.due(o, r.Trusted)
+	price, err := s.o.Policy.due(o, r.Trusted)
 	switch {
 	case err != nil:
 	case price == 0:
-		o, err = d.give(o, c)
+		o, err = s.give(o, c)
 	default:
-		o, err = d.sell(ctx, o, c, r.Payment, d.o.Till.terms(price, r.Resource))
+		o, err = s.sell(ctx, o, c, r.Payment, s.o.Payee.terms(price, r.Resource))
 	}
-	return d.outcome(ctx, o, err)
+	return s.outcome(ctx, o, err)
 }
 
 // draft checks what a request says by itself.
-func (d *Desk) draft(ctx context.Context, r Request) (o order, c Challenge, err error) {
-	o = order{ID: newOrderID(d.o.Now()), Agent: r.Agent.String(), HandOver: r.HandOver, Capabilities: r.Capabilities}
-	if o.Mint, o.Unconfigured, err = d.chains(r.Mint); err != nil {
+func (s *Service) draft(ctx context.Context, r Request) (o order, c Challenge, err error) {
+	o = order{ID: newOrderID(s.o.Now()), Agent: r.Agent.String(), HandOver: r.HandOver, Capabilities: r.Capabilities}
+	if o.Mint, o.Unconfigured, err = s.chains(r.Mint); err != nil {
 		return o, c, err
 	}
-	if c, err = d.recall(purpose{agent: r.Agent}, r.Challenge); err != nil {
+	if c, err = s.recall(purpose{agent: r.Agent}, r.Challenge); err != nil {
 		return o, c, err
 	}
 	o.Challenge = c.ID
-	o.Operator, err = d.signer(ctx, c.Message, r.Signature, r.Operator)
+	o.Operator, err = s.signer(ctx, c.Message, r.Signature, r.Operator)
 	return o, c, err
 }
 
 // admit returns the order that a request repeats. If there is none, it checks
 // that the challenge and the name are free.
-func (d *Desk) admit(o order, payment string, c Challenge) (earlier order, err error) {
+func (s *Service) admit(o order, payment string, c Challenge) (earlier order, err error) {
 	var holder order
 	p, unreadable := x402.ParsePayment(payment)
-	if err := d.o.Store.Read(func(s *journal.Snapshot) error {
-		if holder = orderAt(s, namesTable, o.Agent); unreadable == nil && d.o.Till != nil {
-			earlier = orderAt(s, paymentsTable, p.ID(d.o.Till.Ledger.Network))
+	if err := s.o.Store.Read(func(snap *journal.Snapshot) error {
+		if holder = orderAt(snap, namesTable, o.Agent); unreadable == nil && s.o.Payee != nil {
+			earlier = orderAt(snap, paymentsTable, p.ID(s.o.Payee.Ledger.Network))
 		}
 		return nil
 	}); err != nil {
@@ -113,20 +113,20 @@ func (d *Desk) admit(o order, payment string, c Challenge) (earlier order, err e
 	case holder.State == settling:
 		err = refuse(NameTaken, "the name %q is held for an order whose payment is being settled; choose another", o.Agent)
 	default:
-		err = cmp.Or(c.checkFresh(d.o.Now()), d.checkName(o.agent()))
+		err = cmp.Or(c.checkFresh(s.o.Now()), s.checkName(o.agent()))
 	}
 	return order{}, err
 }
 
 // checkName refuses a name that has an agent or a vault context, live or not.
-func (d *Desk) checkName(agent identity.AgentID) error {
+func (s *Service) checkName(agent identity.AgentID) error {
 	if slices.Contains(reserved, agent.String()) {
 		return refuse(NameTaken, "the name %q is that of a route; choose another", agent)
 	}
-	_, err := d.o.Registry.Local(agent)
+	_, err := s.o.Registry.Local(agent)
 	taken := err == nil
 	if errors.Is(err, registry.ErrNotFound) {
-		taken, err = d.o.Vault.Holds(agent)
+		taken, err = s.o.Vault.Holds(agent)
 	}
 	if taken {
 		return refuse(NameTaken, "the name %q is taken, and names are never reused; choose another", agent)
@@ -135,18 +135,18 @@ func (d *Desk) checkName(agent identity.AgentID) error {
 }
 
 // give serves an order that costs nothing.
-func (d *Desk) give(o order, c Challenge) (order, error) {
-	defer d.agents.hold(o.Agent)()
-	if _, err := d.admit(o, "", c); err != nil {
+func (s *Service) give(o order, c Challenge) (order, error) {
+	defer s.agents.hold(o.Agent)()
+	if _, err := s.admit(o, "", c); err != nil {
 		return o, err
 	}
-	return o, d.serve(o)
+	return o, s.serve(o)
 }
 
 // serve makes the wallet of an order whose lock the caller holds.
-func (d *Desk) serve(o order) error {
+func (s *Service) serve(o order) error {
 	agent := o.agent()
-	if err := d.checkName(agent); err != nil {
+	if err := s.checkName(agent); err != nil {
 		return err
 	}
 	wallet := identity.GenerateKey(identity.Secp256k1)
@@ -155,36 +155,36 @@ func (d *Desk) serve(o order) error {
 	defer clear(secret)
 	address, _ := wallet.Public().Address()
 
-	now := d.o.Now()
+	now := s.o.Now()
 	o.State, o.Issued, o.LinkExpires = served, now.Unix(), now.Add(linkLife).Unix()
 	if len(o.Mint) > 0 {
 		o.State = minting
 	}
-	_, err := d.o.Registry.RegisterWallet(agent, wallet, o.Operator, slices.Concat(
+	_, err := s.o.Registry.RegisterWallet(agent, wallet, o.Operator, slices.Concat(
 		o.changes(), []journal.Change{namesTable.Put(o.Agent, o.ID)},
-		d.o.Vault.Sealed(agent, secrets.WalletKey, secret),
-		d.o.Vault.Sealed(agent, secrets.Address, []byte(address.String())),
-		d.o.Vault.Sealed(agent, secrets.Operator, []byte(o.Operator.String())),
+		s.o.Vault.Sealed(agent, secrets.WalletKey, secret),
+		s.o.Vault.Sealed(agent, secrets.Address, []byte(address.String())),
+		s.o.Vault.Sealed(agent, secrets.Operator, []byte(o.Operator.String())),
 	)...)
 	if errors.Is(err, registry.ErrRegistered) {
 		return refuse(NameTaken, "%v", err)
 	}
 	if err == nil {
-		d.saved(o)
+		s.saved(o)
 	}
 	return err
 }
 
 // outcome waits for a stored order to be decided, unless err is set.
-func (d *Desk) outcome(ctx context.Context, o order, err error) (Receipt, error) {
+func (s *Service) outcome(ctx context.Context, o order, err error) (Receipt, error) {
 	if err == nil {
-		o, err = d.await(ctx, o.ID)
+		o, err = s.await(ctx, o.ID)
 	}
 	switch {
 	case err != nil:
 		return Receipt{}, err
 	case o.hasWallet():
-		return d.receipt(o)
+		return s.receipt(o)
 	case o.State == settling:
 		return Receipt{}, refuse(Pending, "the payment has not been settled yet, and the order goes on; "+
 			"do not pay again, but send the same request with the same payment")
@@ -192,18 +192,18 @@ func (d *Desk) outcome(ctx context.Context, o order, err error) (Receipt, error)
 		return Receipt{}, refuse(Refunded, "the payment of %s is being refunded, because %s", o.Refund.Amount, o.Failure)
 	}
 	text := fmt.Sprintf("the payment was not settled: %s; should it arrive after all, it is refunded", o.Failure)
-	return Receipt{}, &Unpaid{x402.Refusal{Reason: x402.Declined, Text: text}, d.o.Till.terms(o.Charge.Total, o.Charge.Resource)}
+	return Receipt{}, &Unpaid{x402.Refusal{Reason: x402.Declined, Text: text}, s.o.Payee.terms(o.Charge.Total, o.Charge.Resource)}
 }
 
 // await returns an order once it has left settling, or when patience ends.
-func (d *Desk) await(ctx context.Context, id string) (order, error) {
-	ctx, cancel := context.WithTimeout(ctx, d.o.Patience)
+func (s *Service) await(ctx context.Context, id string) (order, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.o.Patience)
 	defer cancel()
 	for {
-		d.mu.Lock()
-		changed := d.changed
-		d.mu.Unlock()
-		o, err := d.order(id)
+		s.mu.Lock()
+		changed := s.changed
+		s.mu.Unlock()
+		o, err := s.order(id)
 		if err != nil || o.State != settling || ctx.Err() != nil {
 			return o, err
 		}
@@ -214,28 +214,28 @@ func (d *Desk) await(ctx context.Context, id string) (order, error) {
 	}
 }
 
-func (d *Desk) receipt(o order) (r Receipt, err error) {
+func (s *Service) receipt(o order) (r Receipt, err error) {
 	if o.State == minting {
 		// So that a read after the receipt shows the tokens. On failure the
 		// order's worker keeps trying, and says why.
-		_ = d.queueMints(o)
+		_ = s.queueMints(o)
 	}
-	if r.Agent, err = d.o.Registry.Local(o.agent()); err != nil {
+	if r.Agent, err = s.o.Registry.Local(o.agent()); err != nil {
 		return r, err
 	}
 	if r.Mint = o.Mint; o.Charge != nil {
 		r.Payment, r.TxHash = o.Charge.payment(), o.Charge.TxHash
 	}
 	if !r.Agent.Ended {
-		r.Link, r.LinkExpires, err = d.offerLink(o)
+		r.Link, r.LinkExpires, err = s.offerLink(o)
 	}
 	return r, err
 }
 
 // Unconfigured returns the chains on which an agent's order asked for tokens
 // that this node could not mint.
-func (d *Desk) Unconfigured(agent identity.AgentID) ([]string, error) {
-	o, err := d.orderOf(agent)
+func (s *Service) Unconfigured(agent identity.AgentID) ([]string, error) {
+	o, err := s.orderOf(agent)
 	if !o.hasWallet() {
 		return nil, err
 	}

@@ -78,45 +78,45 @@ func (o order) describeRefund() Refund {
 }
 
 // giveBack refunds all of an order whose lock the caller holds.
-func (d *Desk) giveBack(o order, reason string) error {
+func (s *Service) giveBack(o order, reason string) error {
 	o.State, o.Failure = returned, reason
-	o.Refund = &refund{Status: refundDue, Amount: o.Charge.Total, Reason: reason, Time: d.o.Now().Unix()}
-	return d.save(o)
+	o.Refund = &refund{Status: refundDue, Amount: o.Charge.Total, Reason: reason, Time: s.o.Now().Unix()}
+	return s.save(o)
 }
 
 // arrivedLate refunds an order that has been declined.
-func (d *Desk) arrivedLate(id, txHash string) error {
-	return d.locked(id, func(o order) error {
+func (s *Service) arrivedLate(id, txHash string) error {
+	return s.locked(id, func(o order) error {
 		if o.State != declined && o.State != lapsed {
 			return nil
 		}
 		o.Charge.TxHash = txHash
-		return d.giveBack(o, "it arrived after the order had been declined")
+		return s.giveBack(o, "it arrived after the order had been declined")
 	})
 }
 
 // mintFailed refunds an order's fee, once, if it paid for a token on the chain.
 // What it paid for gas is kept, as the BANKON document has it.
-func (d *Desk) mintFailed(o order, chainName string) error {
-	return d.locked(o.ID, func(o order) error {
+func (s *Service) mintFailed(o order, chainName string) error {
+	return s.locked(o.ID, func(o order) error {
 		if !o.hasWallet() || !slices.Contains(o.Mint, chainName) || o.Charge == nil || o.Charge.Fee == 0 || o.Refund != nil {
 			return nil
 		}
-		o.Refund = &refund{Status: refundDue, Amount: o.Charge.Fee, Reason: "the mint on " + chainName + " failed", Time: d.o.Now().Unix()}
-		return d.save(o)
+		o.Refund = &refund{Status: refundDue, Amount: o.Charge.Fee, Reason: "the mint on " + chainName + " failed", Time: s.o.Now().Unix()}
+		return s.save(o)
 	})
 }
 
-// refunder returns the till that can sign an order's refund.
-func (d *Desk) refunder(o order) (*Till, error) {
-	till, err := d.tillOf(o.Charge)
+// refunder returns the payee that can sign an order's refund.
+func (s *Service) refunder(o order) (*Payee, error) {
+	payee, err := s.payeeOf(o.Charge)
 	if err != nil {
 		return nil, err
 	}
-	if own, _ := till.GasKey.Public().Address(); own != o.Charge.payment().To {
+	if own, _ := payee.GasKey.Public().Address(); own != o.Charge.payment().To {
 		return nil, errors.New("the node does not hold the payee's key")
 	}
-	return till, nil
+	return payee, nil
 }
 
 // sendRefund sends an authorization whose nonce follows from the payment, so
@@ -125,7 +125,7 @@ func (d *Desk) refunder(o order) (*Till, error) {
 // It never expires, and whoever has seen it can send it. So the refund is queued
 // on disk before it is signed, and from then on is tried again but never owed.
 func (w *worker) sendRefund(o order) error {
-	till, err := w.refunder(o)
+	payee, err := w.refunder(o)
 	switch due := o.Refund.Status == refundDue; {
 	case due && err != nil:
 		return w.moveRefund(o.ID, refundDue, RefundOwed, "", err.Error())
@@ -134,53 +134,53 @@ func (w *worker) sendRefund(o order) error {
 	case err != nil:
 		return err
 	}
-	p, network := o.Charge.payment(), till.Ledger.Network
+	p, network := o.Charge.payment(), payee.Ledger.Network
 	back, err := x402.Authorization{
 		From: p.To, To: p.From, Value: new(big.Int).SetUint64(uint64(o.Refund.Amount)),
 		ValidAfter: new(big.Int), ValidBefore: big.NewInt(math.MaxInt64),
 		Nonce: sha256.Sum256([]byte("idmesh-refund:1\n" + p.ID(network))),
-	}.Sign(network, till.GasKey)
+	}.Sign(network, payee.GasKey)
 	if err != nil {
 		return err
 	}
-	job, err := till.Calls.Call(till.Chain, refundCall+o.ID, back.Call(network))
+	job, err := payee.Calls.Call(payee.Chain, refundCall+o.ID, back.Call(network))
 	if err != nil || job.Status != chain.Failed || w.looks%resettlePolls != 0 {
 		return err
 	}
-	_, err = till.Calls.Retry(till.Chain, job.Key)
+	_, err = payee.Calls.Retry(payee.Chain, job.Key)
 	return errors.Join(fmt.Errorf("its refund failed: %s", job.Error), err)
 }
 
 // moveRefund changes a refund whose status is from, or whatever it is if from is
 // empty.
-func (d *Desk) moveRefund(id string, from, to RefundStatus, txHash, cause string) error {
-	return d.locked(id, func(o order) error {
+func (s *Service) moveRefund(id string, from, to RefundStatus, txHash, cause string) error {
+	return s.locked(id, func(o order) error {
 		if o.Refund == nil || from != "" && o.Refund.Status != from {
 			return nil
 		}
 		if to == RefundOwed {
-			d.o.Logger.Warn("a refund is owed; see GET /bankon/refunds", "order", o.ID, "amount", o.Refund.Amount, "cause", cause)
+			s.o.Logger.Warn("a refund is owed; see GET /bankon/refunds", "order", o.ID, "amount", o.Refund.Amount, "cause", cause)
 		}
 		o.Refund.Status, o.Refund.TxHash, o.Refund.Error = to, txHash, cause
-		return d.save(o)
+		return s.save(o)
 	})
 }
 
 // Observe is a [chain.Observer]. It refunds failed mints and late settlements, and
 // follows refunds.
-func (d *Desk) Observe(_ context.Context, job chain.Job) error {
+func (s *Service) Observe(_ context.Context, job chain.Job) error {
 	if job.Kind == chain.KindMint && job.Status == chain.Failed {
-		o, err := d.orderOf(job.Agent)
+		o, err := s.orderOf(job.Agent)
 		if err != nil {
 			return err
 		}
-		return d.mintFailed(o, job.Chain)
+		return s.mintFailed(o, job.Chain)
 	}
 	mined := job.Status == chain.Confirmed || job.Status == chain.Final
 	// A payment can wait in the queue for longer than it is watched, if the
 	// chain's clock is ahead of the node's.
 	if id, ours := strings.CutPrefix(job.Key, chain.CallKey(settleCall)); ours && mined && job.TxHash != "" {
-		return d.arrivedLate(id, job.TxHash)
+		return s.arrivedLate(id, job.TxHash)
 	}
 	id, ours := strings.CutPrefix(job.Key, chain.CallKey(refundCall))
 	if !ours {
@@ -188,22 +188,22 @@ func (d *Desk) Observe(_ context.Context, job chain.Job) error {
 	}
 	switch {
 	case job.Status == chain.Failed:
-		return d.moveRefund(id, "", RefundQueued, "", job.Error)
+		return s.moveRefund(id, "", RefundQueued, "", job.Error)
 	case mined:
-		return d.moveRefund(id, "", RefundSent, job.TxHash, "")
+		return s.moveRefund(id, "", RefundSent, job.TxHash, "")
 	}
-	return d.moveRefund(id, RefundSent, RefundQueued, "", "") // a reorganisation
+	return s.moveRefund(id, RefundSent, RefundQueued, "", "") // a reorganisation
 }
 
 // Refunds returns up to limit refunds, oldest order first, from the first after
 // the given order. An empty status means any.
-func (d *Desk) Refunds(status RefundStatus, after string, limit int) (list []Refund, err error) {
-	err = d.o.Store.Read(func(s *journal.Snapshot) error {
-		for id := range journal.EachAfter[string](s, refundsTable, "", after) {
+func (s *Service) Refunds(status RefundStatus, after string, limit int) (list []Refund, err error) {
+	err = s.o.Store.Read(func(snap *journal.Snapshot) error {
+		for id := range journal.EachAfter[string](snap, refundsTable, "", after) {
 			if len(list) == limit {
 				break
 			}
-			if o := orderAt(s, refundsTable, id); o.Refund != nil {
+			if o := orderAt(snap, refundsTable, id); o.Refund != nil {
 				if r := o.describeRefund(); status == "" || r.Status == status {
 					list = append(list, r)
 				}
@@ -215,16 +215,16 @@ func (d *Desk) Refunds(status RefundStatus, after string, limit int) (list []Ref
 }
 
 // Repaid records that a person has sent a refund that was owed.
-func (d *Desk) Repaid(id, txHash string) (Refund, error) {
-	o, err := d.order(id)
+func (s *Service) Repaid(id, txHash string) (Refund, error) {
+	o, err := s.order(id)
 	if err == nil && o.Refund == nil {
 		err = refuse(NotFound, "no order with that id has a refund")
 	}
 	if err == nil {
-		err = d.moveRefund(id, RefundOwed, RefundSent, txHash, "")
+		err = s.moveRefund(id, RefundOwed, RefundSent, txHash, "")
 	}
 	if err == nil {
-		o, err = d.order(id)
+		o, err = s.order(id)
 	}
 	if err != nil {
 		return Refund{}, err

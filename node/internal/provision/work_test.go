@@ -119,7 +119,7 @@ func TestAPayerWhoDivertsTheNonceGetsNothing(t *testing.T) {
 	s.wantPaid(0)
 }
 
-func TestOnePayerCannotFillTheDesk(t *testing.T) {
+func TestOnePayerCannotTakeAllRoomForUnsettledPayments(t *testing.T) {
 	s := newShop(t)
 	for i := range maxPayerUnsettled {
 		if err := s.reserve(fmt.Sprint(i), addressOf(payer), 0, x402.Terms{}); err != nil {
@@ -137,7 +137,7 @@ func TestOnePayerCannotFillTheDesk(t *testing.T) {
 
 func TestARefundIsOwedWithoutThePayeesKey(t *testing.T) {
 	s := newShop(t)
-	s.till.PayTo = addressOf(stranger)
+	s.payee.PayTo = addressOf(stranger)
 	s.breakMints()
 	r := s.request("bot", "base")
 	receipt := s.served(r)
@@ -198,7 +198,7 @@ func TestARefundThatFailsIsSentAgainAndNeverOwed(t *testing.T) {
 
 	// The money arrives and is swept away before the node sees it.
 	s.halt()
-	sweep := s.till.terms(fee, "")
+	sweep := s.payee.terms(fee, "")
 	sweep.PayTo = addressOf(stranger)
 	if err := errors.Join(s.land(r.Payment), s.land(must(sweep.Pay(gas, time.Now())).Encode(sweep))); err != nil {
 		t.Fatal(err)

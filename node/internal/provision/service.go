@@ -1,7 +1,7 @@
 // Package provision is the life of a BANKON order: challenge, payment, wallet,
 // mint and refund.
 //
-// What a [Desk] keeps, whatever crashes or times out:
+// What a [Service] keeps, whatever crashes or times out:
 //
 //   - No money moves before the operator, the name and the payment are checked
 //     and the order is on disk.
@@ -30,13 +30,13 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// Store is what a desk needs of the journal.
+// Store is what a service needs of the journal.
 type Store interface {
 	Read(func(*journal.Snapshot) error) error
 	Append([]journal.Record, ...journal.Change) error
 }
 
-// Registry is what a desk needs of package registry.
+// Registry is what a service needs of package registry.
 type Registry interface {
 	Local(identity.AgentID) (registry.Agent, error)
 	RegisterWallet(identity.AgentID, *identity.PrivateKey, identity.Address, ...journal.Change) (registry.Agent, error)
@@ -45,7 +45,7 @@ type Registry interface {
 	Apply(registry.Application, bool) (registry.Challenge, error)
 }
 
-// Minter is what a desk needs of package minting. Mint may be repeated.
+// Minter is what a service needs of package minting. Mint may be repeated.
 type Minter interface {
 	Configured(chain string) bool
 	Mint(agent identity.AgentID, chain string, capabilities uint64) error
@@ -64,8 +64,8 @@ type Options struct {
 	Policy  Policy
 	// Accounts checks the signatures of multisig operators. It may be nil.
 	Accounts *base.Client
-	// Till takes payments. It may be nil if Policy has no price.
-	Till *Till
+	// Payee takes payments. It may be nil if Policy has no price.
+	Payee *Payee
 
 	Logger         *slog.Logger          // nil discards
 	Metrics        prometheus.Registerer // may be nil
@@ -73,8 +73,8 @@ type Options struct {
 	Poll, Patience time.Duration         // zero is the default
 }
 
-// Desk provisions agents. It is safe for concurrent use.
-type Desk struct {
+// Service provisions agents. It is safe for concurrent use.
+type Service struct {
 	o       Options
 	secret  []byte
 	backlog backlog
@@ -93,9 +93,9 @@ type Desk struct {
 	changed   chan struct{}    // closed and replaced by each write
 }
 
-// Open returns a desk. The caller then passes the chain queue's news to
-// [Desk.Observe], and calls [Desk.Resume] once the queue takes jobs.
-func Open(o Options) *Desk {
+// Open returns a service. The caller then passes the chain queue's news to
+// [Service.Observe], and calls [Service.Resume] once the queue takes jobs.
+func Open(o Options) *Service {
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	o.Poll, o.Patience = cmp.Or(o.Poll, defaultPoll), cmp.Or(o.Patience, defaultPatience)
 	if o.Now == nil {
@@ -103,23 +103,23 @@ func Open(o Options) *Desk {
 	}
 	root := o.NodeKey.Secret()
 	defer clear(root)
-	d := &Desk{
-		o: o, secret: mac(root, "idmesh-bankon:1"), backlog: backlog{orders: map[string]standing{}},
+	s := &Service{
+		o: o, secret: mac(root, "idmesh-bankon:1"), backlog: backlog{orders: map[string]orderProgress{}},
 		working: map[string]bool{}, unsettled: map[string]claim{}, heldUp: map[string]error{}, changed: make(chan struct{}),
 	}
 	if o.Metrics != nil {
-		o.Metrics.MustRegister(&d.backlog)
+		o.Metrics.MustRegister(&s.backlog)
 	}
-	d.ctx, d.stop = context.WithCancel(context.Background())
-	return d
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	return s
 }
 
-// Close stops work on orders. The next [Desk.Resume] takes it up again.
-func (d *Desk) Close() {
-	d.mu.Lock()
-	d.stop()
-	d.mu.Unlock()
-	d.workers.Wait()
+// Close stops work on orders. The next [Service.Resume] takes it up again.
+func (s *Service) Close() {
+	s.mu.Lock()
+	s.stop()
+	s.mu.Unlock()
+	s.workers.Wait()
 }
 
 // mac separates its parts by a zero byte, which only the last may hold.

@@ -12,13 +12,13 @@ import (
 	"time"
 )
 
-// lane is one chain's share of the queue, and its loop.
-type lane struct {
+// worker is one chain's share of the queue, and its loop.
+type worker struct {
 	queue   *Queue
 	name    string
 	backend Backend
-	bell    bell // rung when a job changes
-	asked   bell // rung when someone wants the balance read
+	wakeup  wakeup // sent when a job changes
+	asked   wakeup // sent when someone wants the balance read
 
 	// These are the loop's own.
 	notes map[string][]byte
@@ -34,9 +34,9 @@ type lane struct {
 	reading chan struct{}
 }
 
-func openLane(q *Queue, name string, backend Backend) (*lane, error) {
-	l := &lane{
-		queue: q, name: name, backend: backend, bell: newBell(), asked: newBell(),
+func openWorker(q *Queue, name string, backend Backend) (*worker, error) {
+	w := &worker{
+		queue: q, name: name, backend: backend, wakeup: newWakeup(), asked: newWakeup(),
 		notes: map[string][]byte{}, open: map[string]Job{}, reading: make(chan struct{}),
 	}
 	open, err := scanAll(q.store, openPrefix+name+" ")
@@ -44,49 +44,49 @@ func openLane(q *Queue, name string, backend Backend) (*lane, error) {
 		return nil, err
 	}
 	for _, e := range open {
-		if l.open[string(e.Value)], err = q.Job(name, string(e.Value)); err != nil {
+		if w.open[string(e.Value)], err = q.Job(name, string(e.Value)); err != nil {
 			return nil, err
 		}
 	}
 	notes, err := scanAll(q.store, notePrefix(name))
 	for _, e := range notes {
-		l.notes[strings.TrimPrefix(e.Key, notePrefix(name))] = e.Value
+		w.notes[strings.TrimPrefix(e.Key, notePrefix(name))] = e.Value
 	}
-	return l, err
+	return w, err
 }
 
-func (l *lane) keep(job Job) {
+func (w *worker) keep(job Job) {
 	if job.Status.Done() {
-		delete(l.open, job.Key)
+		delete(w.open, job.Key)
 	} else {
-		l.open[job.Key] = job
+		w.open[job.Key] = job
 	}
-	l.bell.ring()
+	w.wakeup.send()
 }
 
 // run asks nothing of a chain that has no work and no trouble.
-func (l *lane) run(ctx context.Context) {
+func (w *worker) run(ctx context.Context) {
 	for moved := time.Now(); ; {
-		asked := l.readingWanted()
-		round, err := l.turn(ctx, asked)
+		asked := w.readingWanted()
+		round, err := w.turn(ctx, asked)
 		if ctx.Err() != nil {
 			return
 		}
 		if errors.Is(err, errCancelled) {
 			continue
 		}
-		l.report(err, asked)
+		w.report(err, asked)
 		var again <-chan time.Time
 		switch {
 		case round.saved && err == nil:
 			moved, again = time.Now(), time.After(0)
 		case round.busy() || err != nil:
-			again = time.After(l.pause(round, time.Since(moved)))
+			again = time.After(w.pause(round, time.Since(moved)))
 		}
 		select {
-		case <-l.bell:
+		case <-w.wakeup:
 			moved = time.Now()
-		case <-l.asked:
+		case <-w.asked:
 		case <-again:
 		case <-ctx.Done():
 			return
@@ -96,48 +96,48 @@ func (l *lane) run(ctx context.Context) {
 
 // pause grows with the time for which nothing has moved. So a block is noticed
 // at once, and the wait for finality takes some twenty looks.
-func (l *lane) pause(round *Round, still time.Duration) time.Duration {
+func (w *worker) pause(round *Round, still time.Duration) time.Duration {
 	longest := maxPause
 	if slices.ContainsFunc(round.Jobs, func(job Job) bool { return job.Status != Confirmed }) {
-		longest = min(longest, maxUnminedPolls*l.queue.poll)
+		longest = min(longest, maxUnminedPolls*w.queue.poll)
 	}
-	return max(l.queue.poll, min(still/2, longest))
+	return max(w.queue.poll, min(still/2, longest))
 }
 
 func (r *Round) busy() bool { return len(r.Jobs)+len(r.Notes) > 0 }
 
 // turn gives the back end one round.
-func (l *lane) turn(ctx context.Context, asked bool) (round *Round, err error) {
+func (w *worker) turn(ctx context.Context, asked bool) (round *Round, err error) {
 	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
 	defer cancel()
-	round = &Round{lane: l, Notes: maps.Clone(l.notes), staged: map[string][]byte{}}
+	round = &Round{worker: w, Notes: maps.Clone(w.notes), staged: map[string][]byte{}}
 	var held error
-	if round.Jobs, held, err = l.ready(); err != nil {
+	if round.Jobs, held, err = w.ready(); err != nil {
 		return round, err
 	}
 	if round.busy() {
-		err = l.backend.Advance(ctx, round)
+		err = w.backend.Advance(ctx, round)
 	}
 	// The balance is read when work pauses, so that it holds none up. Only this
 	// goroutine writes funds and trouble, so it may read them freely.
-	l.spent = l.spent || round.saved
-	recovering := l.trouble != nil && err == nil
-	if asked || recovering || l.spent && !round.saved || errors.Is(err, ErrLowFunds) && !l.funds.Low {
-		l.spent = false
-		if prober, ok := l.backend.(Prober); ok && !round.busy() {
+	w.spent = w.spent || round.saved
+	recovering := w.trouble != nil && err == nil
+	if asked || recovering || w.spent && !round.saved || errors.Is(err, ErrLowFunds) && !w.funds.Low {
+		w.spent = false
+		if prober, ok := w.backend.(Prober); ok && !round.busy() {
 			err = prober.Probe(ctx)
 		}
-		err = cmp.Or(err, l.readFunds(ctx))
+		err = cmp.Or(err, w.readFunds(ctx))
 	}
 	return round, cmp.Or(err, held)
 }
 
 // ready returns the jobs for a round, and why some are held back, if the
 // operator has to know. It finishes those that have nothing left to do.
-func (l *lane) ready() (jobs []Job, held, err error) {
-	here := l.backend.Account()
-	err = l.queue.update(func(c *change) error {
-		for _, job := range l.open {
+func (w *worker) ready() (jobs []Job, held, err error) {
+	here := w.backend.Account()
+	err = w.queue.update(func(c *change) error {
+		for _, job := range w.open {
 			begun := job.Account
 			if job.Kind == KindBurn || job.Kind == KindAttest {
 				mint, proceed := c.follow(job)
@@ -153,7 +153,7 @@ func (l *lane) ready() (jobs []Job, held, err error) {
 			case begun != Account{} && begun != here:
 				held = fmt.Errorf("%s belongs to account %s and contract %q on %s; configure those to finish it",
 					job.Key, begun.Address, begun.Contract, begun.Network)
-			case !l.backend.Supports(job.Kind):
+			case !w.backend.Supports(job.Kind):
 				held = fmt.Errorf("%s waits, because the chain is %w for it", job.Key, ErrNotConfigured)
 			default:
 				jobs = append(jobs, job)
@@ -174,7 +174,7 @@ func (c *change) follow(job Job) (mint Job, proceed bool) {
 	case mint.Status == Queued, mint.Status == Submitted:
 		return mint, false
 	case len(c.moved) >= maxFinish:
-		return mint, false // the write rings the bell for the rest
+		return mint, false // the write wakes the worker for the rest
 	case job.Kind == KindAttest && (mint.Status == Failed || mint.Status == Burned):
 		c.finish(job, Failed, "the agent has no token on this chain")
 		return mint, false
@@ -185,16 +185,16 @@ func (c *change) follow(job Job) (mint Job, proceed bool) {
 	return mint, true
 }
 
-func (l *lane) save(jobs []Job, notes map[string][]byte) (changed bool, err error) {
-	err = l.queue.update(func(c *change) error {
+func (w *worker) save(jobs []Job, notes map[string][]byte) (changed bool, err error) {
+	err = w.queue.update(func(c *change) error {
 		for _, job := range jobs {
-			if err := l.progress(c, job.Key, job.Progress); err != nil {
+			if err := w.progress(c, job.Key, job.Progress); err != nil {
 				return err
 			}
 		}
 		for name, value := range notes {
-			if !bytes.Equal(value, l.notes[name]) {
-				c.set(notePrefix(l.name)+name, value)
+			if !bytes.Equal(value, w.notes[name]) {
+				c.set(notePrefix(w.name)+name, value)
 			}
 		}
 		changed = len(c.entries) > 0
@@ -204,13 +204,13 @@ func (l *lane) save(jobs []Job, notes map[string][]byte) (changed bool, err erro
 		return false, err
 	}
 	for name, value := range notes {
-		setNote(l.notes, name, value)
+		setNote(w.notes, name, value)
 	}
 	return changed, nil
 }
 
-func (l *lane) progress(c *change, key string, p Progress) error {
-	old, ok := c.get(l.name, key)
+func (w *worker) progress(c *change, key string, p Progress) error {
+	old, ok := c.get(w.name, key)
 	p.Error = scrub(p.Error)
 	switch {
 	case !ok:
@@ -221,7 +221,7 @@ func (l *lane) progress(c *change, key string, p Progress) error {
 		return nil
 	}
 	job := old
-	job.Progress, job.Account = p, l.backend.Account()
+	job.Progress, job.Account = p, w.backend.Account()
 	if job.Status == Queued {
 		job.Account = Account{}
 		if job.Kind == KindMint && c.ended(job) {
@@ -233,7 +233,7 @@ func (l *lane) progress(c *change, key string, p Progress) error {
 	// A burn that a reorganisation undoes is made again, so the token may
 	// count as burned from the first confirmation.
 	if job.Kind == KindBurn && (job.Status == Confirmed || job.Status == Final) {
-		if mint, ok := c.get(l.name, MintKey(job.Agent)); ok && mint.Status != Burned && mint.Status != Failed {
+		if mint, ok := c.get(w.name, MintKey(job.Agent)); ok && mint.Status != Burned && mint.Status != Failed {
 			c.finish(mint, Burned, "")
 		}
 	}

@@ -1,4 +1,4 @@
-package dossier
+package anchorimport
 
 import (
 	"fmt"
@@ -47,26 +47,26 @@ func (r *Report) refuse(tally *Tally, place Place, id anchors.ID, cause string) 
 	r.Refused = append(r.Refused, Fault{place, id, cause})
 }
 
-func (r *Report) count(d *dossier, result wire.ImportResult) {
-	revoked := len(d.revocations) > 0
-	if result.Refused != "" && revoked && d.doubt == nil && !slices.ContainsFunc(d.revocations, anchors.Revocation.Signed) {
+func (r *Report) count(a *anchor, result wire.ImportResult) {
+	revoked := len(a.revocations) > 0
+	if result.Refused != "" && revoked && a.doubt == nil && !slices.ContainsFunc(a.revocations, anchors.Revocation.Signed) {
 		r.Unsigned = true
 	}
 	switch {
-	case result.Refused != "" && d.attestation == nil:
-		r.refuse(&r.Revocations, d.revoked, d.id, result.Refused)
+	case result.Refused != "" && a.attestation == nil:
+		r.refuse(&r.Revocations, a.revoked, a.id, result.Refused)
 	case result.Refused != "" && revoked:
-		r.refuse(&r.Anchors, d.stated, d.id, fmt.Sprintf("%s (%s)", result.Refused, d.revoked))
+		r.refuse(&r.Anchors, a.stated, a.id, fmt.Sprintf("%s (%s)", result.Refused, a.revoked))
 		r.Revocations.Refused++
 	case result.Refused != "":
-		r.refuse(&r.Anchors, d.stated, d.id, result.Refused)
+		r.refuse(&r.Anchors, a.stated, a.id, result.Refused)
 	default:
 		if revoked {
 			r.Revocations.take(result.NewRevocation)
 		}
-		if d.attestation != nil {
+		if a.attestation != nil {
 			r.Anchors.take(result.NewAnchor)
-			if issuer := d.attestation.Issuer.Base58(); !result.IssuerTrusted && !slices.Contains(r.Untrusted, issuer) {
+			if issuer := a.attestation.Issuer.Base58(); !result.IssuerTrusted && !slices.Contains(r.Untrusted, issuer) {
 				r.Untrusted = append(r.Untrusted, issuer)
 			}
 		}

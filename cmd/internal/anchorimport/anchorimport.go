@@ -1,7 +1,7 @@
-// Package dossier gathers all that the files of an import say about each anchor, so
+// Package anchorimport gathers all that the files of an import say about each anchor, so
 // that none reaches a node without its revocations. Add each of [Paths] to a
 // [Set], send it, and read its report.
-package dossier
+package anchorimport
 
 import (
 	"errors"
@@ -46,8 +46,8 @@ type Place struct {
 
 func (p Place) String() string { return fmt.Sprintf("%s: line %d", p.File, p.Line) }
 
-// dossier is all that the files say about one anchor.
-type dossier struct {
+// anchor is all that the files say about one anchor id.
+type anchor struct {
 	id          anchors.ID
 	attestation *anchors.Attestation // nil if there are only revocations
 	revocations []anchors.Revocation
@@ -61,22 +61,22 @@ type dossier struct {
 type Set struct {
 	Report Report
 
-	dossiers []*dossier // in the order of the files
-	byID     map[anchors.ID]*dossier
-	issuers  map[identity.PublicKey]bool
-	store    bool
+	anchors []*anchor // in the order of the files
+	byID    map[anchors.ID]*anchor
+	issuers map[identity.PublicKey]bool
+	store   bool
 }
 
 // NewSet returns a set that has read nothing.
 func NewSet() *Set {
-	return &Set{byID: map[anchors.ID]*dossier{}, issuers: map[identity.PublicKey]bool{}}
+	return &Set{byID: map[anchors.ID]*anchor{}, issuers: map[identity.PublicKey]bool{}}
 }
 
 // IsStore reports whether the files are, or include, those of a Pact registry.
 func (s *Set) IsStore() bool { return s.store }
 
 // Empty reports whether the files hold nothing, which only a registry rightly does.
-func (s *Set) Empty() bool { return len(s.dossiers) == 0 && len(s.Report.Refused) == 0 && !s.store }
+func (s *Set) Empty() bool { return len(s.anchors) == 0 && len(s.Report.Refused) == 0 && !s.store }
 
 // SignedByOthers reports whether there are anchors, and key signed none of them.
 func (s *Set) SignedByOthers(key identity.PublicKey) bool {
@@ -92,8 +92,8 @@ func (s *Set) Add(name string, file anchors.File) error {
 		place := Place{name, e.Line}
 		if e.Err != nil {
 			s.Report.refuse(&s.Report.Anchors, place, anchors.ID{}, e.Err.Error())
-		} else if d := s.dossier(e.Attestation.ID); d.attestation == nil {
-			d.attestation, d.stated, s.issuers[e.Attestation.Issuer] = e.Attestation, place, true
+		} else if a := s.anchor(e.Attestation.ID); a.attestation == nil {
+			a.attestation, a.stated, s.issuers[e.Attestation.Issuer] = e.Attestation, place, true
 		}
 	}
 	for _, e := range file.Revocations {
@@ -104,28 +104,28 @@ func (s *Set) Add(name string, file anchors.File) error {
 		case id == anchors.ID{} && e.Err != nil:
 			s.Report.refuse(&s.Report.Revocations, place, id, e.Err.Error())
 		default:
-			s.dossier(id).addRevocation(place, e)
+			s.anchor(id).addRevocation(place, e)
 		}
 	}
 	return nil
 }
 
-func (s *Set) dossier(id anchors.ID) *dossier {
+func (s *Set) anchor(id anchors.ID) *anchor {
 	if s.byID[id] == nil {
-		s.byID[id] = &dossier{id: id}
-		s.dossiers = append(s.dossiers, s.byID[id])
+		s.byID[id] = &anchor{id: id}
+		s.anchors = append(s.anchors, s.byID[id])
 	}
 	return s.byID[id]
 }
 
-func (d *dossier) addRevocation(place Place, e anchors.RevocationEntry) {
+func (a *anchor) addRevocation(place Place, e anchors.RevocationEntry) {
 	switch {
-	case d.doubt != nil:
+	case a.doubt != nil:
 		return
 	case e.Err != nil:
-		d.doubt, d.revoked = e.Err, place
-	case len(d.revocations) == 0:
-		d.revoked = place
+		a.doubt, a.revoked = e.Err, place
+	case len(a.revocations) == 0:
+		a.revoked = place
 	}
-	d.revocations = append(d.revocations, e.Revocation)
+	a.revocations = append(a.revocations, e.Revocation)
 }

@@ -10,14 +10,14 @@ import (
 	"github.com/idmesh/idmesh/identity"
 )
 
-// Calls is what a till needs of the chain queue.
+// Calls is what a payee needs of the chain queue.
 type Calls interface {
 	Call(chainName, name string, call chain.Call) (chain.Job, error)
 	Retry(chainName, key string) (chain.Job, error)
 }
 
-// Till is where payments are taken.
-type Till struct {
+// Payee is the account that takes payments, and the means to settle and refund them.
+type Payee struct {
 	// Chain is the queue's name for the ledger's network.
 	Chain  string
 	Calls  Calls
@@ -29,8 +29,8 @@ type Till struct {
 	Facilitator *x402.Facilitator
 }
 
-func (t *Till) terms(price x402.Amount, resource string) x402.Terms {
-	return x402.Terms{Network: t.Ledger.Network, PayTo: t.PayTo, Price: price, Resource: resource, Description: "A BANKON identity"}
+func (p *Payee) terms(price x402.Amount, resource string) x402.Terms {
+	return x402.Terms{Network: p.Ledger.Network, PayTo: p.PayTo, Price: price, Resource: resource, Description: "A BANKON identity"}
 }
 
 func (c *charge) payment() x402.Payment {
@@ -38,58 +38,58 @@ func (c *charge) payment() x402.Payment {
 	return p
 }
 
-// tillOf refuses a payment that was taken under another configuration.
-func (d *Desk) tillOf(c *charge) (*Till, error) {
-	if t := d.o.Till; t != nil && t.Ledger.Network.ChainID == c.ChainID {
+// payeeOf refuses a payment that was taken under another configuration.
+func (s *Service) payeeOf(c *charge) (*Payee, error) {
+	if t := s.o.Payee; t != nil && t.Ledger.Network.ChainID == c.ChainID {
 		return t, nil
 	}
 	return nil, fmt.Errorf("the payment is on chain %d, which is no longer configured", c.ChainID)
 }
 
 // sell stores a paid order for a worker to settle, or finds the one it repeats.
-func (d *Desk) sell(ctx context.Context, o order, c Challenge, payment string, terms x402.Terms) (order, error) {
+func (s *Service) sell(ctx context.Context, o order, c Challenge, payment string, terms x402.Terms) (order, error) {
 	if payment == "" {
 		return o, &Unpaid{x402.Refusal{Reason: PaymentRequired, Text: "this costs " + terms.Price.String() + "; pay by x402"}, terms}
 	}
 	p, err := x402.ParsePayment(payment)
 	if err != nil {
-		return o, d.unpaid(err, terms)
+		return o, s.unpaid(err, terms)
 	}
-	since, balance, verdict := d.verify(ctx, p, terms)
+	since, balance, verdict := s.verify(ctx, p, terms)
 
 	id := p.ID(terms.Network)
-	defer d.agents.hold(o.Agent)()
-	defer d.payments.hold(id)()
+	defer s.agents.hold(o.Agent)()
+	defer s.payments.hold(id)()
 	// While the chain was asked, a twin of this request may have spent the payment.
-	if earlier, err := d.admit(o, payment, c); err != nil || earlier.ID != "" {
+	if earlier, err := s.admit(o, payment, c); err != nil || earlier.ID != "" {
 		return earlier, err
 	}
-	switch bound, err := d.bound(id); {
+	switch bound, err := s.bound(id); {
 	case err != nil:
 		return o, err
 	case bound:
 		return o, &Unpaid{x402.Refusal{Reason: x402.Used, Text: "the payment has been used for another order; make a new one"}, terms}
 	case verdict != nil:
-		return o, d.unpaid(verdict, terms)
+		return o, s.unpaid(verdict, terms)
 	}
 	o.State, o.Charge = settling, &charge{
-		Payment: payment, ChainID: terms.Network.ChainID, Resource: terms.Resource, Fee: d.o.Policy.Fee, Total: terms.Price,
-		Since: since, Deadline: p.Deadline(d.o.Now().Add(maxWatch)).Unix(),
+		Payment: payment, ChainID: terms.Network.ChainID, Resource: terms.Resource, Fee: s.o.Policy.Fee, Total: terms.Price,
+		Since: since, Deadline: p.Deadline(s.o.Now().Add(maxWatch)).Unix(),
 	}
-	if err := d.reserve(o.ID, p.From, balance, terms); err != nil {
+	if err := s.reserve(o.ID, p.From, balance, terms); err != nil {
 		return o, err
 	}
-	if err = d.save(o, namesTable.Put(o.Agent, o.ID), paymentsTable.Put(id, o.ID)); err != nil {
-		d.release(o.ID)
+	if err = s.save(o, namesTable.Put(o.Agent, o.ID), paymentsTable.Put(id, o.ID)); err != nil {
+		s.release(o.ID)
 	}
 	return o, err
 }
 
-func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (since uint64, balance x402.Amount, err error) {
-	ctx, cancel := context.WithTimeout(ctx, d.o.Patience)
+func (s *Service) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (since uint64, balance x402.Amount, err error) {
+	ctx, cancel := context.WithTimeout(ctx, s.o.Patience)
 	defer cancel()
-	t := d.o.Till
-	since, err = t.Ledger.Verify(ctx, p, terms, d.o.Now())
+	t := s.o.Payee
+	since, err = t.Ledger.Verify(ctx, p, terms, s.o.Now())
 	// A facilitator may deploy the payer's wallet. The node never does: that is a
 	// call of a stranger's choosing, from the key that holds the node's money.
 	refusal, refused := errors.AsType[*x402.Refusal](err)
@@ -105,11 +105,11 @@ func (d *Desk) verify(ctx context.Context, p x402.Payment, terms x402.Terms) (si
 	return since, balance, err
 }
 
-func (d *Desk) unpaid(err error, terms x402.Terms) error {
+func (s *Service) unpaid(err error, terms x402.Terms) error {
 	if refusal, ok := errors.AsType[*x402.Refusal](err); ok {
 		return &Unpaid{*refusal, terms}
 	}
-	return d.unavailable("the payment", err)
+	return s.unavailable("the payment", err)
 }
 
 // claim is what an unsettled order may yet take from its payer.
@@ -120,29 +120,29 @@ type claim struct {
 
 // reserve counts an order among the unsettled, if there is room and the payer's
 // balance covers all of its own.
-func (d *Desk) reserve(id string, payer identity.Address, balance x402.Amount, terms x402.Terms) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+func (s *Service) reserve(id string, payer identity.Address, balance x402.Amount, terms x402.Terms) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	own, claimed := 0, x402.Amount(0)
-	for _, other := range d.unsettled {
+	for _, other := range s.unsettled {
 		if other.payer == payer {
 			own++
 			claimed += other.amount
 		}
 	}
-	if own >= maxPayerUnsettled || len(d.unsettled) >= maxUnsettled {
-		return refuse(TooMany, "%d payments are unsettled, %d of them from %s, which is the limit; try later", len(d.unsettled), own, payer)
+	if own >= maxPayerUnsettled || len(s.unsettled) >= maxUnsettled {
+		return refuse(TooMany, "%d payments are unsettled, %d of them from %s, which is the limit; try later", len(s.unsettled), own, payer)
 	}
 	if balance < claimed+terms.Price {
 		text := fmt.Sprintf("the payer %s holds %s of USDC, less than the price and the %s of its unsettled payments; add funds, or try later", payer, balance, claimed)
 		return &Unpaid{x402.Refusal{Reason: x402.NoFunds, Text: text}, terms}
 	}
-	d.unsettled[id] = claim{payer, terms.Price}
+	s.unsettled[id] = claim{payer, terms.Price}
 	return nil
 }
 
-func (d *Desk) release(id string) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	delete(d.unsettled, id)
+func (s *Service) release(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.unsettled, id)
 }

@@ -1,4 +1,4 @@
-package dossier
+package anchorimport
 
 import (
 	"cmp"
@@ -39,17 +39,17 @@ func (e PartialError) Unwrap() error { return e.error }
 // signer is zero, or the node's issuer key, with which it then signs revocations.
 func (s *Set) Send(ctx context.Context, api *client.Client, signer identity.PublicKey, publish bool, progress func(done, total int64)) error {
 	var entries []wire.ImportAnchor
-	var sent []*dossier
-	for _, d := range s.dossiers {
-		if d.doubt != nil {
-			s.Report.count(d, wire.ImportResult{Refused: "its revocation is bad: " + d.doubt.Error()})
+	var sent []*anchor
+	for _, a := range s.anchors {
+		if a.doubt != nil {
+			s.Report.count(a, wire.ImportResult{Refused: "its revocation is bad: " + a.doubt.Error()})
 			continue
 		}
-		entry, err := d.entry(signer)
+		entry, err := a.entry(signer)
 		if err != nil {
 			return err
 		}
-		entries, sent = append(entries, entry), append(sent, d)
+		entries, sent = append(entries, entry), append(sent, a)
 	}
 	done := 0
 	for batch := range slices.Chunk(entries, wire.MaxImportAnchors) {
@@ -69,11 +69,11 @@ func (s *Set) Send(ctx context.Context, api *client.Client, signer identity.Publ
 	return nil
 }
 
-func (d *dossier) entry(signer identity.PublicKey) (entry wire.ImportAnchor, _ error) {
-	if d.attestation != nil {
-		entry.Attestation = d.attestation.JSON()
+func (a *anchor) entry(signer identity.PublicKey) (entry wire.ImportAnchor, _ error) {
+	if a.attestation != nil {
+		entry.Attestation = a.attestation.JSON()
 	}
-	for _, r := range d.revocations {
+	for _, r := range a.revocations {
 		// Pact also keeps revocations of anchors that are not in its store.
 		r.Issuer = cmp.Or(r.Issuer, signer)
 		text, err := r.MarshalJSON()

@@ -10,7 +10,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// The desk's tables. All but the first hold an order's id.
+// The service's tables. All but the first hold an order's id.
 const (
 	ordersTable   journal.Table = "bankon.orders"   // by id
 	openTable     journal.Table = "bankon.open"     // by id, while there is work to do
@@ -109,63 +109,63 @@ func orderAt(s *journal.Snapshot, index journal.Table, key string) order {
 	return o
 }
 
-func (d *Desk) order(id string) (o order, err error) {
-	err = d.o.Store.Read(func(s *journal.Snapshot) error {
-		o, _ = journal.Get[order](s, ordersTable, id)
+func (s *Service) order(id string) (o order, err error) {
+	err = s.o.Store.Read(func(snap *journal.Snapshot) error {
+		o, _ = journal.Get[order](snap, ordersTable, id)
 		return nil
 	})
 	return o, err
 }
 
-func (d *Desk) orderOf(agent identity.AgentID) (o order, err error) {
-	err = d.o.Store.Read(func(s *journal.Snapshot) error {
-		o = orderAt(s, namesTable, agent.String())
+func (s *Service) orderOf(agent identity.AgentID) (o order, err error) {
+	err = s.o.Store.Read(func(snap *journal.Snapshot) error {
+		o = orderAt(snap, namesTable, agent.String())
 		return nil
 	})
 	return o, err
 }
 
 // locked calls do with the order as it is now, and lets nobody else write it.
-func (d *Desk) locked(id string, do func(order) error) error {
-	o, err := d.order(id)
+func (s *Service) locked(id string, do func(order) error) error {
+	o, err := s.order(id)
 	if err != nil {
 		return err
 	}
-	defer d.agents.hold(o.Agent)()
-	if o, err = d.order(id); err != nil {
+	defer s.agents.hold(o.Agent)()
+	if o, err = s.order(id); err != nil {
 		return err
 	}
 	return do(o)
 }
 
 // save writes an order whose lock the caller holds.
-func (d *Desk) save(o order, also ...journal.Change) error {
-	if err := d.o.Store.Append(nil, append(o.changes(), also...)...); err != nil {
+func (s *Service) save(o order, also ...journal.Change) error {
+	if err := s.o.Store.Append(nil, append(o.changes(), also...)...); err != nil {
 		return err
 	}
-	d.saved(o)
+	s.saved(o)
 	return nil
 }
 
 // saved wakes whoever waits for an order, and sees that an open one has a worker.
-func (d *Desk) saved(o order) {
-	d.backlog.note(o)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	close(d.changed)
-	d.changed = make(chan struct{})
+func (s *Service) saved(o order) {
+	s.backlog.note(o)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	close(s.changed)
+	s.changed = make(chan struct{})
 	if !o.unsettled() {
-		delete(d.unsettled, o.ID)
+		delete(s.unsettled, o.ID)
 	}
 	if o.open() {
-		d.attend(o.ID, true)
+		s.attend(o.ID, true)
 	}
 }
 
 // bound reports whether a payment belongs to an order.
-func (d *Desk) bound(payment string) (found bool, err error) {
-	err = d.o.Store.Read(func(s *journal.Snapshot) error {
-		_, found = journal.Get[string](s, paymentsTable, payment)
+func (s *Service) bound(payment string) (found bool, err error) {
+	err = s.o.Store.Read(func(snap *journal.Snapshot) error {
+		_, found = journal.Get[string](snap, paymentsTable, payment)
 		return nil
 	})
 	return found, err

@@ -11,20 +11,20 @@ import (
 )
 
 // Resume takes up the orders that were open when the node last stopped.
-func (d *Desk) Resume() error {
-	return d.o.Store.Read(func(s *journal.Snapshot) error {
-		d.mu.Lock()
-		defer d.mu.Unlock()
+func (s *Service) Resume() error {
+	return s.o.Store.Read(func(snap *journal.Snapshot) error {
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		// These come first, as a worker soon makes the snapshot old.
-		for id := range journal.Each[string](s, refundsTable, "") {
-			d.backlog.note(orderAt(s, refundsTable, id))
+		for id := range journal.Each[string](snap, refundsTable, "") {
+			s.backlog.note(orderAt(snap, refundsTable, id))
 		}
-		for id := range journal.Each[string](s, openTable, "") {
-			o := orderAt(s, openTable, id)
-			if d.backlog.note(o); o.unsettled() {
-				d.unsettled[id] = claim{o.Charge.payment().From, o.Charge.Total}
+		for id := range journal.Each[string](snap, openTable, "") {
+			o := orderAt(snap, openTable, id)
+			if s.backlog.note(o); o.unsettled() {
+				s.unsettled[id] = claim{o.Charge.payment().From, o.Charge.Total}
 			}
-			d.attend(id, false)
+			s.attend(id, false)
 		}
 		if till := d.o.Till; till != nil && d.ctx.Err() == nil {
 			d.workers.Go(func() { d.recheckLapsed(till) })
@@ -36,7 +36,7 @@ func (d *Desk) Resume() error {
 // worker drives one open order. All that it must not forget is in the order, so
 // any step can be repeated.
 type worker struct {
-	*Desk
+	*Service
 	id    string
 	looks int // since the order last changed
 	// untried says that no facilitator has had the payment. Only then is its
@@ -51,10 +51,10 @@ type worker struct {
 
 // attend gives an order a worker, or has the one that it has look once more
 // before it leaves. The caller holds mu.
-func (d *Desk) attend(id string, untried bool) {
-	_, busy := d.working[id]
-	if d.working[id] = busy; !busy && d.ctx.Err() == nil {
-		d.workers.Go((&worker{Desk: d, id: id, untried: untried}).run)
+func (s *Service) attend(id string, untried bool) {
+	_, busy := s.working[id]
+	if s.working[id] = busy; !busy && s.ctx.Err() == nil {
+		s.workers.Go((&worker{Service: s, id: id, untried: untried}).run)
 	}
 }
 
@@ -120,12 +120,12 @@ func (w *worker) step(o order) error {
 
 // settle pushes the payment, and believes only the chain about its arrival.
 func (w *worker) settle(o order) error {
-	till, err := w.tillOf(o.Charge)
+	payee, err := w.payeeOf(o.Charge)
 	if err != nil {
 		return err
 	}
-	failure, trouble := w.push(till, o)
-	fate, err := w.trace(till, o.Charge)
+	failure, trouble := w.push(payee, o)
+	fate, err := w.trace(payee, o.Charge)
 	// A push fails too if someone else has sent the payment first.
 	if err != nil && failure == "" || errors.Is(err, x402.ErrUntraced) {
 		return err
@@ -143,10 +143,10 @@ func (w *worker) settle(o order) error {
 }
 
 // push sees that the payment is on its way, or says why it has failed.
-func (w *worker) push(till *Till, o order) (failure string, err error) {
+func (w *worker) push(payee *Payee, o order) (failure string, err error) {
 	p := o.Charge.payment()
-	if till.Facilitator == nil {
-		job, err := till.Calls.Call(till.Chain, settleCall+o.ID, p.Call(till.Ledger.Network))
+	if payee.Facilitator == nil {
+		job, err := payee.Calls.Call(payee.Chain, settleCall+o.ID, p.Call(payee.Ledger.Network))
 		if w.sentIn = job.TxHash; job.Status == chain.Failed {
 			return cmp.Or(job.Error, "its transaction failed"), nil
 		}
@@ -155,11 +155,11 @@ func (w *worker) push(till *Till, o order) (failure string, err error) {
 	if w.looks%resettlePolls != 0 {
 		return "", w.unsent
 	}
-	terms := till.terms(o.Charge.Total, o.Charge.Resource)
+	terms := payee.terms(o.Charge.Total, o.Charge.Resource)
 	terms.PayTo = p.To
 	believed := w.untried
 	w.untried = false
-	sentIn, err := till.Facilitator.Submit(w.ctx, p, terms)
+	sentIn, err := payee.Facilitator.Submit(w.ctx, p, terms)
 	w.sentIn = cmp.Or(sentIn, w.sentIn)
 	if refusal, ok := errors.AsType[*x402.Refusal](err); ok && believed {
 		return refusal.Text, nil
@@ -168,9 +168,9 @@ func (w *worker) push(till *Till, o order) (failure string, err error) {
 	return "", err
 }
 
-func (w *worker) trace(till *Till, c *charge) (x402.Fate, error) {
+func (w *worker) trace(payee *Payee, c *charge) (x402.Fate, error) {
 	if w.tracer == nil {
-		w.tracer = till.Ledger.Follow(c.payment().Authorization, c.Since, time.Unix(c.Deadline, 0))
+		w.tracer = payee.Ledger.Follow(c.payment().Authorization, c.Since, time.Unix(c.Deadline, 0))
 	}
 	return w.tracer.Look(w.ctx, w.sentIn)
 }
@@ -188,13 +188,13 @@ func (w *worker) deliver(o order) error {
 // watch follows a declined payment until a final block has made it void. Until
 // then its authorization may be good, and whoever holds it can send it.
 func (w *worker) watch(o order) error {
-	till, err := w.tillOf(o.Charge)
+	payee, err := w.payeeOf(o.Charge)
 	if err != nil {
 		return err
 	}
 	// The order of these two leaves no block unseen.
-	final, err := till.Ledger.Client.NewestFinal(w.ctx)
-	fate, untraced := w.trace(till, o.Charge)
+	final, err := payee.Ledger.Client.NewestFinal(w.ctx)
+	fate, untraced := w.trace(payee, o.Charge)
 	over := fate.Void != "" && final.Time.Unix() >= o.Charge.Deadline || fate.SpentBy != 0 && fate.SpentBy <= final.Height
 	if untraced != nil || fate.TxHash == "" && !over {
 		return cmp.Or(untraced, err)
@@ -212,21 +212,21 @@ func (w *worker) watch(o order) error {
 }
 
 // queueMints hands an order's tokens to the chain queue, which sees them through.
-func (d *Desk) queueMints(o order) error {
+func (s *Service) queueMints(o order) error {
 	for _, name := range o.Mint {
-		err := d.o.Minter.Mint(o.agent(), name, o.Capabilities)
+		err := s.o.Minter.Mint(o.agent(), name, o.Capabilities)
 		if errors.Is(err, chain.ErrNotConfigured) {
-			err = d.mintFailed(o, name)
+			err = s.mintFailed(o, name)
 		}
 		if err != nil && !errors.Is(err, chain.ErrEnded) {
 			return err
 		}
 	}
-	return d.locked(o.ID, func(o order) error {
+	return s.locked(o.ID, func(o order) error {
 		if o.State != minting {
 			return nil
 		}
 		o.State = served
-		return d.save(o)
+		return s.save(o)
 	})
 }

@@ -41,6 +41,9 @@ func outboxPrefix(observer string) string { return "outbox " + observer + " " }
 // numbered makes keys that sort by n.
 func numbered(prefix string, n uint64) string { return fmt.Sprintf("%s%020d", prefix, n) }
 
+// StoreKey returns the key of the [Entry] that holds a job.
+func StoreKey(chain, key string) string { return jobKey(chain, key) }
+
 func scanAll(store Store, prefix string) ([]Entry, error) {
 	var all []Entry
 	for after := ""; ; after = all[len(all)-1].Key {

@@ -103,13 +103,10 @@ func (c *Cache) Get(out *bytes.Buffer, key string, check func(dependencies []byt
 	return false
 }
 
-// Put keeps an answer if that is worth it. If it encoded the answer on the way, it
+// Put keeps an answer, if it can, after [Cache.Wants] said yes. If it encoded the answer on the way, it
 // writes that to out and returns true. asOf points to the answer's as_of fields, in
 // the order of its JSON.
 func (c *Cache) Put(out *bytes.Buffer, key string, dependencies []byte, answer any, asOf ...**time.Time) bool {
-	if !c.admits() {
-		return false
-	}
 	b := spareBuffers.Get().(*buffers)
 	defer func() {
 		if b.text.Reset(); b.text.Cap() <= 2*maxAnswer {
@@ -143,9 +140,10 @@ func (c *Cache) Put(out *bytes.Buffer, key string, dependencies []byte, answer a
 	return true
 }
 
-// admits turns most answers away from a thrashing cache, where keeping them would
+// Wants reports whether to call [Cache.Put] for the next answer.
+// It turns most answers away from a thrashing cache, where keeping them would
 // cost more than it saves. Those that are asked for often still get in.
-func (c *Cache) admits() bool {
+func (c *Cache) Wants() bool {
 	return c.entries != nil && (!c.thrashing.Load() || c.offered.Add(1)%thrashingShare == 0)
 }
 

@@ -30,7 +30,7 @@ func TestCacheKeepsFewAnswersWhileMostLookupsMiss(t *testing.T) {
 		}
 		admitted := 0
 		for range 160 {
-			if c.admits() {
+			if c.Wants() {
 				admitted++
 			}
 		}

@@ -1,8 +1,13 @@
 package api
 
 import (
+	"math"
+	"slices"
 	"time"
 
+	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/idmesh/idmesh/node/internal/minting"
 	"github.com/idmesh/idmesh/node/internal/registry"
 )
 
@@ -11,7 +16,13 @@ import (
 func (s *server) keptAnswer(key string, maxAge registry.MaxAge) *encoded {
 	body := newEncoded()
 	if s.Cache.Get(&body.Buffer, key, func(dependencies []byte) ([]time.Time, bool) {
-		return s.Registry.Recheck(dependencies, maxAge)
+		records := cryptobyte.String(dependencies)
+		var jobs cryptobyte.String
+		if !records.ReadUint8LengthPrefixed(&jobs) {
+			return nil, false
+		}
+		asOf, unchanged := s.Registry.Recheck(registry.Dependencies(records), maxAge)
+		return asOf, unchanged && s.Minting.Unchanged(minting.Dependencies(jobs))
 	}) {
 		return body
 	}
@@ -21,9 +32,12 @@ func (s *server) keptAnswer(key string, maxAge registry.MaxAge) *encoded {
 
 // keepAnswer offers an answer to the cache, and returns the body to reply with. asOf
 // points to the answer's as_of fields, in the order of [registry.Registry.Recheck].
-func (s *server) keepAnswer(key string, dependencies registry.Dependencies, answer any, asOf ...**time.Time) any {
+func (s *server) keepAnswer(key string, records registry.Dependencies, jobs minting.Dependencies, answer any, asOf ...**time.Time) any {
+	if records == nil || len(jobs) > math.MaxUint8 || !s.Cache.Wants() {
+		return answer
+	}
 	body := newEncoded()
-	if dependencies != nil && s.Cache.Put(&body.Buffer, key, dependencies, answer, asOf...) {
+	if s.Cache.Put(&body.Buffer, key, slices.Concat([]byte{byte(len(jobs))}, jobs, records), answer, asOf...) {
 		return body
 	}
 	body.free()

@@ -186,7 +186,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	page, basis, err := s.Registry.Anchors(c.Context(), subject, filter, after)
+	page, dependencies, err := s.Registry.Anchors(c.Context(), subject, filter, after)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -199,7 +199,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 		// Two objects become one. A stored attestation has none of the flags' names.
 		answer.Anchors = append(answer.Anchors, slices.Concat(a.JSON[:len(a.JSON)-1], []byte(","), flags[1:]))
 	}
-	return http.StatusOK, s.keepAnswer(key, basis, answer), nil
+	return http.StatusOK, s.keepAnswer(key, dependencies, nil, answer), nil
 }
 
 func (s *server) anchorStatus(c *call) (int, any, error) {

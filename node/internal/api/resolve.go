@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -78,20 +77,18 @@ func (s *server) resolve(c *call) (int, any, error) {
 		Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(),
 		Anchors: anchorsOf(found), MoreAnchors: found.Next != "", MembershipAsOf: optionalTime(found.MembershipAsOf),
 	}
+	jobs := s.Minting.TokenDependencies(found.Agents)
 	for _, a := range found.Agents {
 		answer.Agents = append(answer.Agents, s.entryOf(a))
 	}
-	if slices.ContainsFunc(found.Agents, s.Minting.Queued) {
-		return http.StatusOK, answer, nil
-	}
-	var asOf []**time.Time
+	asOf := make([]**time.Time, 0, 8)
 	for i := range answer.Agents {
 		asOf = append(asOf, &answer.Agents[i].AsOf)
 	}
 	for i := range answer.Anchors {
 		asOf = append(asOf, &answer.Anchors[i].AsOf)
 	}
-	return http.StatusOK, s.keepAnswer(key, found.Dependencies, &answer, append(asOf, &answer.MembershipAsOf)...), nil
+	return http.StatusOK, s.keepAnswer(key, found.Dependencies, jobs, &answer, append(asOf, &answer.MembershipAsOf)...), nil
 }
 
 func (s *server) entryOf(a registry.Agent) wire.Agent {

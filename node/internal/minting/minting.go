@@ -62,6 +62,7 @@ type Minting struct {
 	log      *slog.Logger
 
 	queue     *chain.Queue
+	writes    *writeCounts // of the queue's store
 	catalog   *algorand.Catalog
 	backends  map[string]chain.Backend
 	names     []string // of backends, in order
@@ -73,7 +74,7 @@ type Minting struct {
 func Open(o Options) (m *Minting, err error) {
 	m = &Minting{
 		journal: o.Journal, registry: o.Registry, secrets: o.Secrets, localURL: o.LocalURL, log: o.Logger,
-		backends: map[string]chain.Backend{}, observers: map[string]chain.Observer{},
+		backends: map[string]chain.Backend{}, observers: map[string]chain.Observer{}, writes: new(writeCounts),
 	}
 	if o.Base != nil {
 		if m.backends[Base], err = openEVM(o.Journal, *o.Base); err != nil {
@@ -87,7 +88,7 @@ func Open(o Options) (m *Minting, err error) {
 	}
 	m.names = slices.Sorted(maps.Keys(m.backends))
 	m.queue, err = chain.Open(chain.Config{
-		Store: store{o.Journal}, Chains: m.backends, Poll: o.Poll, Log: o.Logger, Metrics: o.Metrics,
+		Store: store{o.Journal, m.writes}, Chains: m.backends, Poll: o.Poll, Log: o.Logger, Metrics: o.Metrics,
 		Observers: map[string]chain.Observer{"mesh": m.publish, "parts": m.tellParts},
 	})
 	m.recheck = sync.OnceValue(m.queue.Recheck)

@@ -11,7 +11,10 @@ import (
 const queueTable journal.Table = "chain-queue"
 
 // store is a [chain.Store] in the journal's local tables.
-type store struct{ journal *journal.Journal }
+type store struct {
+	journal *journal.Journal
+	writes  *writeCounts
+}
 
 func (s store) Get(key string) (value []byte, err error) {
 	err = s.journal.Read(func(snap *journal.Snapshot) error {
@@ -43,7 +46,7 @@ func (s store) Write(entries ...chain.Entry) error {
 			changes[i] = queueTable.Put(e.Key, e.Value)
 		}
 	}
-	return commit(s.journal, changes...)
+	return s.writes.during(entries, func() error { return commit(s.journal, changes...) })
 }
 
 // commit outwaits a busy journal, since the queue takes any error for a failed disk.

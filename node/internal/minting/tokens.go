@@ -122,9 +122,3 @@ func (m *Minting) job(name, key string) (chain.Job, error) {
 	}
 	return job, err
 }
-
-// Queued reports whether [Minting.Tokens] depends on the queue, and not only on
-// the agent's records.
-func (m *Minting) Queued(a registry.Agent) bool {
-	return a.Home.ID == m.journal.Self() && len(m.names) > 0
-}

@@ -15,10 +15,10 @@ const recheckedTable journal.Table = "bankon.rechecked"
 // recheckLapsed asks the chain once more about each lapsed order, one at a time,
 // and reopens those whose money may have moved. Release 37577c0 let an order lapse
 // if a provider left its payment out of the logs.
-func (d *Desk) recheckLapsed(till *Till) {
+func (s *Service) recheckLapsed(payee *Payee) {
 	for warned := false; ; {
-		more, err := d.recheckPage(till)
-		if d.ctx.Err() != nil || err == nil && !more {
+		more, err := s.recheckPage(payee)
+		if s.ctx.Err() != nil || err == nil && !more {
 			return
 		}
 		if err == nil {
@@ -26,38 +26,38 @@ func (d *Desk) recheckLapsed(till *Till) {
 		}
 		if !warned {
 			warned = true
-			d.o.Logger.Warn("cannot check lapsed orders now, and will try again", "error", err)
+			s.o.Logger.Warn("cannot check lapsed orders now, and will try again", "error", err)
 		}
 		select {
-		case <-time.After(d.o.Poll * maxBackoff):
-		case <-d.ctx.Done():
+		case <-time.After(s.o.Poll * maxBackoff):
+		case <-s.ctx.Done():
 		}
 	}
 }
 
 // recheckPage deals with the next orders up to the first that has lapsed.
-func (d *Desk) recheckPage(till *Till) (more bool, err error) {
-	page, err := d.nextOrders(till)
+func (s *Service) recheckPage(payee *Payee) (more bool, err error) {
+	page, err := s.nextOrders(payee)
 	if err != nil || len(page) == 0 {
 		return false, err
 	}
 	last := page[len(page)-1]
-	if last.lapsedAt(till) {
-		err = d.recheck(till, last)
+	if last.lapsedAt(payee) {
+		err = s.recheck(payee, last)
 	} else if len(page) < recheckPageSize {
 		return false, nil // reading these again is cheaper than a write at every start
 	}
 	if err != nil {
 		return false, err
 	}
-	return true, d.o.Store.Append(nil, recheckedTable.Put(till.chainID(), last.ID))
+	return true, s.o.Store.Append(nil, recheckedTable.Put(payee.chainID(), last.ID))
 }
 
-func (d *Desk) nextOrders(till *Till) (page []order, err error) {
-	err = d.o.Store.Read(func(s *journal.Snapshot) error {
-		after, _ := journal.Get[string](s, recheckedTable, till.chainID())
-		for _, o := range journal.EachAfter[order](s, ordersTable, "", after) {
-			if page = append(page, o); o.lapsedAt(till) || len(page) == recheckPageSize {
+func (s *Service) nextOrders(payee *Payee) (page []order, err error) {
+	err = s.o.Store.Read(func(snap *journal.Snapshot) error {
+		after, _ := journal.Get[string](snap, recheckedTable, payee.chainID())
+		for _, o := range journal.EachAfter[order](snap, ordersTable, "", after) {
+			if page = append(page, o); o.lapsedAt(payee) || len(page) == recheckPageSize {
 				break
 			}
 		}
@@ -68,22 +68,22 @@ func (d *Desk) nextOrders(till *Till) (page []order, err error) {
 
 // recheck makes an order declined again unless its payment is void. Its worker then
 // finds the payment and refunds it.
-func (d *Desk) recheck(till *Till, o order) error {
-	fate, err := till.Ledger.Trace(d.ctx, o.Charge.payment().Authorization, o.Charge.Since, time.Unix(o.Charge.Deadline, 0))
+func (s *Service) recheck(payee *Payee, o order) error {
+	fate, err := payee.Ledger.Trace(s.ctx, o.Charge.payment().Authorization, o.Charge.Since, time.Unix(o.Charge.Deadline, 0))
 	if fate.Void != "" || err != nil && !errors.Is(err, x402.ErrUntraced) {
 		return err
 	}
-	return d.locked(o.ID, func(o order) error {
+	return s.locked(o.ID, func(o order) error {
 		if o.State != lapsed {
 			return nil
 		}
 		o.State = declined
-		return d.save(o)
+		return s.save(o)
 	})
 }
 
-func (o order) lapsedAt(till *Till) bool {
-	return o.State == lapsed && o.Charge.ChainID == till.Ledger.Network.ChainID
+func (o order) lapsedAt(payee *Payee) bool {
+	return o.State == lapsed && o.Charge.ChainID == payee.Ledger.Network.ChainID
 }
 
-func (t *Till) chainID() string { return strconv.FormatUint(t.Ledger.Network.ChainID, 10) }
+func (t *Payee) chainID() string { return strconv.FormatUint(t.Ledger.Network.ChainID, 10) }

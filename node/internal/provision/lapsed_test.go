@@ -62,5 +62,5 @@ func TestAnOrderThatLapsedThoughItWasPaidIsRefundedOnce(t *testing.T) {
 	s.wantPaid(0)
 
 	// Each order is looked at again only once.
-	s.until("the place is stored", func() bool { return len(must(s.nextOrders(&s.till))) == 0 })
+	s.until("the place is stored", func() bool { return len(must(s.nextOrders(&s.payee))) == 0 })
 }

@@ -26,8 +26,8 @@ func (s *Service) Resume() error {
 			}
 			s.attend(id, false)
 		}
-		if till := d.o.Till; till != nil && d.ctx.Err() == nil {
-			d.workers.Go(func() { d.recheckLapsed(till) })
+		if payee := s.o.Payee; payee != nil && s.ctx.Err() == nil {
+			s.workers.Go(func() { s.recheckLapsed(payee) })
 		}
 		return nil
 	})

@@ -17,7 +17,7 @@ func (r *Registry) Anchor(ctx context.Context, id anchors.ID) (Anchor, error) {
 				return rd.judgeAnchor(f)
 			}
 		}
-		return Anchor{}, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+		return Anchor{}, unknownAnchor(id)
 	})
 }
 

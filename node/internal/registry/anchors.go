@@ -167,7 +167,7 @@ func (r *Registry) AnchorRevocation(ctx context.Context, id anchors.ID, issuer i
 			return &standing[0], nil
 		}
 		if !known {
-			return nil, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+			return nil, unknownAnchor(id)
 		}
 		if rd.unreadableAnchor(id, actual) {
 			return nil, needUpgrade(id)

@@ -168,14 +168,3 @@ func (r *reading) webHome(q identity.Query) (journal.Member, error) {
 		return home, nil
 	}
 }
-
-// IssuerKeyRevoked reports whether an issuer key has revoked itself.
-func (r *Registry) IssuerKeyRevoked(issuer identity.PublicKey) (bool, error) {
-	return read(r, func(rd *reading) (bool, error) {
-		e := rd.issuer(issuer)
-		if !e.selfRevoked && rd.unreadableKey(e) {
-			return false, needUpgrade(issuer.DID())
-		}
-		return e.selfRevoked, nil
-	})
-}

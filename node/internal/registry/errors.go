@@ -3,6 +3,8 @@ package registry
 import (
 	"errors"
 	"fmt"
+
+	"github.com/idmesh/idmesh/anchors"
 )
 
 // The kinds of refusal. After any of them nothing has been written.
@@ -35,6 +37,10 @@ func refuse(kind error, format string, args ...any) error {
 
 func (r *refusal) Error() string { return r.text }
 func (r *refusal) Unwrap() error { return r.kind }
+
+func unknownAnchor(id anchors.ID) error {
+	return refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+}
 
 func needUpgrade(subject any) error {
 	return refuse(ErrUpgrade, "the mesh holds a critical record about %s that this version cannot read; upgrade this node", subject)

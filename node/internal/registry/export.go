@@ -50,7 +50,7 @@ func (r *Registry) Export(ctx context.Context, q ExportQuery) (ExportPage, error
 	case err == nil && len(after) == publishedPlace && after[0] == amongPublished:
 	case err == nil && len(after) == unpublishedPlace && after[0] == amongUnpublished:
 	default:
-		return ExportPage{}, refuse(ErrInvalid, "after must be the next of an earlier page")
+		return ExportPage{}, errAfter
 	}
 	return read(r, func(rd *reading) (page ExportPage, _ error) {
 		var last []byte
@@ -97,7 +97,8 @@ func (r *reading) exportable(q ExportQuery, after []byte) iter.Seq2[[]byte, *anc
 		if !q.Unpublished {
 			return
 		}
-		for id, subject := range r.unpublishedAfter(string(after[1:])) {
+		for name, issued := range journal.EachAfter[issuedFact](r.Snapshot, unpublishedIDs, "", string(after[1:])) {
+			id, subject := anchors.ID([]byte(name)), issued.Subject
 			var a *anchorFact
 			if _, published := r.firstPublished(id); !published && (q.Subject.IsZero() || q.Subject == subject) {
 				a, _ = journal.Get[*anchorFact](r.Snapshot, unpublishedTable, unpublishedKey(subject, id))
@@ -125,23 +126,5 @@ func (r *reading) publishedAfter(subject identity.PublicKey, after []byte) iter.
 		}
 		beyond := slices.Concat(topic, bytes.Repeat([]byte{0xff}, 9)) // any cursor of that topic
 		r.FactsFrom(prefix, beyond)(yield)
-	}
-}
-
-// unpublishedAfter yields ids and their subjects. A table is read only by prefix,
-// so going by the first byte of the id spares reading it again for every page.
-func (r *reading) unpublishedAfter(after string) iter.Seq2[anchors.ID, identity.PublicKey] {
-	return func(yield func(anchors.ID, identity.PublicKey) bool) {
-		for first := range 256 {
-			prefix := string([]byte{byte(first)})
-			if after != "" && prefix < after[:1] {
-				continue
-			}
-			for id, issued := range journal.Each[issuedFact](r.Snapshot, unpublishedIDs, prefix) {
-				if id > after && !yield(anchors.ID([]byte(id)), issued.Subject) {
-					return
-				}
-			}
-		}
 	}
 }

@@ -13,22 +13,20 @@ import (
 
 // Indexer checks the records of one mesh. It judges each record alone, by its
 // signatures and shape; how records bear on each other is decided when reading.
-type Indexer struct {
-	mesh   string
-	verify identity.Verifier
-}
+type Indexer struct{ checker }
 
 // NewIndexer returns the indexer to open a mesh's journal with.
 func NewIndexer(mesh journal.MeshID) Indexer {
-	return Indexer{mesh.String(), identity.PublicKey.Verify}
+	return Indexer{checker{mesh: mesh.String(), verify: identity.PublicKey.Verify}}
 }
 
 // skipping returns an indexer that does not verify again one signature, which
-// the caller has just made or verified for the record that it is about to write.
+// the caller has just verified for the record that it is about to write.
 func (x Indexer) skipping(key identity.PublicKey, signature []byte) Indexer {
-	return Indexer{x.mesh, func(k identity.PublicKey, message, s []byte) bool {
-		return k == key && bytes.Equal(s, signature) || x.verify(k, message, s)
-	}}
+	x.verify = func(k identity.PublicKey, message, s []byte) bool {
+		return k == key && bytes.Equal(s, signature) || k.Verify(message, s)
+	}
+	return x
 }
 
 // Version implements [journal.Indexer].
@@ -43,7 +41,8 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 	if !known {
 		return nil, journal.ErrUnknownKind
 	}
-	want, entries, err := k.index(checker{x.mesh, origin, x.verify}, r.Body)
+	x.origin = origin
+	want, entries, err := k.index(x.checker, r.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +62,7 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 // are good, and then judges again, singly, each record for which one was not.
 func (x Indexer) IndexAll(origin peer.ID, records []journal.Record) []journal.Verdict {
 	var batch identity.Batch
-	batched := Indexer{x.mesh, batch.Assume}
+	batched := Indexer{checker{mesh: x.mesh, verify: batch.Assume}}
 	verdicts := make([]journal.Verdict, len(records))
 	starts := make([]int, len(records)+1) // of each record's signatures
 	for i, r := range records {

@@ -2,6 +2,7 @@ package registry
 
 import (
 	"bytes"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -162,4 +163,30 @@ func TestKnowingSparesOnlyOneSignature(t *testing.T) {
 	must(t, judge("k1", bad.Proof))
 	wantErr(t, judge("k1", good.Proof), identity.ErrSignature)
 	wantErr(t, judge("k2", bad.Proof), identity.ErrSignature)
+}
+
+// A node does not parse an anchor that it has just issued, so what it indexes must be
+// what its peers do.
+func FuzzAnIssuedAnchorIsIndexedAsPeersIndexIt(f *testing.F) {
+	f.Add([]byte(`{}`), "", int64(0))
+	f.Add([]byte(`{"b":1e3,"a":"\u00e9\ud83d\ude00"}`), "A \"name\"\u2028", int64(1<<53-1))
+	f.Add([]byte(strings.Repeat(`{"a":`, identity.MaxDepth-1)+"1"+strings.Repeat("}", identity.MaxDepth-1)), "deep", epoch.UnixMilli()+1)
+	f.Fuzz(func(t *testing.T, payload []byte, name string, expires int64) {
+		request := anchors.Request{Subject: pub("k"), Type: anchors.KYBVerified, Payload: payload, DisplayName: name, ExpiresAt: fromMillis(expires)}
+		a, err := anchors.Issue(secret("issuer"), request, epoch.Add(time.Microsecond))
+		if err != nil {
+			t.Skip(err)
+		}
+		indexer, record := NewIndexer(genesis.MeshID()), anchorRecord(a)
+		want, err := indexer.Index(idOf("n1"), record)
+		must(t, err)
+		indexer.issued = a
+		if got, err := indexer.Index(idOf("n1"), record); err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("got %v (%v), want %v", got, err, want)
+		}
+		record.Body = append(record.Body, ' ')
+		if _, err := indexer.Index(idOf("n1"), record); err == nil {
+			t.Error("another body passed as the issued anchor")
+		}
+	})
 }

@@ -24,7 +24,9 @@ func (r *Registry) Issue(request anchors.Request, publish bool, also ...func(*an
 		changes = append(changes, changesOf(a)...)
 	}
 	if publish {
-		return a, r.journal.AppendWith(r.indexer.skipping(a.Issuer, a.Signature()), []journal.Record{anchorRecord(a)}, changes...)
+		indexer := r.indexer
+		indexer.issued = a
+		return a, r.journal.AppendWith(indexer, []journal.Record{anchorRecord(a)}, changes...)
 	}
 	return a, r.journal.Append(nil, append(changes, r.keepUnpublished(a)...)...)
 }
@@ -52,7 +54,7 @@ func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time
 	issuer, err := find(ctx, r, func(rd *reading) (identity.PublicKey, error) {
 		issuer, known := rd.issuerOf(id)
 		if !known {
-			return issuer, refuse(ErrNotFound, "the mesh knows no anchor %s", id)
+			return issuer, unknownAnchor(id)
 		}
 		return issuer, nil
 	})

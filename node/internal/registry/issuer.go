@@ -37,13 +37,25 @@ const NewIssuerAdvice = "make a key with `openssl genpkey -algorithm ed25519 -ou
 
 // CheckIssuer refuses a key that is of no use for new anchors.
 func (r *Registry) CheckIssuer(key identity.PublicKey) error {
-	_, err := read(r, func(rd *reading) (struct{}, error) {
-		if rd.issuer(key).selfRevoked {
-			return struct{}{}, refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors; %s", key.Base58(), NewIssuerAdvice)
+	if revoked, err := r.selfRevoked(key); err != nil || !revoked {
+		return err
+	}
+	return refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors; %s", key.Base58(), NewIssuerAdvice)
+}
+
+func (r *Registry) selfRevoked(key identity.PublicKey) (bool, error) {
+	return read(r, func(rd *reading) (bool, error) { return rd.issuer(key).selfRevoked, nil })
+}
+
+// IssuerKeyRevoked reports whether an issuer key has revoked itself.
+func (r *Registry) IssuerKeyRevoked(issuer identity.PublicKey) (bool, error) {
+	return read(r, func(rd *reading) (bool, error) {
+		e := rd.issuer(issuer)
+		if !e.selfRevoked && rd.unreadableKey(e) {
+			return false, needUpgrade(issuer.DID())
 		}
-		return struct{}{}, nil
+		return e.selfRevoked, nil
 	})
-	return err
 }
 
 // IssuerOfAnchorRevoked reports whether the key that issued an anchor has revoked itself.
@@ -83,10 +95,7 @@ const adoptedKey = "adopted"
 func (r *Registry) trustAdopted(key identity.PublicKey) error {
 	r.trusting.Lock()
 	defer r.trusting.Unlock()
-	last, err := read(r, func(rd *reading) (identity.PublicKey, error) {
-		last, _ := journal.Get[identity.PublicKey](rd.Snapshot, trustTable, adoptedKey)
-		return last, nil
-	})
+	last, err := local[identity.PublicKey](r, trustTable, adoptedKey)
 	if err != nil || last == key {
 		return err
 	}

@@ -20,9 +20,11 @@ func anchorRecord(a *anchors.Attestation) journal.Record {
 }
 
 func (c checker) anchor(body []byte) (want journal.Record, entries []journal.Entry, err error) {
-	a, err := anchors.ParseWith(body, c.verify)
-	if err != nil {
-		return want, nil, err
+	a := c.issued // [Indexer.Index] refuses a body that is not its JSON
+	if a == nil {
+		if a, err = anchors.ParseWith(body, c.verify); err != nil {
+			return want, nil, err
+		}
 	}
 	if a.Subject.IsZero() {
 		return want, nil, errors.New("the anchor's subject is not a key")

@@ -16,6 +16,8 @@ type checker struct {
 	mesh   string
 	origin peer.ID
 	verify identity.Verifier // of anchors and proofs, which are most of a mesh
+	// issued, if set, has just been made by this node, and need not be parsed.
+	issued *anchors.Attestation
 }
 
 func agentRecord(kind, agent string, critical bool, body any) journal.Record {

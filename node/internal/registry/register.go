@@ -208,8 +208,5 @@ func (r *Registry) Metadata(a Agent) ([]byte, error) {
 	if a.Home.ID != r.journal.Self() {
 		return nil, nil
 	}
-	return read(r, func(rd *reading) ([]byte, error) {
-		metadata, _ := journal.Get[[]byte](rd.Snapshot, metadataTable, a.ID.String())
-		return metadata, nil
-	})
+	return local[[]byte](r, metadataTable, a.ID.String())
 }

@@ -107,6 +107,14 @@ func read[T any](r *Registry, answer func(*reading) (T, error)) (T, error) {
 	return result, err
 }
 
+// local returns an entry of one of the node's own tables, or zero.
+func local[T any](r *Registry, table journal.Table, key string) (T, error) {
+	return read(r, func(rd *reading) (T, error) {
+		value, _ := journal.Get[T](rd.Snapshot, table, key)
+		return value, nil
+	})
+}
+
 // find is read, but asks the mesh before it gives [ErrNotFound] or [ErrStale].
 func find[T any](ctx context.Context, r *Registry, answer func(*reading) (T, error)) (T, error) {
 	result, err := read(r, answer)

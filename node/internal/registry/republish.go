@@ -51,7 +51,6 @@ func (r *Registry) Run(ctx context.Context) {
 // republisher is the progress of [Registry.Run].
 type republisher struct {
 	issuerProven bool
-	loaded       bool
 	cursor       journal.Cursor
 	unsaved      int
 	checked      *journal.View // the revocations up to cursor have been checked against its cuts
@@ -66,14 +65,10 @@ func (d *republisher) do(r *Registry, v *journal.View) (err error) {
 			return err
 		}
 	}
-	if !d.loaded {
-		if d.cursor, err = read(r, func(rd *reading) (journal.Cursor, error) {
-			cursor, _ := journal.Get[journal.Cursor](rd.Snapshot, republishTable, republishKey)
-			return cursor, nil
-		}); err != nil {
+	if d.checked == nil {
+		if d.cursor, err = local[journal.Cursor](r, republishTable, republishKey); err != nil {
 			return err
 		}
-		d.loaded = true
 	}
 	if !v.SameMembership(d.checked) && v.HoldsVoid() {
 		d.cursor = 0

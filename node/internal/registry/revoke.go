@@ -23,7 +23,7 @@ func (r *Registry) RevokeKey(ctx context.Context, revocation identity.Revocation
 		return err
 	}
 	defer r.locks.hold(keySubject(revocation.Key))()
-	repeat, err := read(r, func(rd *reading) (bool, error) { return rd.issuer(revocation.Key).selfRevoked, nil })
+	repeat, err := r.selfRevoked(revocation.Key)
 	if err != nil || repeat {
 		return err
 	}

@@ -45,7 +45,7 @@ func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof
 	if err != nil {
 		return Agent{}, err
 	}
-	return r.writeAgent(id, r.indexer, records, keepKeyLife(id, life))
+	return r.writeAgent(id, r.indexer.skipping(rotation.New, proof), records, keepKeyLife(id, life))
 }
 
 func (r *reading) checkRotation(a *agent, rotation identity.Rotation) error {

@@ -37,7 +37,7 @@ func (s *server) keepAnswer(key string, records registry.Dependencies, jobs mint
 		return answer
 	}
 	body := newEncoded()
-	if s.Cache.Put(&body.Buffer, key, slices.Concat([]byte{byte(len(jobs))}, jobs, records), answer, asOf...) {
+	if s.Cache.Put(&body.Buffer, key, slices.Concat[[]byte]([]byte{byte(len(jobs))}, jobs, records), answer, asOf...) {
 		return body
 	}
 	body.free()

@@ -139,7 +139,8 @@ func TestADamagedOldJournalIsNotMigratedAndCanBeSalvaged(t *testing.T) {
 		if _, err := Open(optionsFor(dir, "F")); !errors.Is(err, ErrDamaged) || string(filesIn(t, dir)[formatFile]) != "2\n" {
 			t.Errorf("with %s, opening gave %v", how, err)
 		}
-		if _, saved := salvaged(t, dir); saved.LostBlocks != c.lostBlocks || saved.Blocks+saved.Stranded != notes-c.lostBlocks || saved.Entries < c.leastEntries {
+		if _, saved := salvaged(t, dir); saved.LostBlocks != c.lostBlocks || saved.Blocks+saved.Stranded != notes-c.lostBlocks || saved.Entries < c.leastEntries ||
+			saved.Entries < notes && !saved.LostTables {
 			t.Errorf("with %s, the salvage was %+v", how, saved)
 		}
 	}

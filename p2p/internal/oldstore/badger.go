@@ -100,6 +100,7 @@ func (s *Store) openBadger(salvage bool) error {
 // verify notes a table's damage, which Badger would pass over in silence.
 func (s *Store) verify(t *table.Table, name string) error {
 	if survive(t.VerifyChecksum) != nil {
+		s.LostTables = true
 		s.damaged(name, "fails its checksum")
 		for _, key := range t.KeySplits(math.MaxInt, nil) {
 			s.restarts = append(s.restarts, string(y.ParseKey([]byte(key))))

@@ -36,7 +36,8 @@ var entrySpaces = []string{"l", "o", "s"}
 type Store struct {
 	// Damage is the first that has been found so far, or nil.
 	Damage error
-	// LostTables is whether some of Badger's tables are missing or cannot be opened.
+	// LostTables is whether some of Badger's tables are missing or damaged, and
+	// so may some entries be.
 	LostTables bool
 
 	dir, scratch string

@@ -136,10 +136,10 @@ func standardTiming() timing {
 }
 
 // statementInterval keeps the gossiped statements that a node receives to eight a
-// second. Beyond 64 members it makes them fewer still: they would be too far apart
+// second. Beyond 48 members it makes them fewer still: they would be too far apart
 // to add much to the freshness that swaps give, and each arrives several times.
 func statementInterval(members int) time.Duration {
-	return 2 * time.Second * time.Duration(max(16, members)) / 16 * time.Duration(max(64, members)) / 64
+	return 2 * time.Second * time.Duration(max(16, members)) / 16 * time.Duration(max(48, members)) / 48
 }
 
 // swapGap is the least time between swaps with one peer. It keeps a node's

@@ -12,7 +12,7 @@ import (
 func chaosCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "chaos",
-		Usage:       "kill, restart and partition five nodes under load, and check that nothing is lost",
+		Usage:       "put five nodes under load through faults, and check that nothing is lost or wrong",
 		Description: "The exit status is 1 if a check fails, and the nodes' logs are then kept.\n\nExample:\n  idmesh-testnet chaos --rounds 20 --seed 7",
 		Flags: []cli.Flag{
 			&cli.IntFlag{Name: "rounds", Usage: "how many faults, `N`", Value: 200},

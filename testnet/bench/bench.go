@@ -36,6 +36,7 @@ var rows = []row{
 	{"mixed", (*bench).mixed},
 	{"plc", (*bench).againstPLC},
 	{"catchup", (*bench).catchUp},
+	{"catchup-small", (*bench).catchUpSmallBlocks},
 	{"revocation", (*bench).revocation},
 	{"repair", (*bench).repair},
 	{"idle", (*bench).idle},

@@ -69,6 +69,10 @@ func (b *bench) fillNew(ctx context.Context, dir string, agents int) error {
 }
 
 func fill(ctx context.Context, n testnet.Node, agents int) error {
+	return fillOver(ctx, connections, n, agents)
+}
+
+func fillOver(ctx context.Context, connections int, n testnet.Node, agents int) error {
 	l := &load{address: addressOf(n), connections: connections, supply: agents, do: func(c *conn, i int) error {
 		a := newApplicant(n, i)
 		if err := a.register(c, n.APIKey); err != nil {

@@ -26,3 +26,13 @@ func TestCutNeverSilentlyDropsBranches(t *testing.T) {
 		t.Errorf("%d notes count", kept)
 	}
 }
+
+func TestACutThatMisstatesItsHeightAppliesOnceItsHeadArrives(t *testing.T) {
+	j, a := open(t, "observer"), chain("A", note("1"), note("2"), note("3"))
+	misstated := *a[1]
+	misstated.Height = 0
+	deliver(t, j, append(chain("F", admit("A", 0), eject("A", 0, &misstated)), a...)...)
+	if got := counting(t, j); got != "1 2" {
+		t.Errorf("got %q", got)
+	}
+}

@@ -102,9 +102,7 @@ func (g *generator) cut(n *node) (cut []any, story string) {
 	case g.odd("another log's heads"):
 		heads = pick(g, g.nodes...).heads
 	case len(heads) > 0 && g.oftenOdd("a wrong height"):
-		// Add 0 once this known fault is mended: a node that gets such a cut before
-		// its head counts nothing inside it until its next start.
-		heads[0] = &block{name: heads[0].name, cid: heads[0].cid, height: pick(g, 1, 2, heads[0].height+9)}
+		heads[0] = &block{name: heads[0].name, cid: heads[0].cid, height: pick(g, 0, 2, heads[0].height+9)}
 		story = fmt.Sprint("height ", heads[0].height, " for ")
 	case g.odd("no CID"):
 		heads = []*block{{height: 1, cid: g.bytes(36)}}

@@ -13,9 +13,6 @@ import (
 // answers maps questions to answers in the evaluator's types. Nil is "not found".
 type answers map[string]any
 
-// unchecked is equal to every answer.
-type unchecked struct{}
-
 func memberQuestion(node int) string           { return fmt.Sprint("member n", node) }
 func agentQuestion(id string, home int) string { return fmt.Sprintf("agent %s@n%d", id, home) }
 func anchorQuestion(id reference.Hash) string  { return fmt.Sprintf("anchor %x", id) }
@@ -70,13 +67,6 @@ func expected(m *reference.Mesh, h histories.History) answers {
 	for _, name := range names {
 		agent := m.Agent(name)
 		if len(agent.Wallets) > 1 {
-			// A known fault: when one of an agent's wallets is revoked, the node says
-			// that the others are too, but leaves them out of its list.
-			for _, wallet := range agent.Wallets {
-				if m.Keys[wallet].Status == reference.Revoked {
-					a["revocation list: "+wallet] = unchecked{}
-				}
-			}
 			agent.Wallets = agent.Wallets[:1]
 		}
 		if agent.Status != "" {
@@ -102,7 +92,7 @@ func differences(want, got answers) (lines []string) {
 	maps.Copy(questions, got)
 	for _, q := range slices.Sorted(maps.Keys(questions)) {
 		w, g := fmt.Sprintf("%+v", want[q]), fmt.Sprintf("%+v", got[q])
-		if _, skip := want[q].(unchecked); w != g && !skip && !leftOpen(want[q], got[q]) {
+		if w != g && !leftOpen(want[q], got[q]) {
 			lines = append(lines, strings.Join([]string{q, "evaluator: " + w, "node:      " + g}, "\n    "))
 		}
 	}

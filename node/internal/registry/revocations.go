@@ -75,8 +75,8 @@ func (r *reading) revokedBy(f journal.Fact) []Revoked {
 			if signed && first.Cursor.SameRecord(f.Cursor) {
 				entries := []Revoked{{Key: fact.Key, By: by}}
 				for _, a := range r.key(fact.Key).agents {
-					if a.Ended { // its wallet takes its signing key with it
-						entries = append(entries, r.revokedByHome(a, a.LiveKeys())...)
+					if a.Ended { // its wallet takes its other keys with it
+						entries = append(entries, r.revokedByHome(a, r.unlistedKeys(a))...)
 					}
 				}
 				return entries

@@ -203,9 +203,9 @@ func (c *computation) inside(m *Standing, cuts [][]block.Head) logshape.Reach {
 			if at, ok := c.logs.Locate(m.ID, head.ID); ok {
 				held = append(held, at)
 				m.CutHeld = append(m.CutHeld, block.Head{Height: at.Height, ID: head.ID})
-			} else if head.Height > 0 {
-				below = max(below, head.Height-1)
-				m.CutLacking = max(m.CutLacking, head.Height)
+			} else {
+				below = max(below, max(head.Height, 1)-1)
+				m.CutLacking, m.cutPending = max(m.CutLacking, head.Height), true
 			}
 		}
 		all.Intersect(l.Extend(l.UpTo(below), held))

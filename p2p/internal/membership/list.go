@@ -50,6 +50,7 @@ type Standing struct {
 	Notice     map[peer.ID]block.Head // the blocks that prove its ejection
 	CutHeld    []block.Head           // heads that its cuts name and that are held
 	CutLacking uint64                 // the highest such head that is not held, or 0
+	cutPending bool                   // one is not held, whatever height it claims
 }
 
 // EverSteward reports whether the member is or was a steward.
@@ -72,7 +73,7 @@ func (l *List) Counts(origin peer.ID, at logshape.Position) bool {
 // governs is whether it has a membership record, or a critical one of an unknown kind.
 func (l *List) AffectedBy(origin peer.ID, governs bool) bool {
 	s := l.ByID[origin]
-	return s != nil && (s.CutLacking > 0 || governs && (s.Role == RoleFounder || s.EverSteward()))
+	return s != nil && (s.cutPending || governs && (s.Role == RoleFounder || s.EverSteward()))
 }
 
 // Find returns the member with a name, in any letter case, or a peer id.

@@ -3,12 +3,12 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/idmesh/idmesh/p2p"
@@ -16,11 +16,13 @@ import (
 )
 
 // A number goes up at each start and stop, first in the journal and then in
-// generationFile beside it. A journal whose number is the lower has been deleted, or
-// replaced by an older copy. Backups leave the file out.
+// generationFile beside it. The file also follows the size of the node's own log, since
+// a crash is no stop. A journal that is behind in either has been deleted, or replaced
+// by an older copy. Backups leave the file out.
 const (
 	generationFile = "journal.generation"
 	generationKey  = "generation" // in recoveryTable
+	generationPoll = time.Second
 )
 
 // strandedPoll is how often blocks that a repair has stranded are looked at.
@@ -38,10 +40,10 @@ func (n *Node) noticeLoss() error {
 	}); err != nil {
 		return err
 	}
-	latest, err := readGeneration(n.options.Home)
+	latest, size, err := readGeneration(n.options.Home)
 	switch {
 	case err != nil:
-	case generation < latest:
+	case generation < latest || n.ownLogSize() < size:
 		err = p2p.RecordLoss(n.journal, "its journal was deleted, or replaced by an older one")
 		if err == nil {
 			err = n.journal.Append(nil, recoveryMarks()...)
@@ -58,7 +60,8 @@ func (n *Node) noticeLoss() error {
 		if err := n.journal.Append(nil, recoveryTable.Put(generationKey, generation)); err != nil {
 			return err
 		}
-		return writeFile(filepath.Join(n.options.Home, generationFile), []byte(strconv.FormatUint(generation, 10)+"\n"))
+		size = n.ownLogSize()
+		return writeFile(filepath.Join(n.options.Home, generationFile), formatGeneration(generation, size))
 	}
 	if err := advance(); err != nil {
 		return err
@@ -67,20 +70,52 @@ func (n *Node) noticeLoss() error {
 		_ = advance() // a journal that has failed says so itself, and the next start needs neither write
 		return nil
 	})
+	n.background(func(ctx context.Context) { n.followOwnLog(ctx, generation, size) })
 	return nil
 }
 
-// readGeneration returns 0 if the file is missing or holds no number, which says
-// nothing against the journal.
-func readGeneration(home string) (uint64, error) {
+func (n *Node) ownLogSize() uint64 { return n.journal.View().Size(n.journal.Self()) }
+
+// followOwnLog keeps the size in generationFile up to date. It writes in place, which
+// needs no free space; the text never gets shorter.
+func (n *Node) followOwnLog(ctx context.Context, generation, noted uint64) {
+	for tick := time.Tick(generationPoll); ; {
+		select {
+		case <-tick:
+		case <-ctx.Done():
+			return
+		}
+		size := n.ownLogSize()
+		if size == noted {
+			continue
+		}
+		file, err := os.OpenFile(filepath.Join(n.options.Home, generationFile), os.O_WRONLY|os.O_CREATE, 0o600)
+		if err == nil {
+			_, err = file.Write(formatGeneration(generation, size))
+			err = errors.Join(err, file.Sync(), file.Close())
+		}
+		if noted = size; err != nil {
+			n.options.Logger.Warn("could not note the size of this node's log", "error", err)
+		}
+	}
+}
+
+func formatGeneration(generation, size uint64) []byte {
+	return fmt.Appendf(nil, "%d %d\n", generation, size)
+}
+
+// readGeneration returns 0 for a number that the file lacks, which says nothing against
+// the journal.
+func readGeneration(home string) (generation, size uint64, _ error) {
 	text, err := os.ReadFile(filepath.Join(home, generationFile))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return 0, err
+		return 0, 0, err
 	}
-	if generation, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 63); err == nil {
-		return generation, nil
+	_, _ = fmt.Sscanf(string(text), "%d %d", &generation, &size) // it sets what it can read
+	if generation > math.MaxInt64 {                              // counting on from there could overflow
+		return 0, 0, nil
 	}
-	return 0, nil
+	return generation, size, nil
 }
 
 func hasOtherMembers(j *journal.Journal) bool {

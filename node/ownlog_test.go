@@ -279,6 +279,57 @@ func TestNodeKnowsThatItsJournalIsAnOlderCopy(t *testing.T) {
 	n.Public.WithKey(key).Get("/v1/apikeys").Refused(401, "key_held", "confirms")
 }
 
+func TestNodeKnowsACopyOfItsJournalFromTheRunThatCrashed(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	register(n, "bot")
+	read := func(name string) []byte {
+		data, err := os.ReadFile(n.Path(name))
+		must(t, err)
+		return data
+	}
+	n.Stop().Start()
+	older := map[string][]byte{}
+	for _, name := range []string{"journal/FORMAT", "journal/synced", "journal/blocks", "journal/tables", "journal.generation"} {
+		older[name] = read(name)
+	}
+	forceRevoke(n, "bot")
+	nodetest.Eventually(t, func() error {
+		if bytes.Equal(read("journal.generation"), older["journal.generation"]) {
+			return errors.New("nothing beside the journal shows that it has grown")
+		}
+		return nil
+	})
+	older["journal.generation"] = read("journal.generation") // as a crash leaves it
+	must(t, errors.Join(os.RemoveAll(n.Stop().Path("journal")), os.Mkdir(n.Path("journal"), 0o700)))
+	for name, data := range older {
+		must(t, os.WriteFile(n.Path(name), data, 0o600))
+	}
+
+	n.Start().Public.Get("/v1/resolve/bot"+fresh).Refused(503, "stale", "n1")
+}
+
+func TestRestoredNodeCallsNoAnchorOfItsOwnUnrevoked(t *testing.T) {
+	t.Parallel()
+	a, b := nodetest.Pair(t)
+	keepAddress(a, b)
+	subject := identitytest.Key("bot")
+	doomed, gone, foreign := a.Admin.Issue(subject), a.Admin.Issue(identitytest.Key("other")), b.Admin.Issue(subject)
+	a.Admin.Post("/v1/anchors/revoke", nodetest.JSON{"anchor_id": gone}).Want(200, nil)
+	nodetest.Agree(a, b)
+	backup := backUp(t, a)
+	a.Admin.Post("/v1/anchors/revoke", nodetest.JSON{"anchor_id": doomed}).Want(200, nil)
+	nodetest.Agree(a, b)
+	b.Stop()
+	restoreInPlace(t, a, backup)
+
+	a.Start().Public.Get("/v1/revocations/"+doomed).Refused(503, "behind", "its own log")
+	a.Public.Get("/v1/revocations/"+gone).Want(200, nodetest.JSON{"revoked": true})
+	a.Public.Get("/v1/revocations/"+foreign).Want(200, nodetest.JSON{"revoked": false})
+	b.Start()
+	a.Public.Await("/v1/revocations/"+doomed, 200, nodetest.JSON{"revoked": true})
+}
+
 func TestOlderCopyOfAHomeLearnsOfItsLossFromAPeer(t *testing.T) {
 	t.Parallel()
 	nodes := nodetest.Mesh(t, 3)

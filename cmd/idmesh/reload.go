@@ -2,14 +2,14 @@ package main
 
 import (
 	"errors"
-	"io/fs"
 	"log/slog"
-	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node"
 )
 
@@ -33,16 +33,33 @@ func reload(c *cli.Context, n *node.Node, log *slog.Logger, level *slog.LevelVar
 	}
 }
 
-// configToReload refuses a file that is missing or empty, as one is for a
-// moment while it is saved. The defaults would make private reads public.
+// anySetting matches a line that is neither blank nor a comment.
+var anySetting = regexp.MustCompile(`(?m)^\s*[^#\s]`)
+
+// configToReload refuses a file that is missing, sets nothing or is changing, as one
+// does for a moment while it is saved. The defaults would make private reads public.
 func configToReload(c *cli.Context) (node.Config, error) {
-	home, config, err := loadConfig(c)
+	home, err := homeDir(c)
 	if err != nil {
-		return config, err
+		return node.Config{}, err
 	}
 	path := filepath.Join(home, "config.toml")
-	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
-		return config, errors.New(path + " is missing or empty")
+	before := textOf(path)
+	config, err := node.LoadConfig(home)
+	switch {
+	case err != nil:
+		return config, err
+	case !anySetting.MatchString(before):
+		return config, errors.New(path + " is missing or empty, or has only comments")
+	case textOf(path) != before:
+		return config, errors.New(path + " changed while it was read; send SIGHUP again")
 	}
 	return withFlags(c, config)
+}
+
+// textOf is empty for a file that cannot be read, of which [node.LoadConfig] gives the cause.
+func textOf(path string) string {
+	data, _ := usertext.ReadFile(path, 1<<20) // the limit of config.toml
+	data, _ = usertext.Decode(data)
+	return string(data)
 }

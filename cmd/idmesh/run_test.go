@@ -110,10 +110,12 @@ func TestHangUpReloadsTheSettings(t *testing.T) {
 		}
 	}
 	// The environment's address and ports still beat the file's, so they are not named.
-	reload("[api]\nprivate_reads = true\ncache_mib = 64\nlisten = '127.0.0.1:1'\n", "only at a restart\" settings=api.cache_mib\n", 1)
+	reload("[api]\nprivate_reads = true\ncache_mib = 64\nlisten = '127.0.0.1:1'\n[onboarding.oidc]\nsingle_use = true\n", "only at a restart\" settings=api.cache_mib\n", 1)
 	n.awaitLog("changed=api.private_reads\n", 1)
 	reload("[api]\nprivate_reads = false\nrate_limit = 'many'\n", "config.toml:3: api.rate_limit must be", 1)
 	reload("", "config.toml is missing or empty", 1)
+	reload("\n", "config.toml is missing or empty", 2)
+	reload("# Settings of this node.\r\n\r\n  # The file is cut sh", "config.toml is missing or empty", 3)
 	reload("[api]\nprivate_reads = true\n[log]\nlevel = 'error'\n", "changed=log.level\n", 1)
 
 	n.must(n.Process.Signal(syscall.SIGTERM))

@@ -28,7 +28,7 @@ const (
 )
 
 // ErrSpent refuses a costly read while too many others are ahead of it.
-var ErrSpent = errors.New("too many long lists are being read; try again, or ask for a limit of 100 or less")
+var ErrSpent = errors.New("too many long lists are being read; try again, or where there is a limit ask for 100 or less")
 
 // Budget is shared by the reads of some callers. It is safe for concurrent use.
 type Budget struct {
@@ -75,6 +75,14 @@ func Spend(ctx context.Context, size int) error {
 	// Go would let this run for 10 ms at a time while a short request waits.
 	runtime.Gosched()
 	return nil
+}
+
+// SpendEntries is [Spend] for a number of small entries at once.
+func SpendEntries(ctx context.Context, count int) error {
+	if count == 0 {
+		return nil
+	}
+	return Spend(ctx, count*minEntry)
 }
 
 func (r *Read) awaitTurn(ctx context.Context) error {

@@ -47,6 +47,25 @@ func TestMembershipMaxAgeShowsAnEjectionThatMayHaveBeenMissed(t *testing.T) {
 	reader.Public.Get("/v1/resolve/gone@n2?membership_max_age=1ms").Want(200, JSON{"status": "revoked"})
 }
 
+func TestIdentityAndVerifyHeedBothAges(t *testing.T) {
+	t.Parallel()
+	home, reader := nodetest.Pair(t)
+	home.Admin.Register("bot", key1)
+	home.Admin.Register("gone", key2)
+	home.Admin.Post(nodetest.IdentityPath("gone")+"/revoke", nil).Want(200, nil)
+	nodetest.Agree(home, reader)
+	path, signed := nodetest.IdentityPath("bot@n1"), JSON{"payload": JSON{}, "signature": nodetest.Sign(key1, []byte("{}"))}
+	home.Stop()
+
+	for _, age := range []string{"max_age", "membership_max_age"} {
+		reader.Public.Await(path+"?"+age+"=0", 503, JSON{"code": "stale"})
+		reader.Public.Post(path+"/verify?"+age+"=0", signed).Refused(503, "stale", age)
+		reader.Public.Post(path+"/verify?"+age+"=1h", signed).Want(200, JSON{"valid": true})
+		reader.Public.Get(path+"?"+age+"=soon").Refused(400, "invalid", age+" must be")
+		reader.Public.Get(nodetest.IdentityPath("gone@n1")+"?"+age+"=0").Refused(404, "key_revoked", "revoked")
+	}
+}
+
 func TestLoginAndBearerTokensHeedBothAges(t *testing.T) {
 	t.Parallel()
 	for setting, stopped := range map[string]int{"membership_max_age": 0, "max_age": 1} {

@@ -35,14 +35,16 @@ func (s *server) identityRoutes() []route {
 			pattern: "GET /api/v1/agents/{agent}/identity", access: reader, handle: s.identity,
 			doc: openapi.Operation{
 				ID: "getIdentity", Summary: "Get an agent's key, if it is active, unproven or expired",
-				Parameters: []openapi.Parameter{agentParameter}, Gives: openapi.Of[wire.Identity](), Refuses: []int{404, 409},
+				Parameters: []openapi.Parameter{agentParameter, maxAgeParameter, membershipMaxAgeParameter},
+				Gives:      openapi.Of[wire.Identity](), Refuses: []int{404, 409},
 			},
 		},
 		{
 			pattern: "POST /api/v1/agents/{agent}/identity/verify", access: reader, handle: s.verify,
 			doc: openapi.Operation{
 				ID: "verifySignature", Summary: "Check an agent's signature of the canonical form of a payload",
-				Parameters: []openapi.Parameter{agentParameter}, Takes: openapi.Of[wire.VerifyRequest](), Gives: openapi.Of[wire.Verdict](), Refuses: []int{404, 409},
+				Parameters: []openapi.Parameter{agentParameter, maxAgeParameter, membershipMaxAgeParameter},
+				Takes:      openapi.Of[wire.VerifyRequest](), Gives: openapi.Of[wire.Verdict](), Refuses: []int{404, 409},
 			},
 		},
 		{
@@ -86,11 +88,12 @@ func pathQuery(c *call) (identity.Query, error) {
 
 // pathAgent finds that agent if it has had a signing key. To RFC-0018 a wallet is none.
 func (s *server) pathAgent(c *call) (registry.Agent, error) {
-	q, err := pathQuery(c)
-	if err != nil {
+	q, badQuery := pathQuery(c)
+	maxAge, badAge := c.maxAge()
+	if err := cmp.Or(badQuery, badAge); err != nil {
 		return registry.Agent{}, err
 	}
-	a, err := s.Registry.Agent(c.Context(), q)
+	a, err := s.Registry.FreshAgent(c.Context(), q, maxAge)
 	if err == nil && a.Key.Algorithm() != identity.Ed25519 {
 		err = problem(http.StatusNotFound, "not_found", "no signing key is registered for %s, which has only a wallet", a.Handle)
 	}

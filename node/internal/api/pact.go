@@ -186,7 +186,7 @@ func (s *server) bySubject(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	page, dependencies, err := s.Registry.Anchors(c.Context(), subject, filter, after)
+	page, dependencies, err := s.Registry.Anchors(s.chargeLookUp(c), subject, filter, after)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -213,6 +213,7 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 			return 0, nil, err
 		}
 	}
+	unsure := s.checkOwnLog() // before the read, which must come after all that ends a loss
 	r, err := s.Registry.AnchorRevocation(c.Context(), id, issuer)
 	status := wire.AnchorStatus{Unknown: errors.Is(err, registry.ErrNotFound)}
 	if err != nil && !status.Unknown {
@@ -224,5 +225,11 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 		}
 	}
 	status.IssuerRevoked, err = s.Registry.IssuerOfAnchorRevoked(id, issuer)
+	if err == nil && unsure != nil && !status.Revoked && !status.IssuerRevoked {
+		// This answer has no as_of by which a caller could see the doubt.
+		if own, err := s.Registry.IssuedHere(id); own || err != nil {
+			return 0, nil, cmp.Or(err, unsure)
+		}
+	}
 	return http.StatusOK, status, err
 }

@@ -69,7 +69,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, invalid("%v", err)
 	}
-	found, err := s.Registry.Resolve(c.Context(), query, maxAge)
+	found, err := s.Registry.Resolve(s.chargeLookUp(c), query, maxAge)
 	if err != nil {
 		return 0, nil, noteBase64(err, asked, query)
 	}

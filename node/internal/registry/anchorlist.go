@@ -10,6 +10,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/budget"
 )
 
 // Filter widens a list of anchors beyond the unexpired ones of trusted issuers.
@@ -57,7 +58,7 @@ func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filt
 	var miss bool
 	page, err = find(ctx, r, func(rd *reading) (AnchorPage, error) {
 		rd.trackDependencies()
-		page, err := rd.anchors(subject, filter, place)
+		page, err := rd.anchors(ctx, subject, filter, place)
 		if miss = err == nil && len(page.Anchors) == 0; miss {
 			return page, ErrNotFound
 		}
@@ -70,8 +71,11 @@ func (r *Registry) Anchors(ctx context.Context, subject identity.PublicKey, filt
 	return page, deps, err
 }
 
-func (r *reading) anchors(subject identity.PublicKey, filter Filter, after []byte) (page AnchorPage, err error) {
+func (r *reading) anchors(ctx context.Context, subject identity.PublicKey, filter Filter, after []byte) (page AnchorPage, err error) {
 	facts := r.anchorFacts(subject)
+	if err := budget.SpendEntries(ctx, len(facts)); err != nil {
+		return AnchorPage{}, err
+	}
 	listed := map[*anchorFact]Anchor{}
 	var last rankedAnchor
 	spareBytes := maxUntrustedBytes

@@ -71,12 +71,22 @@ func (r *Registry) Local(id identity.AgentID) (Agent, error) {
 
 // Agent returns the agent that a query names, if it has a key or a wallet.
 func (r *Registry) Agent(ctx context.Context, q identity.Query) (Agent, error) {
+	return r.FreshAgent(ctx, q, AnyAge)
+}
+
+// FreshAgent is [Registry.Agent] with the bounds on age of [Registry.Resolve].
+func (r *Registry) FreshAgent(ctx context.Context, q identity.Query, maxAge MaxAge) (Agent, error) {
+	oldest, oldestMembership := r.oldest(maxAge.Home), r.oldest(maxAge.Membership)
 	return find(ctx, r, func(rd *reading) (Agent, error) {
-		a, err := rd.lookUp(q, time.Time{})
+		a, err := rd.lookUp(q, oldest)
 		if err != nil {
-			return Agent{}, err
+			return Agent{}, rd.checkMembership(err, oldestMembership)
 		}
-		return rd.describe(a), nil
+		found := rd.describe(a)
+		if found.Status == identity.Revoked || maxAge == AnyAge {
+			return found, nil
+		}
+		return found, rd.checkMembership(rd.checkFresh(homesOf(a, rd.key(found.Key)), oldest), oldestMembership)
 	})
 }
 

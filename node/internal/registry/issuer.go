@@ -68,6 +68,15 @@ func (r *Registry) IssuerOfAnchorRevoked(id anchors.ID, claimed identity.PublicK
 	})
 }
 
+// IssuedHere reports whether an anchor is known and this node holds its issuer's key.
+func (r *Registry) IssuedHere(id anchors.ID) (bool, error) {
+	return read(r, func(rd *reading) (bool, error) {
+		issuer, _ := rd.issuerOf(id)
+		_, held := r.IssuerKey(issuer)
+		return held, nil
+	})
+}
+
 // UseIssuers has present sign new anchors, and keeps the earlier keys to revoke
 // theirs. The caller has stored them all, and says so again at every start, which
 // completes a change that a crash cut short.

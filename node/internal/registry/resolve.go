@@ -26,9 +26,9 @@ func (r *Registry) Resolve(ctx context.Context, q identity.Query, maxAge MaxAge)
 	oldest, oldestMembership := r.oldest(maxAge.Home), r.oldest(maxAge.Membership)
 	return find(ctx, r, func(rd *reading) (answer Resolution, err error) {
 		if rd.trackDependencies(); namesAgent(q) {
-			answer, err = rd.resolveAgent(q, oldest)
+			answer, err = rd.resolveAgent(ctx, q, oldest)
 		} else {
-			answer, err = rd.resolveKey(rd.queried(q), oldest)
+			answer, err = rd.resolveKey(ctx, rd.queried(q), oldest)
 		}
 		if answer.Status != identity.Revoked {
 			err = rd.checkMembership(err, oldestMembership)
@@ -57,20 +57,26 @@ func newResolution(e *keyState, status identity.Status) Resolution {
 	return answer
 }
 
-func (r *reading) resolveKey(e *keyState, oldest time.Time) (answer Resolution, err error) {
+func (r *reading) resolveKey(ctx context.Context, e *keyState, oldest time.Time) (answer Resolution, err error) {
 	if err := r.checkKnown(e); err != nil {
 		return answer, err
 	}
 	answer = newResolution(e, e.Status)
 	answer.Agents = r.agentsOf(e)
 	revoked := answer.Status == identity.Revoked
-	if answer.AnchorPage, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
+	if answer.AnchorPage, err = r.anchors(ctx, e.key, Filter{Untrusted: true}, nil); deniesAnswer(err, revoked) {
 		return Resolution{}, err
 	}
 	if revoked || !e.proven {
 		return answer, nil
 	}
 	return answer, r.checkFresh(e.agents, oldest)
+}
+
+// deniesAnswer takes the error of listing a key's anchors. One that cannot be read
+// must not hide the key's revocation.
+func deniesAnswer(err error, revoked bool) bool {
+	return err != nil && (!revoked || !errors.Is(err, ErrUpgrade))
 }
 
 // checkKnown refuses a key that no record mentions, or whose status could hang on a
@@ -108,7 +114,7 @@ func (r *reading) agentsOf(e *keyState) (agents []Agent) {
 	return agents
 }
 
-func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, error) {
+func (r *reading) resolveAgent(ctx context.Context, q identity.Query, oldest time.Time) (Resolution, error) {
 	a, err := r.lookUp(q, oldest)
 	if err != nil {
 		return Resolution{}, err
@@ -119,7 +125,7 @@ func (r *reading) resolveAgent(q identity.Query, oldest time.Time) (Resolution, 
 	revoked := answer.Status == identity.Revoked
 	// A key's anchors are not shown for an agent that has not proven the key.
 	if a.Current().Proven {
-		if answer.AnchorPage, err = r.anchors(e.key, Filter{Untrusted: true}, nil); err != nil && !revoked {
+		if answer.AnchorPage, err = r.anchors(ctx, e.key, Filter{Untrusted: true}, nil); deniesAnswer(err, revoked) {
 			return Resolution{}, err
 		}
 	}

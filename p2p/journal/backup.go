@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
@@ -95,7 +96,7 @@ func Restore(dir string, backup io.Reader, changes ...Change) error {
 func (e backupEntry) addTo(to *logs.Builder) error {
 	sequence, isBlock := bytes.CutPrefix(e.Key, []byte(backupBlock))
 	switch {
-	case !isBlock && len(e.Key) <= index.MaxName && strings.Contains(spaceLocal+ownerKey+firstKey, string(e.Key[:1])):
+	case !isBlock && len(e.Key) <= index.MaxName && slices.Contains([]string{spaceLocal, ownerKey, firstKey}, string(e.Key[:1])):
 		return to.AddChange(logs.Change{Key: e.Key, Value: e.Value})
 	case !isBlock || len(sequence) != 8 || len(e.Value) <= 8 || len(e.Value) > 8+MaxBlockSize:
 		return errors.New("the backup has an entry that makes no sense")

@@ -89,17 +89,16 @@ func (j *Journal) verify(rest func(time.Duration) error) error {
 // scrub verifies the journal in the background, and has the tables compacted, so
 // that nothing deleted stays on the disk for long.
 func (j *Journal) scrub() {
-	wait := scrubInterval
-	if j.latest.Load().logs.Size() > verifyAtStart {
-		wait = scrubDelay
-	}
-	for ; j.pause(wait) == nil; wait = scrubInterval {
-		if err := j.verify(j.pause); err != nil && !errors.Is(err, ErrClosed) {
-			j.log.Error("verifying the journal", "error", err)
+	// Soon after the start, a small journal has just been verified, and a large one
+	// would hold up writes for too long to be compacted at every restart.
+	small := j.latest.Load().logs.Size() <= verifyAtStart
+	for wait := scrubDelay; j.pause(wait) == nil; wait = scrubInterval {
+		if wait == scrubInterval || !small {
+			if err := j.verify(j.pause); err != nil && !errors.Is(err, ErrClosed) {
+				j.log.Error("verifying the journal", "error", err)
+			}
 		}
-		if wait == scrubInterval {
-			j.upkeep.compactionDue.Store(true)
-		}
+		j.upkeep.compactionDue.Store(wait == scrubInterval || small)
 	}
 }
 

@@ -122,7 +122,7 @@ func reopen(dir logfile.FS) (*logs.Logs, state, error) {
 
 // cutEverywhere runs the script, and cuts the power in several ways after each
 // write. It returns the first fault that a restart then shows.
-func cutEverywhere(t *testing.T, dir *logfiletest.FS, tries int) (fault error, cuts int) {
+func cutEverywhere(t *testing.T, dir *logfiletest.FS, tries int) (cuts int, fault error) {
 	chance := rand.New(rand.NewPCG(1, 1))
 	acknowledged := state{entries: map[string]string{}}
 	allowed := []string{acknowledged.String()}
@@ -151,7 +151,7 @@ func cutEverywhere(t *testing.T, dir *logfiletest.FS, tries int) (fault error, c
 		must(t, err)
 	}
 	must(t, l.RecordSynced())
-	return fault, cuts
+	return cuts, fault
 }
 
 // restartTwice also cuts the power during the first commit after the restart, which
@@ -173,7 +173,7 @@ func restartTwice(dir *logfiletest.FS, skipSync func(string) bool, chance *rand.
 }
 
 func TestAPowerCutLosesNothingAcknowledgedAndHalvesNothing(t *testing.T) {
-	fault, cuts := cutEverywhere(t, emptyLogs(t), 100)
+	cuts, fault := cutEverywhere(t, emptyLogs(t), 100)
 	if must(t, fault); cuts < 3000 {
 		t.Errorf("there were only %d cuts", cuts)
 	}
@@ -183,7 +183,7 @@ func TestThePowerCutsFindEachMissingSync(t *testing.T) {
 	for _, missing := range []string{"sync blocks", "sync tables", "sync tables.tmp", "sync the folder"} {
 		dir := emptyLogs(t)
 		dir.SkipSync = func(what string) bool { return what == missing }
-		if fault, _ := cutEverywhere(t, dir, 100); fault == nil {
+		if _, fault := cutEverywhere(t, dir, 100); fault == nil {
 			t.Errorf("nothing goes wrong without %q", missing)
 		}
 	}

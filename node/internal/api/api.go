@@ -104,8 +104,8 @@ func New(o Options) http.Handler {
 	})
 }
 
-// routing takes the place of the client while ServeMux picks an endpoint, and
-// drops what it says itself. It would redirect a path with "//" or "..", in HTML.
+// routing is the ResponseWriter that ServeMux gets while it picks an endpoint. It
+// discards ServeMux's own answers, such as the HTML redirect for a path with "//" or "..".
 type routing struct{ found *endpoint }
 
 func (*routing) Header() http.Header         { return http.Header{} }
@@ -135,7 +135,8 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	e.observe(status, time.Since(start))
 }
 
-// dispatch picks a route itself, since ServeMux would refuse in plain text.
+// dispatch picks the route by its method, since ServeMux would refuse a wrong method
+// in plain text, and applies the route's access and traits.
 func (s *server) dispatch(c *call, methods map[string]*route) (int, any, error) {
 	method := c.Method
 	if method == http.MethodHead || method == http.MethodOptions {
@@ -154,14 +155,16 @@ func (s *server) dispatch(c *call, methods map[string]*route) (int, any, error) 
 	case r.access == probe:
 		return r.handle(c)
 	}
-	release, err := s.throttle.admit(c.RemoteAddr, s.Settings().RateLimit)
+	err := s.throttle.admit(c.RemoteAddr, s.Settings().RateLimit)
 	if err != nil {
 		return 0, nil, err
 	}
-	defer release()
-	// URL.Query would drop what it cannot read, and that could be max_age.
-	if c.query, err = url.ParseQuery(c.URL.RawQuery); err != nil {
-		return 0, nil, invalid("the query string cannot be read: %v", err)
+	defer s.throttle.release()
+	// URL.Query would silently drop a parameter that it cannot read, such as max_age.
+	if c.URL.RawQuery != "" {
+		if c.query, err = url.ParseQuery(c.URL.RawQuery); err != nil {
+			return 0, nil, invalid("the query string cannot be read: %v", err)
+		}
 	}
 	c.route = r
 	if err := s.authorize(c, r.access); err != nil {

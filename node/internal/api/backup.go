@@ -18,8 +18,8 @@ func (s *server) backup(*call) (int, any, error) {
 	}), nil
 }
 
-// liftDeadline is for a route that reads the whole store, which may take longer than
-// a client is given to take an answer. That time starts with restart.
+// liftDeadline removes the write deadline, for a route that reads the whole store and may take
+// longer than that. Calling restart sets a new deadline for the answer.
 func liftDeadline(w http.ResponseWriter) (restart func()) {
 	// These fail only if the client is gone, which writing will show.
 	control := http.NewResponseController(w)

@@ -251,7 +251,7 @@ func (s *server) provisionRequest(c *call) (r provision.Request, err error) {
 	if r.Signature, err = operatorSignature(body.Signature); err != nil {
 		return r, err
 	}
-	// A wrong API key is refused, lest its holder pay by mistake.
+	// A wrong API key is refused. If it were ignored, its holder might pay by mistake.
 	if _, given := c.bearerText(); given || c.Header.Get("X-API-Key") != "" {
 		c.scope, err = s.scopeOf(c)
 		r.Trusted = c.scope.Admin || c.scope.Agent == r.Agent
@@ -319,8 +319,8 @@ func (s *server) agentWithWallet(c *call, name string) (registry.Agent, error) {
 	return a, err
 }
 
-// walletOf describes an agent's wallet. Ordered are the chains whose tokens are
-// on their way, even if the queue has yet to hear of them.
+// walletOf describes an agent's wallet. ordered names the chains on which a token has been
+// ordered, even if its mint is not in the queue yet.
 func (s *server) walletOf(a registry.Agent, ordered []string) (wire.Wallet, error) {
 	w := wire.Wallet{
 		AgentID: a.ID.String(), Handle: a.Handle, Address: a.Wallet.Address.String(), DID: a.Wallet.Key.DID(),

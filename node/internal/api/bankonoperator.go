@@ -22,13 +22,14 @@ func (s *server) operate(c *call) (int, any, error) {
 		if _, err := s.ownWallet(c, c.PathValue("agent")); err != nil {
 			return 0, nil, err
 		}
-		// The challenge came from addKey or an API key, and is the authority.
+		// No other authority is checked: only addKey or the holder of an API key can have made the
+		// challenge.
 		return s.register(c)
 	}
 	return 0, nil, problem(http.StatusNotFound, "no_route", "there is no such route; the actions are revoke, add-key and prove-key")
 }
 
-// revocationChallenge has no state. Its id is there for clients that expect one.
+// revocationChallenge stores nothing. It has an id only because some clients expect one.
 func (s *server) revocationChallenge(c *call, name string) (int, any, error) {
 	a, err := s.agentWithWallet(c, name)
 	if err != nil {

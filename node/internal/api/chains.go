@@ -14,8 +14,7 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// chainsRoutes ask for an admin wherever gas is spent, and for a key wherever a
-// request costs one to an RPC provider.
+// chainsRoutes need an admin if they spend gas, and an API key if they call an RPC provider.
 func (s *server) chainsRoutes() []route {
 	routes := []route{
 		{

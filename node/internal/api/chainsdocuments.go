@@ -30,8 +30,8 @@ func descriptionOf(a registry.Agent) string {
 	return "The software agent " + a.Handle + " of an idmesh federation."
 }
 
-// tokenDocument is about the agent as it is now, so it outlives rotations and
-// tells of the end.
+// tokenDocument describes the agent as it is now, so it stays right after a rotation and says
+// if the agent has ended.
 func (s *server) tokenDocument(c *call) (int, any, error) {
 	a, uri, err := s.documented(c)
 	if err != nil {

@@ -13,8 +13,8 @@ import (
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
-// once serves a route that [creates]. A request that failed is not remembered,
-// and may be sent again under its key.
+// once serves a route that has the trait [creates], at most once for each Idempotency-Key. A
+// request that failed is not remembered, and may be sent again under its key.
 func (s *server) once(c *call, handle func(*call) (int, any, error)) (int, any, error) {
 	keys := c.Header.Values(wire.IdempotencyKeyHeader)
 	if len(keys) == 0 {
@@ -23,7 +23,7 @@ func (s *server) once(c *call, handle func(*call) (int, any, error)) (int, any, 
 	if len(keys) > 1 {
 		return 0, nil, idempotency.ErrInvalid
 	}
-	request, err := c.sameForARepeat()
+	request, err := c.fingerprint()
 	if err != nil {
 		return 0, nil, err
 	}
@@ -47,9 +47,9 @@ func (s *server) once(c *call, handle func(*call) (int, any, error)) (int, any, 
 	return status, body, err
 }
 
-// sameForARepeat returns the path and the body, whatever the order and spacing
-// of its JSON. It leaves the body to be read again.
-func (c *call) sameForARepeat() ([]byte, error) {
+// fingerprint returns the path and the canonical body, which are the same for a repeat of the
+// request. It leaves the body to be read again.
+func (c *call) fingerprint() ([]byte, error) {
 	body, err := c.readBody(maxBody)
 	if err != nil {
 		return nil, err

@@ -182,8 +182,8 @@ func describeCut(effect journal.CutEffect, knownHeight uint64) wire.CutEffect {
 	return described
 }
 
-// acceptLoss first makes the most of what a repair kept, since the node is about to
-// vouch for its log.
+// acceptLoss first recovers what it can from the blocks that a repair kept, because the node
+// then declares its log whole.
 func (s *server) acceptLoss(c *call) (int, any, error) {
 	if _, err := decode[struct{}](c, strictly); err != nil {
 		return 0, nil, err

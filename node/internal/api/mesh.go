@@ -66,8 +66,8 @@ func (s *server) health(*call) (int, any, error) {
 	return http.StatusOK, wire.OK{OK: true}, s.Journal.Err()
 }
 
-// ready does not ask whether the node is behind just now: every busy node is,
-// for moments, and any member could take it out of service by writing.
+// ready does not fail while the node is behind. Every busy node is behind for moments, so any
+// member could take it out of service just by writing.
 func (s *server) ready(c *call) (int, any, error) {
 	switch {
 	case !s.Mesh.CaughtUp():

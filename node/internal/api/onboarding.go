@@ -14,8 +14,7 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// OnboardingOptions are the parts of [Options] that these routes use. A method
-// that is not configured is nil.
+// OnboardingOptions are the methods of onboarding. One that is not configured is nil.
 type OnboardingOptions struct {
 	OIDC    *onboard.OIDC
 	Stripe  *onboard.Stripe
@@ -131,7 +130,8 @@ func (s *server) onboardingProblem(c *call, err error) error {
 	return err
 }
 
-// parseTerms takes the name by which the route knows the subject.
+// parseTerms reads the terms of an anchor. It is given the name of the route's subject field,
+// for errors.
 func (s *server) parseTerms(c *call, field string, t wire.AnchorTerms) (onboard.Terms, error) {
 	subject, badSubject := parseKey(field, t.Subject)
 	expires, badExpiry := optionalMillis("expires_at_ms", t.ExpiresAtMs)

@@ -86,7 +86,8 @@ func pathQuery(c *call) (identity.Query, error) {
 	return q, nil
 }
 
-// pathAgent finds that agent if it has had a signing key. To RFC-0018 a wallet is none.
+// pathAgent finds the agent in the path, if it has had a signing key. A wallet does not count
+// as one in RFC-0018.
 func (s *server) pathAgent(c *call) (registry.Agent, error) {
 	q, badQuery := pathQuery(c)
 	maxAge, badAge := c.maxAge()
@@ -171,8 +172,8 @@ func (s *server) register(c *call) (int, any, error) {
 	return s.answerIdentity(http.StatusCreated, a, err)
 }
 
-// identity gives no key that is over: an RFC-0018 client takes whatever it finds
-// here for the agent's active key, and knows only key_expires_at to check.
+// identity never returns a key that has ended: an RFC-0018 client takes any key that it finds
+// here as active, and checks only key_expires_at.
 func (s *server) identity(c *call) (int, any, error) {
 	a, err := s.pathAgent(c)
 	if err == nil && !a.Usable() && a.Status != identity.Expired {
@@ -186,7 +187,8 @@ func (s *server) verify(c *call) (int, any, error) {
 	if err = cmp.Or(err, require("payload", present(req.Payload), "signature", req.Signature)); err != nil {
 		return 0, nil, err
 	}
-	// Exact, since otherwise a signature of one number would vouch for its neighbours.
+	// Numbers must be exact, or a signature over one large number would also verify for those that
+	// round to the same float.
 	message, err := identity.CanonicalizeExact(req.Payload)
 	if err != nil {
 		return 0, nil, invalid("payload: %v", err)

@@ -115,7 +115,8 @@ func (s *server) appendEvent(c *call) (int, any, error) {
 	return http.StatusOK, withSDKTime(stored), openIntentProblem(err)
 }
 
-// eventQuery reads the parameters of a page, whose start is in the one named.
+// eventQuery reads the parameters of a page of events. It is given the name of the parameter
+// that says where the page starts.
 func eventQuery(c *call, start string) (events.Query, error) {
 	after, badStart := c.number(start, 0, math.MaxInt)
 	limit, badLimit := c.number("limit", defaultEventPage, maxEventPage)

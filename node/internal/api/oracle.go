@@ -10,8 +10,8 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// An API key opens none of these, not even an admin's: only an operator's
-// signature does.
+// These routes take only an operator's signature. No API key gives access, not even an
+// admin's.
 func (s *server) oracleRoutes() []route {
 	return []route{
 		{

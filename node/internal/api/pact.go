@@ -196,7 +196,8 @@ func (s *server) bySubject(c *call) (int, any, error) {
 		if err != nil {
 			return 0, nil, err
 		}
-		// Two objects become one. A stored attestation has none of the flags' names.
+		// Merge the flags into the attestation's object. A stored attestation has no field of the same
+		// name as a flag.
 		answer.Anchors = append(answer.Anchors, slices.Concat(a.JSON[:len(a.JSON)-1], []byte(","), flags[1:]))
 	}
 	return http.StatusOK, s.keepAnswer(key, dependencies, nil, answer), nil

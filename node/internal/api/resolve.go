@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
@@ -114,8 +115,16 @@ func anchorsOf(found registry.Resolution) (list []wire.Anchor) {
 	return list
 }
 
+// peerIDTexts maps each home's peer id to its text, which is slow to make. It grows
+// only with the members.
+var peerIDTexts sync.Map
+
 func homeOf(a registry.Agent) wire.Home {
-	return wire.Home{Name: a.Home.Name, PeerID: a.Home.ID.String()}
+	text, ok := peerIDTexts.Load(a.Home.ID)
+	if !ok {
+		text, _ = peerIDTexts.LoadOrStore(a.Home.ID, a.Home.ID.String())
+	}
+	return wire.Home{Name: a.Home.Name, PeerID: text.(string)}
 }
 
 func previousKeys(a registry.Agent) []string {

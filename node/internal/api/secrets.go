@@ -63,7 +63,7 @@ func (s *server) secretsRoutes() []route {
 	}
 }
 
-// inVault makes a handler of a function of the agent in the path.
+// inVault makes a handler from a function that takes the agent in the path.
 func inVault[T any](handle func(*call, identity.AgentID) (T, error)) func(*call) (int, any, error) {
 	return func(c *call) (int, any, error) {
 		agent, err := identity.ParseAgentID(c.PathValue("agent"))

@@ -49,9 +49,9 @@ func readJWK(dec *jsontext.Decoder, text *string) error {
 	return err
 }
 
-// noteBase64 adds to "not found" that what was asked, and read as an agent id or
-// as Base58, is also a key in unpadded Base64. That key is not looked up in its
-// place, or an agent that took the name later could answer for the key.
+// noteBase64 adds a hint to "not found" if the query, which was read as an agent id or as
+// Base58, is also a key in unpadded Base64. That key is not looked up instead, because an
+// agent that later took the text as its name would then answer for the key.
 func noteBase64(err error, asked string, read identity.Query) error {
 	if !errors.Is(err, registry.ErrNotFound) {
 		return err

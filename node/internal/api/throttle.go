@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 	"net/netip"
+	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
@@ -11,10 +12,11 @@ import (
 // throttle refuses requests beyond a client's rate or the node's capacity.
 type throttle struct {
 	clients  *lru.Cache[allowance, *rate.Limiter]
-	inFlight chan struct{}
+	inFlight atomic.Int64
 }
 
-// allowance includes the rate, so that each client starts afresh at a new one.
+// allowance is the key of a client's limiter. It includes the rate, so that every client gets
+// a new limiter when the setting changes.
 type allowance struct {
 	client    netip.Prefix
 	perSecond int
@@ -22,20 +24,22 @@ type allowance struct {
 
 func newThrottle() *throttle {
 	clients, _ := lru.New[allowance, *rate.Limiter](maxClients) // fails only on a size below 1
-	return &throttle{clients, make(chan struct{}, maxInFlight)}
+	return &throttle{clients: clients}
 }
 
-func (t *throttle) admit(remoteAddr string, perSecond int) (release func(), err error) {
+// admit lets a request in. Unless it fails, the caller must call [throttle.release].
+func (t *throttle) admit(remoteAddr string, perSecond int) error {
 	if perSecond > 0 && !t.limiter(allowance{clientOf(remoteAddr), perSecond}).Allow() {
-		return nil, problem(http.StatusTooManyRequests, "rate_limited", "this client is over the limit of %d requests a second", perSecond)
+		return problem(http.StatusTooManyRequests, "rate_limited", "this client is over the limit of %d requests a second", perSecond)
 	}
-	select {
-	case t.inFlight <- struct{}{}:
-		return func() { <-t.inFlight }, nil
-	default:
-		return nil, problem(http.StatusServiceUnavailable, "overloaded", "the node is serving %d requests, which is the limit", maxInFlight)
+	if t.inFlight.Add(1) > maxInFlight {
+		t.release()
+		return problem(http.StatusServiceUnavailable, "overloaded", "the node is serving %d requests, which is the limit", maxInFlight)
 	}
+	return nil
 }
+
+func (t *throttle) release() { t.inFlight.Add(-1) }
 
 func (t *throttle) limiter(a allowance) *rate.Limiter {
 	if l, ok := t.clients.Get(a); ok {

@@ -6,11 +6,10 @@ import (
 )
 
 func refusalOf(t *throttle, remoteAddr string, perSecond int) int {
-	release, err := t.admit(remoteAddr, perSecond)
-	if err != nil {
+	if err := t.admit(remoteAddr, perSecond); err != nil {
 		return describe(err).status
 	}
-	release()
+	t.release()
 	return 0
 }
 
@@ -51,17 +50,15 @@ func TestOneClientsRateLeavesOthersAlone(t *testing.T) {
 
 func TestRequestsInFlightAreBounded(t *testing.T) {
 	throttle := newThrottle()
-	var release func()
 	for range maxInFlight {
-		var err error
-		if release, err = throttle.admit("192.0.2.1:1", 0); err != nil {
+		if err := throttle.admit("192.0.2.1:1", 0); err != nil {
 			t.Fatal(err)
 		}
 	}
 	if status := refusalOf(throttle, "192.0.2.2:1", 0); status != http.StatusServiceUnavailable {
 		t.Errorf("one too many got %d", status)
 	}
-	release()
+	throttle.release()
 	if status := refusalOf(throttle, "192.0.2.2:1", 0); status != 0 {
 		t.Errorf("after one had finished, the next got %d", status)
 	}

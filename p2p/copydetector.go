@@ -46,10 +46,9 @@ type copyDetector struct {
 	until      time.Time // when the dialling of candidates ends
 }
 
-const (
-	copyDomain   journal.Domain = "idmesh-copy:1\n"
-	addressesKey                = "addresses" // in ownLogTable
-)
+const copyDomain journal.Domain = "idmesh-copy:1\n"
+
+const addressesKey = "addresses" // in ownLogTable
 
 // copyRequest comes from a throwaway peer id, since libp2p does not dial its own id.
 // Signature is the node key's signature of that id, so no other peer can replay it.

@@ -29,10 +29,9 @@ type Loss struct {
 // Nobody holds it, so in every release such a statement refreshes no copy.
 var lostHead journal.Head
 
-const (
-	ownLogTable journal.Table = "own-log"
-	lossKey                   = "loss"
-)
+const ownLogTable journal.Table = "own-log"
+
+const lossKey = "loss"
 
 // savedLoss is never changed once it is shared.
 type savedLoss struct {

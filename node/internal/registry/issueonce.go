@@ -15,10 +15,9 @@ import (
 
 // usedTokens maps a token's hash and a subject to the id of the anchor that they
 // earned. Under restoredKey it has the Unix second of the node's last restore.
-const (
-	usedTokens  journal.Table = "used_tokens"
-	restoredKey               = "restored"
-)
+const usedTokens journal.Table = "used_tokens"
+
+const restoredKey = "restored"
 
 // Evidence describes what an anchor is issued on.
 type Evidence struct {

@@ -14,7 +14,7 @@ func (r *Registry) SetProfile(id identity.AgentID, p Profile, also ...journal.Ch
 	if err := body.check(); err != nil {
 		return Agent{}, refuse(ErrInvalid, "%v", err)
 	}
-	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+	return r.changeAgent(id, also, func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
 		if err := rd.checkOpen(a); err != nil {
 			return nil, err
@@ -32,7 +32,7 @@ func (r *Registry) SetProfile(id identity.AgentID, p Profile, also ...journal.Ch
 // SetToken publishes the state of an agent's token on one chain, unless that is
 // what is published already, and commits the changes with it.
 func (r *Registry) SetToken(id identity.AgentID, token Token, also ...journal.Change) (Agent, error) {
-	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+	return r.changeAgent(id, also, func(rd *reading) ([]journal.Record, error) {
 		a := rd.localAgent(id)
 		if a == nil {
 			return nil, refuse(ErrNotFound, "this node has no agent %q", id)

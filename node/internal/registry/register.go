@@ -100,9 +100,9 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 }
 
 // changeAgent writes the steps that plan returns, and returns the agent as they
-// leave it. No other write about the agent or the other subjects comes between.
-func (r *Registry) changeAgent(id identity.AgentID, others []journal.Subject, also []journal.Change, plan func(*reading) ([]journal.Record, error)) (Agent, error) {
-	defer r.locks.hold(append(others, agentSubject(id))...)()
+// leave it. No other write about the agent comes between.
+func (r *Registry) changeAgent(id identity.AgentID, also []journal.Change, plan func(*reading) ([]journal.Record, error)) (Agent, error) {
+	defer r.locks.hold(agentSubject(id))()
 	records, err := read(r, plan)
 	if err != nil {
 		return Agent{}, err

@@ -3,6 +3,8 @@ package registry
 import (
 	"sync"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -38,7 +40,7 @@ func (rs *replays) of(s *journal.Snapshot, h handle) replayed {
 	rs.mu.RUnlock()
 	var p replayed
 	extended := false
-	if kept != nil && kept.last <= s.Latest() && s.SameMembership(kept.view) {
+	if kept != nil && kept.last <= s.Latest() && sameBlocksCount(kept.view, s.View, h.home) {
 		if p, extended = kept.extend(s, h); extended && p.last == kept.last {
 			return p
 		}
@@ -50,6 +52,12 @@ func (rs *replays) of(s *journal.Snapshot, h handle) replayed {
 		rs.keep(h, p)
 	}
 	return p
+}
+
+// sameBlocksCount reports whether two views are known to agree on which blocks of a
+// home count. All those of a present member do.
+func sameBlocksCount(a, b *journal.View, home peer.ID) bool {
+	return a.SameMembership(b) || a.IsMember(home) && b.IsMember(home)
 }
 
 // extend adds the facts after p.last. It fails if the history must be replayed from

@@ -67,7 +67,7 @@ func (r *Registry) revokeAgent(id identity.AgentID, reason string, also []journa
 	if err != nil {
 		return Agent{}, err
 	}
-	return r.changeAgent(id, nil, append(voided, also...), plan)
+	return r.changeAgent(id, append(voided, also...), plan)
 }
 
 // End ends an agent for good, with its wallet and signing key. A repeat adds no record.

@@ -12,7 +12,7 @@ import (
 func (r *Registry) RegisterWallet(id identity.AgentID, wallet *identity.PrivateKey, operator identity.Address, also ...journal.Change) (Agent, error) {
 	body := walletBody{Agent: id.String(), Time: r.now().UnixMilli(), Key: wallet.Public(), Operator: operator}
 	body.Proof = wallet.Sign(body.binding(r.meshID, r.journal.Self()).Text())
-	return r.changeAgent(id, nil, also, func(rd *reading) ([]journal.Record, error) {
+	return r.changeAgent(id, also, func(rd *reading) ([]journal.Record, error) {
 		if rd.localAgent(id) != nil {
 			return nil, refuse(ErrRegistered, "the name %q is taken, and names are never reused; choose another", id)
 		}

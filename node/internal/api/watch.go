@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -44,6 +45,30 @@ type watchers struct {
 	mu       sync.Mutex
 	total    int
 	byClient map[netip.Prefix]int
+
+	rendered atomic.Pointer[renderedPage]
+}
+
+// renderedPage is the events of the last page of changes that was sent.
+type renderedPage struct {
+	first  *registry.Change
+	events []byte
+}
+
+// render is [renderEvents], done once for a page that the registry has given to
+// many watchers.
+func (w *watchers) render(feed registry.Feed) ([]byte, error) {
+	if len(feed.Changes) == 0 {
+		return renderEvents(feed)
+	}
+	if last := w.rendered.Load(); last != nil && last.first == &feed.Changes[0] {
+		return last.events, nil
+	}
+	events, err := renderEvents(feed)
+	if err == nil {
+		w.rendered.Store(&renderedPage{&feed.Changes[0], events})
+	}
+	return events, err
 }
 
 func (w *watchers) enter(client netip.Prefix) error {
@@ -86,7 +111,7 @@ func (s *server) stream(c *call, place registry.Place) error {
 		place = feed.Next
 		if feed.Reset || len(feed.Changes) > 0 || time.Since(lastSent) >= watchKeepAlive {
 			lastSent = time.Now()
-			events, err := renderEvents(feed)
+			events, err := s.watchers.render(feed)
 			if err = cmp.Or(err, control.SetWriteDeadline(lastSent.Add(watchStall))); err != nil {
 				return err
 			}

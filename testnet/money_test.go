@@ -295,6 +295,9 @@ func (s *seller) balance(account identity.Address) int64 {
 func (s *seller) deploy() (contract identity.Address) {
 	s.persist(func(ctx context.Context) error {
 		_, failure := s.api.Deploy(ctx, chainName, false)
+		if sent := s.sentBy(s.gas); sent > 1 {
+			return final{fmt.Errorf("the node has sent %d deployments", sent)}
+		}
 		status, err := s.api.Status(ctx)
 		if err == nil {
 			contract, err = identity.ParseAddress(baseOf(status).Contract)

@@ -76,7 +76,9 @@ func TestADeploymentThatIsRepeatedBeforeItsBlockMakesOneContract(t *testing.T) {
 	ctx, hangUp := context.WithCancel(t.Context())
 	first := deploy(ctx)
 	hangUp()
-	<-first
+	if <-first == nil {
+		t.Fatal("the deployment ended with no block")
+	}
 	second := deploy(t.Context())
 	w.evm.Pause(false)
 	if err := <-second; err != nil || sent() != 1 {

@@ -322,11 +322,12 @@ func (g *generator) revokeWallet() {
 
 func (g *generator) revokeKey() {
 	key := g.someKey()
-	if len(g.wallets) > 0 && g.chance(0.3) {
+	switch {
+	case len(g.wallets) > 0 && g.chance(0.3):
 		key = pick(g, g.wallets...).key
-	} else if g.chance(0.5) {
+	case g.chance(0.5):
 		key = g.keyAfter(g.parents(g.knownAgent()))
-	} else if g.chance(0.3) {
+	case g.chance(0.3):
 		key = g.issuer()
 	}
 	text, signature := g.statement(key, "revoke", map[string]any{"public_key": g.spell(key)})

@@ -158,8 +158,8 @@ func (g *generator) seal(n *node) {
 	for _, i := range n.pendingLines {
 		g.Story[i] = fmt.Sprintf("%v at height %d after %v: %s", b, b.height, previous, g.Story[i])
 	}
-	others := slices.DeleteFunc(slices.Clone(n.heads), func(h *block) bool { return slices.Contains(previous, h) })
-	n.heads, n.blocks, n.pending, n.pendingLines = append(others, b), append(n.blocks, b), nil, nil
+	n.heads = slices.DeleteFunc(slices.Clone(n.heads), func(h *block) bool { return slices.Contains(previous, h) })
+	n.heads, n.blocks, n.pending, n.pendingLines = append(n.heads, b), append(n.blocks, b), nil, nil
 }
 
 // draft is a block before it is encoded.

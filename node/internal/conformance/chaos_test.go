@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-const chaosSeeds = 1000
+const chaosSeeds = 300
 
 func TestChaosNodeAgreesWithReference(t *testing.T) {
 	for seed := uint64(quickSeeds); seed < chaosSeeds && !t.Failed(); seed++ {

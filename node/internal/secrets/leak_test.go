@@ -54,7 +54,7 @@ func remains(t *testing.T, n *nodetest.Node) []byte {
 		all = append(all, data...)
 		return err
 	})
-	db, unopened := badger.Open(badger.DefaultOptions(n.Path("journal")).WithReadOnly(true).WithLogger(nil))
+	db, unopened := badger.Open(badger.DefaultOptions(n.Path("journal/index")).WithReadOnly(true).WithLogger(nil))
 	if err := errors.Join(err, unopened); err != nil {
 		t.Fatal(err)
 	}

@@ -24,7 +24,7 @@ var layout = []string{
 	"node/internal/minting",
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",
-	"node/internal/status node/internal/answercache node/internal/budget node/internal/idempotency",
+	"node/internal/status node/internal/answercache node/internal/budget node/internal/idempotency node/internal/once",
 	"node/wire node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",

@@ -29,6 +29,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/credentials"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
+	"github.com/idmesh/idmesh/node/internal/once"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/runfile"
 	"github.com/idmesh/idmesh/node/internal/secrets"
@@ -178,6 +179,11 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	o := n.options
 	repeats := idempotency.Open(n.journal, n.key.Secret(), time.Now)
 	n.background(func(ctx context.Context) { repeats.Run(ctx, o.Logger) })
+	used, err := once.Open(n.journal, time.Now, restored)
+	if err != nil {
+		return nil, err
+	}
+	n.background(func(ctx context.Context) { used.Run(ctx, o.Logger) })
 	if err := n.startPact(keys); err != nil {
 		return nil, err
 	}
@@ -207,7 +213,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	}
 	n.runChains(minter)
 	return api.New(api.Options{
-		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Idempotency: repeats,
+		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Idempotency: repeats, Once: used,
 		Agents: agents, Secrets: agentSecrets, Login: logins, Oracle: oracle, Minting: minter, BANKON: bankon, Onboarding: onboarding,
 
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),

@@ -22,6 +22,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/once"
 	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
@@ -37,6 +38,7 @@ type Options struct {
 	Cache       *answercache.Cache
 	Keys        *apikey.Store
 	Idempotency *idempotency.Store
+	Once        *once.Store
 	Agents      *lifecycle.Tracker
 	Intents     *events.Intents
 	Credentials *credentials.Exporter

@@ -28,6 +28,8 @@ type statement struct {
 	PeerRecord []byte         `cbor:"7,keyasint"` // a signed libp2p envelope
 	// Run is a random number that the origin picks at each start.
 	Run uint64 `cbor:"8,keyasint,omitempty"`
+	// Rules is the highest rules that the origin knows. The first release leaves it out.
+	Rules uint64 `cbor:"9,keyasint,omitempty"`
 
 	raw, signature []byte // set by parsing
 }

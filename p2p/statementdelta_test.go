@@ -58,6 +58,7 @@ func TestOnlyLackingStatementsAreSentAndUnchangedOnesAsDeltas(t *testing.T) {
 		"other heads":        {change: func(s *statement) { s.Heads = nil }, whole: 1},
 		"other addresses":    {change: func(s *statement) { s.PeerRecord = nil }, whole: 1},
 		"another run number": {change: func(s *statement) { s.Run++ }, whole: 1},
+		"other rules":        {change: func(s *statement) { s.Rules++ }, whole: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := newStorePair(t)

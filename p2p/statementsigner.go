@@ -50,6 +50,7 @@ func (h *statementSigner) newStatement() ([]byte, *journal.View, error) {
 	return statement{
 		Mesh: h.journal.Genesis().MeshID(), Origin: h.journal.Self(), Sequence: h.sequence, Time: now.UnixMilli(),
 		Heads: heads[:min(len(heads), journal.MaxHeads)], Digest: v.Digest(), PeerRecord: h.peerRecord, Run: h.run,
+		Rules: currentRules,
 	}.sign(h.key), v, nil
 }
 

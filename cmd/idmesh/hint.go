@@ -23,6 +23,7 @@ var refusalHints = map[string]string{
 	"stale":            "`idmesh status` shows how old each member's records are; ask another node, or allow a larger --max-age or --membership-max-age",
 	"behind":           "the node is catching up; try again in a moment",
 	"upgrade_required": "another member runs a newer idmesh; upgrade this node",
+	"older_member":     "upgrade, start or eject that member; with --force, an older one answers upgrade_required about all that this change concerns",
 	"rate_limited":     "try again in a moment, or raise rate_limit in the node's config.toml",
 }
 

@@ -86,7 +86,7 @@ func listPeers(c *cli.Context, api *client.Client) error {
 }
 
 func tabulatePeers(p *cmdline.Page, peers ...wire.Peer) {
-	p.Table("NAME", "ROLE", "LINK", "AS OF", "PEER ID", "URL")
+	p.Table("NAME", "ROLE", "LINK", "AS OF", "PEER ID", "URL", "RULES")
 	for _, peer := range peers {
 		link := "down"
 		switch {
@@ -97,7 +97,11 @@ func tabulatePeers(p *cmdline.Page, peers ...wire.Peer) {
 		case peer.Connected:
 			link = "up"
 		}
-		p.Row(peer.Name, peer.Role, link, formatAge(peer.AsOf), peer.PeerID, peer.URL)
+		rules := ""
+		if peer.Rules > 0 {
+			rules = strconv.FormatUint(peer.Rules, 10)
+		}
+		p.Row(peer.Name, peer.Role, link, formatAge(peer.AsOf), peer.PeerID, peer.URL, rules)
 	}
 }
 

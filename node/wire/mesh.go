@@ -63,6 +63,9 @@ type Peer struct {
 	Connected bool       `json:"connected"`
 	Blocked   bool       `json:"blocked"`
 	AsOf      *time.Time `json:"as_of"`
+	// Rules is the highest rules of the protocol that the member knows. It is absent
+	// if this node has not heard from the member.
+	Rules uint64 `json:"rules,omitzero"`
 	// Addresses are shown to admins only.
 	Addresses []string `json:"addresses,omitempty"`
 	// Cut is set only in the answer to an ejection or a demotion.

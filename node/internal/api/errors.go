@@ -48,6 +48,7 @@ var statuses = []struct {
 	{http.StatusNotFound, "not_found", []error{registry.ErrNotFound, apikey.ErrUnknown, journal.ErrNoMember}},
 	{http.StatusConflict, "already_registered", []error{registry.ErrRegistered}},
 	{http.StatusConflict, "already_rotated", []error{registry.ErrRotated}},
+	{http.StatusConflict, "older_member", []error{p2p.ErrOlderMember}},
 	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
 	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, journal.ErrUnclearCut, p2p.ErrUnreachable}},
 	{http.StatusRequestEntityTooLarge, "too_large", []error{journal.ErrTooLarge}},

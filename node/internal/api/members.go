@@ -90,7 +90,7 @@ func (s *server) describePeer(v *journal.View, m journal.Member, withAddresses b
 	p := s.Mesh.Peer(m.ID)
 	described := wire.Peer{
 		Name: m.Name, PeerID: m.ID.String(), Role: string(m.Role), URL: m.URL, Self: m.ID == s.Journal.Self(),
-		Connected: p.Connected, Blocked: p.Blocked, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)),
+		Connected: p.Connected, Blocked: p.Blocked, AsOf: optionalTime(s.Mesh.AsOf(v, m.ID)), Rules: s.Mesh.Rules(m.ID),
 	}
 	if withAddresses {
 		described.Addresses = addressTexts(p.Addresses)

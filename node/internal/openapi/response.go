@@ -60,7 +60,7 @@ var refusals = map[int]string{
 	http.StatusUnauthorized:          "A credential is missing or wrong (`unauthorized`), held since a restore (`key_held`), or a challenge is spent (`bad_challenge`).",
 	http.StatusForbidden:             "The scope or a signature is wrong, or the node has no authority for this (`forbidden`).",
 	http.StatusNotFound:              "There is no such thing (`not_found`), or the agent's key is over (`key_revoked`, `key_rotated`, `key_conflict`, `key_orphaned`).",
-	http.StatusConflict:              "The present state rules it out (`conflict`, `already_registered`, `already_rotated`), or two members claim the name (`ambiguous`).",
+	http.StatusConflict:              "The present state rules it out (`conflict`, `already_registered`, `already_rotated`, `older_member`), or two members claim the name (`ambiguous`).",
 	http.StatusGone:                  "It has ended, or has been used up.",
 	http.StatusPreconditionFailed:    "The record is no longer of the version in `If-Match` (`changed`).",
 	http.StatusRequestEntityTooLarge: "The body, or the write that it asks for, is too large (`too_large`).",

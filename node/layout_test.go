@@ -25,7 +25,7 @@ var layout = []string{
 	"node/internal/secrets",
 	"node/internal/registry node/internal/apikey",
 	"node/internal/status node/internal/answercache node/internal/budget node/internal/idempotency node/internal/once",
-	"node/wire node/internal/runfile node/internal/tlsfiles",
+	"node/wire node/internal/httpsig node/internal/runfile node/internal/tlsfiles",
 	"p2p",
 	"p2p/journal",
 	"p2p/internal/oldstore p2p/internal/blocktest",

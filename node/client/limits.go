@@ -11,6 +11,8 @@ const (
 	pageSize = 1000
 	// busyRetries is how many seconds a page or a batch waits out a busy node.
 	busyRetries = 10
+	// maxUnrepeatableBody bounds a body that must be held in memory to be signed.
+	maxUnrepeatableBody = 32 << 20
 
 	// maxIdle connections to a node are kept. With Go's default of two, many
 	// callers at once would use up the machine's ports.

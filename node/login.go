@@ -13,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/chain/base"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
+	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/minting"
 	"github.com/idmesh/idmesh/node/internal/registry"
@@ -78,16 +79,16 @@ func (c LoginConfig) tokenLife() (time.Duration, error) {
 	return life, nil
 }
 
-func (c LoginConfig) rules() (map[string][]login.Rule, error) {
-	rules := map[string][]login.Rule{}
+func (c LoginConfig) rules() (map[string][]access.Pattern, error) {
+	rules := map[string][]access.Pattern{}
 	for _, audience := range slices.Sorted(maps.Keys(c.Allow)) {
 		if err := identity.CheckAudience(audience); err != nil {
 			return nil, allowError{audience, err}
 		}
-		rules[audience] = make([]login.Rule, len(c.Allow[audience]))
+		rules[audience] = make([]access.Pattern, len(c.Allow[audience]))
 		for i, text := range c.Allow[audience] {
 			var err error
-			if rules[audience][i], err = login.ParseRule(text); err != nil {
+			if rules[audience][i], err = access.ParsePattern(text); err != nil {
 				return nil, allowError{audience, fmt.Errorf("entry %d: %w", i+1, err)}
 			}
 		}
@@ -107,16 +108,28 @@ func (e allowError) Unwrap() error {
 	return &settingError{setting: "login.allow." + strings.ToLower(e.audience)}
 }
 
-func (n *Node) startLogin(agentSecrets *secrets.Store, m *minting.Minting) (*login.Service, *login.Oracle, error) {
+// openServices loads the stored services, and makes read-only ones of [login.allow].
+func (n *Node) openServices() (*access.Services, error) {
 	life, badLife := n.options.Config.Login.tokenLife()
 	rules, badRules := n.options.Config.Login.rules()
 	maxAge, badAge := n.options.Config.Login.maxAge()
+	if err := cmp.Or(badLife, badRules, badAge); err != nil {
+		return nil, err
+	}
+	return access.Open(access.Options{
+		Journal: n.journal, Registry: n.registry, Mesh: n.mesh, Now: time.Now,
+		Login: access.LoginAllow{Agents: rules, TokenLife: life, MaxAge: maxAge.Home},
+	})
+}
+
+func (n *Node) startLogin(services *access.Services, agentSecrets *secrets.Store, m *minting.Minting) (*login.Service, *login.Oracle, error) {
+	maxAge, badAge := n.options.Config.Login.maxAge()
 	forAgents, noLoginKey := n.loginOptions(loginKeyID)
 	forOperators, noOracleKey := n.loginOptions(oracleKeyID)
-	if err := cmp.Or(badLife, badRules, badAge, noLoginKey, noOracleKey); err != nil {
+	if err := cmp.Or(badAge, noLoginKey, noOracleKey); err != nil {
 		return nil, nil, err
 	}
-	return login.NewService(forAgents, rules, life, maxAge), login.NewOracle(forOperators, agentSecrets, n.contractVerifier(m)), nil
+	return login.NewService(forAgents, services, maxAge), login.NewOracle(forOperators, agentSecrets, n.contractVerifier(m)), nil
 }
 
 func (n *Node) loginOptions(keyID string) (login.Options, error) {

@@ -200,7 +200,11 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	if err != nil {
 		return nil, err
 	}
-	logins, oracle, err := n.startLogin(agentSecrets, minter)
+	services, err := n.openServices()
+	if err != nil {
+		return nil, err
+	}
+	logins, oracle, err := n.startLogin(services, agentSecrets, minter)
 	if err != nil {
 		return nil, err
 	}
@@ -216,6 +220,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Idempotency: repeats, Once: used,
 		Agents: agents, Secrets: agentSecrets, Login: logins, Oracle: oracle, Minting: minter, BANKON: bankon, Onboarding: onboarding,
 
+		Access:      services,
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
 		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
 		Credentials: credentials.New(n.journal, n.registry, time.Now),

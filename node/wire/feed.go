@@ -58,6 +58,8 @@ type Change struct {
 	Keys   []ChangedKey   `json:"keys"`
 	Agents []ChangedAgent `json:"agents"`
 	Anchor *ChangedAnchor `json:"anchor,omitzero"`
+	// Service is the name of the service, if Kind is [KindService].
+	Service string `json:"service,omitempty"`
 }
 
 // ChangedKey is a key whose status or anchors may have changed.

@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/answercache"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/credentials"
@@ -43,6 +44,7 @@ type Options struct {
 	Intents     *events.Intents
 	Credentials *credentials.Exporter
 	Secrets     *secrets.Store
+	Access      *access.Services
 	Login       *login.Service
 	Oracle      *login.Oracle
 	Minting     *minting.Minting

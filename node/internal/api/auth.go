@@ -8,21 +8,21 @@ import (
 	"github.com/idmesh/idmesh/node/internal/apikey"
 )
 
-// access is who may call a route.
-type access int
+// permission is who may call a route.
+type permission int
 
 const (
-	admin    access = iota // first, so that a route that names no access is closed
-	issuer                 // an issuer or an admin
-	ownAgent               // the agent in the path, or an admin
-	anyAgent               // any agent or an admin; the body names the agent, so the handler must call [call.mayActAs]
-	anyKey                 // any API key or token
-	reader                 // anyone, or any key if reads are private
-	anyone                 // no check here; the handler may ask for a signature or a payment
-	probe                  // anyone, with no rate limit
+	admin    permission = iota // first, so that a route that names no access is closed
+	issuer                     // an issuer or an admin
+	ownAgent                   // the agent in the path, or an admin
+	anyAgent                   // any agent or an admin; the body names the agent, so the handler must call [call.mayActAs]
+	anyKey                     // any API key or token
+	reader                     // anyone, or any key if reads are private
+	anyone                     // no check here; the handler may ask for a signature or a payment
+	probe                      // anyone, with no rate limit
 )
 
-func (s *server) authorize(c *call, need access) error {
+func (s *server) authorize(c *call, need permission) error {
 	if need == anyone || need == reader && !s.Settings().PrivateReads {
 		return nil
 	}

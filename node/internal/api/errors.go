@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
@@ -69,6 +70,12 @@ var statuses = []struct {
 	{http.StatusNotFound, "not_found", []error{secrets.ErrNotFound}},
 	{http.StatusConflict, "conflict", []error{secrets.ErrConflict}},
 	{http.StatusServiceUnavailable, "unavailable", []error{login.ErrNoChain}},
+
+	{http.StatusBadRequest, "invalid", []error{access.ErrInvalid}},
+	{http.StatusUnauthorized, "unauthorized", []error{access.ErrInactive}},
+	{http.StatusForbidden, "forbidden", []error{access.ErrNotAllowed}},
+	{http.StatusNotFound, "not_found", []error{access.ErrNoService}},
+	{http.StatusConflict, "conflict", []error{access.ErrConflict}},
 }
 
 // describe returns nil for an error that is the node's own fault.

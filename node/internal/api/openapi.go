@@ -25,7 +25,7 @@ func openAPIRoutes() []route {
 	}
 }
 
-var describedAccess = map[access]openapi.Access{
+var describedAccess = map[permission]openapi.Access{
 	probe: openapi.Open, anyone: openapi.Open, reader: openapi.Read, anyKey: openapi.AnyKey,
 	ownAgent: openapi.Agent, anyAgent: openapi.Agent, issuer: openapi.Issuer, admin: openapi.Admin,
 }

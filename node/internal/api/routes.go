@@ -10,7 +10,7 @@ import (
 // route is the one declaration of a route. The mux and /openapi.json are both made from it.
 type route struct {
 	pattern string // a method and a path, as http.ServeMux takes them
-	access  access
+	access  permission
 	traits  traits
 	// handle returns a status and a body, or an error for [describe] to put into words.
 	handle func(*call) (int, any, error)

@@ -9,10 +9,10 @@ package login
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -50,24 +50,31 @@ func (o Options) issue(p identity.Pass, life time.Duration) (Issued, error) {
 // concurrent use.
 type Service struct {
 	options    Options
-	allow      map[string][]Rule // by audience
-	tokenLife  time.Duration
+	services   *access.Services
 	maxAge     registry.MaxAge // for logins and Bearer tokens alike
 	challenges *challenges
 }
 
-// NewService returns a service for the audiences of allow, and no others.
-func NewService(o Options, allow map[string][]Rule, tokenLife time.Duration, maxAge registry.MaxAge) *Service {
-	return &Service{o, allow, tokenLife, maxAge, newChallenges()}
+// NewService returns a login to the audiences of services, and no others.
+func NewService(o Options, services *access.Services, maxAge registry.MaxAge) *Service {
+	return &Service{o, services, maxAge, newChallenges()}
 }
 
 // Key returns the key that verifies the service's tokens.
 func (s *Service) Key() identity.PublicKey { return s.options.Key.Public() }
 
+func (s *Service) serviceOf(audience string) (*access.Service, error) {
+	service, err := s.services.WithAudience(audience)
+	if err != nil {
+		return nil, refuse(ErrDenied, "this node logs nobody in to %.120q; its admin can add that audience under [login.allow], or with `idmesh service apply`", audience)
+	}
+	return service, nil
+}
+
 // Challenge begins a login.
 func (s *Service) Challenge(audience string) (Challenge, error) {
-	if _, ok := s.allow[audience]; !ok {
-		return Challenge{}, refuse(ErrDenied, "this node logs nobody in to %.120q; its admin can add that audience under [login.allow]", audience)
+	if _, err := s.serviceOf(audience); err != nil {
+		return Challenge{}, err
 	}
 	t := s.challenges.open(topicOf(audience), "", s.options.Now())
 	text, err := identity.LoginText(audience, t.nonce, t.expires)
@@ -91,15 +98,24 @@ func (s *Service) Login(ctx context.Context, audience string, answer Answer) (Is
 	if err != nil {
 		return Issued{}, err
 	}
-	agent, err := s.admit(ctx, audience, key)
+	service, err := s.serviceOf(audience)
 	if err != nil {
 		return Issued{}, err
 	}
-	pass := identity.Pass{Subject: key.DID(), Audience: audience, Agent: agent.ID, Home: agent.Home.ID.String(), Handle: agent.Handle}
+	yes, err := s.admit(ctx, service, key)
+	if err != nil {
+		return Issued{}, err
+	}
+	pass := identity.Pass{Subject: key.DID(), Audience: audience, Agent: yes.ID, Home: yes.Home.String(), Handle: yes.Handle}
 	if address, isWallet := key.Address(); isWallet {
 		pass.Address = address.String()
 	}
-	return s.options.issue(pass, s.tokenLife)
+	life := service.TokenLife
+	// A token for an entry of [login.allow] always lasts for token_life.
+	if !service.ReadOnly && !yes.Ends.IsZero() {
+		life = min(life, yes.Ends.Sub(s.options.Now()))
+	}
+	return s.options.issue(pass, life)
 }
 
 func signerOf(text []byte, answer Answer) (key identity.PublicKey, _ error) {
@@ -127,21 +143,21 @@ func signerOf(text []byte, answer Answer) (key identity.PublicKey, _ error) {
 	return key, refuse(ErrUnproven, "the signer did not sign this challenge's text")
 }
 
-// admit returns the first agent that holds key now and is on the allow-list.
-func (s *Service) admit(ctx context.Context, audience string, key identity.PublicKey) (registry.Agent, error) {
+// admit asks for the decision about a key. Unlike other ways in, a login first asks the
+// mesh about a key that is unknown here, and holds it to the ages in [login].
+func (s *Service) admit(ctx context.Context, service *access.Service, key identity.PublicKey) (access.Decision, error) {
 	found, err := s.options.Registry.Holders(ctx, key, s.maxAge)
 	switch {
 	case errors.Is(err, registry.ErrNotFound):
-		return registry.Agent{}, refuse(ErrUnproven, "the key that signed, %s, is that of no agent of the mesh", key.DID())
+		return access.Decision{}, refuse(ErrUnproven, "the key that signed, %s, is that of no agent of the mesh", key.DID())
 	case err != nil:
-		return registry.Agent{}, err
+		return access.Decision{}, err
 	case found.Status != identity.Active:
-		return registry.Agent{}, refuse(ErrDenied, "the status of the key is %s", found.Status)
+		return access.Decision{}, refuse(ErrDenied, "the status of the key is %s", found.Status)
 	}
-	for _, a := range found.Active {
-		if slices.ContainsFunc(s.allow[audience], func(r Rule) bool { return r.admits(s.options.Journal, a, key) }) {
-			return a, nil
-		}
+	yes, err := s.services.Decide(ctx, service, access.Caller{Key: key})
+	if errors.Is(err, access.ErrInactive) || errors.Is(err, access.ErrNotAllowed) {
+		err = refuse(ErrDenied, "no live agent with the key %s is on the allow-list of %q", key.DID(), service.Audience)
 	}
-	return registry.Agent{}, refuse(ErrDenied, "no live agent with the key %s is on the allow-list of %q", key.DID(), audience)
+	return yes, err
 }

@@ -1,0 +1,46 @@
+package access
+
+import (
+	"strings"
+)
+
+// maxResource bounds the work of [catalog.serving].
+const maxResource = 2048
+
+// catalog is all the services at one moment. It never changes.
+type catalog struct {
+	list                           []*Service // in order of name
+	byName, byAudience, byLocation map[string]*Service
+}
+
+func newCatalog(list []*Service) *catalog {
+	c := &catalog{list, map[string]*Service{}, map[string]*Service{}, map[string]*Service{}}
+	for _, s := range list {
+		c.byName[s.Name], c.byAudience[s.Audience] = s, s
+		if location, ok := locationOf(s.Audience); ok {
+			c.byLocation[location] = s
+		}
+	}
+	return c
+}
+
+// sharing returns the service that has an audience, in any spelling, or nil.
+func (c *catalog) sharing(audience string) *Service {
+	if location, ok := locationOf(audience); ok {
+		return c.byLocation[location]
+	}
+	return c.byAudience[audience]
+}
+
+// serving returns the service whose audience is a resource or the nearest URL above it, or nil.
+func (c *catalog) serving(resource string) *Service {
+	if s := c.byAudience[resource]; s != nil || len(resource) > maxResource {
+		return s
+	}
+	location, ok := locationOf(resource)
+	for ok && c.byLocation[location] == nil {
+		location = location[:strings.LastIndexByte(location, '/')]
+		ok = strings.Contains(location, "://")
+	}
+	return c.byLocation[location]
+}

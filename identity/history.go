@@ -31,6 +31,9 @@ type Step struct {
 	Proven  bool
 	Time    time.Time
 	Expires time.Time // zero for never
+	// OverlapUntil is when the key that a rotation ends stops being good. It is zero
+	// if that is at once.
+	OverlapUntil time.Time
 }
 
 // Claim is an agent's hold on one key.

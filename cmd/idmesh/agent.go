@@ -48,9 +48,10 @@ Examples:
 			Description: `The old DID then leads to the new one. Anchors stay with the old key.
 If a rotation was interrupted, this completes it.
 
-Example:
-  idmesh agent rotate billing --expires 90d`,
-			Flags:  []cli.Flag{expiresFlag(), keyFileFlag(), passphraseFlag()},
+Examples:
+  idmesh agent rotate billing --expires 90d
+  idmesh agent rotate billing --overlap 10m`,
+			Flags:  []cli.Flag{expiresFlag(), overlapFlag(), keyFileFlag(), passphraseFlag()},
 			Action: onAgent((*agentCall).rotate),
 		}, {
 			Name:      "revoke",
@@ -141,6 +142,7 @@ type agentKey struct {
 	DID       string          `json:"did"`
 	PublicKey string          `json:"public_key"`
 	ExpiresAt *time.Time      `json:"key_expires_at,omitzero"`
+	Overlap   *time.Time      `json:"overlap_until,omitzero"`
 	Reason    string          `json:"reason,omitempty"` // of a forced revocation
 	KeyDir    string          `json:"key_dir,omitempty"`
 
@@ -151,7 +153,7 @@ type agentKey struct {
 func keyOf(agent wire.Identity, keyDir string) agentKey {
 	return agentKey{
 		AgentID: agent.AgentID, Handle: agent.Handle, Status: agent.KeyStatus,
-		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, KeyDir: keyDir,
+		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, Overlap: agent.OverlapUntil, KeyDir: keyDir,
 	}
 }
 
@@ -163,6 +165,9 @@ func (k agentKey) describe(p *cmdline.Page) {
 	p.Field("public key", k.PublicKey)
 	if k.ExpiresAt != nil {
 		p.Field("expires", formatTime(*k.ExpiresAt))
+	}
+	if k.Overlap != nil {
+		p.Field("old key until", formatTime(*k.Overlap))
 	}
 	p.Field("capabilities", strings.Join(k.Capabilities, ","))
 	if k.Endpoint != nil {

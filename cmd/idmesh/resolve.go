@@ -87,6 +87,9 @@ func describeResolution(p *cmdline.Page, answer wire.Resolution, reason string, 
 	p.Field("reason", reason)
 	p.Field("did", answer.DID)
 	p.Field("successor", answer.Successor)
+	if answer.OverlapUntil != nil {
+		p.Field("overlap until", formatTime(*answer.OverlapUntil))
+	}
 	p.Field("members as of", formatAge(answer.MembershipAsOf))
 	if len(answer.Agents) > 0 {
 		p.Table("AGENT", "STATUS NOW", "KEY NOW", "EXPIRES", "AS OF")

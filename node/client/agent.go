@@ -117,13 +117,19 @@ func (a *Agent) Register(ctx context.Context) (wire.Identity, error) {
 //
 // A key that is over a year old signs nothing else; see [keyring.ErrExpired].
 func (a *Agent) Rotate(ctx context.Context) (wire.Identity, error) {
+	return a.RotateWithOverlap(ctx, 0)
+}
+
+// RotateWithOverlap is [Agent.Rotate], but the old key and its tokens stay good for a
+// while; see [Client.RotateWithOverlap].
+func (a *Agent) RotateWithOverlap(ctx context.Context, overlap time.Duration) (wire.Identity, error) {
 	return withKey(a, func(user *keyring.User, old *identity.PrivateKey) (wire.Identity, error) {
 		next, err := user.Next()
 		if err != nil {
 			return wire.Identity{}, err
 		}
 		defer next.Wipe()
-		rotated, err := a.home.Rotate(ctx, a.id, old, next, time.Time{})
+		rotated, err := a.home.RotateWithOverlap(ctx, a.id, old, next, time.Time{}, overlap)
 		if err != nil {
 			return wire.Identity{}, explainUnpublished(user, err)
 		}

@@ -78,16 +78,30 @@ func (c *Client) Register(ctx context.Context, agent identity.AgentID, key *iden
 // durably first, and after an unknown outcome call again with the same keys:
 // a key that signs two successors is in conflict for good.
 func (c *Client) Rotate(ctx context.Context, agent identity.AgentID, old, next *identity.PrivateKey, expires time.Time) (wire.Identity, error) {
+	return c.RotateWithOverlap(ctx, agent, old, next, expires, 0)
+}
+
+// RotateWithOverlap is [Client.Rotate], but old goes on passing the nodes' access
+// decision for overlap, which is at most [identity.MaxOverlap]. Its status is rotated
+// at once, so [Standing] and [Client.Verify] refuse it.
+func (c *Client) RotateWithOverlap(ctx context.Context, agent identity.AgentID, old, next *identity.PrivateKey, expires time.Time, overlap time.Duration) (wire.Identity, error) {
 	home, err := c.Status(ctx)
 	if err != nil {
 		return wire.Identity{}, err
+	}
+	var until time.Time
+	var untilMS *int64
+	if overlap != 0 {
+		until = time.Now().Add(overlap)
+		untilMS = new(until.UnixMilli())
 	}
 	binding := identity.Binding{Mesh: home.MeshID, Home: home.PeerID, Agent: agent, Key: next.Public()}
 	rotated, err := call[wire.Identity](ctx, c, http.MethodPost, identityPath(agent)+"/rotate", wire.RotateRequest{
 		Action:          "rotate",
 		NewPublicKey:    next.Public().String(),
 		OldPublicKey:    old.Public().String(),
-		Signature:       identity.FormatSignature(identity.SignRotation(old, next.Public()).Signature),
+		OverlapUntilMS:  untilMS,
+		Signature:       identity.FormatSignature(identity.SignOverlappingRotation(old, next.Public(), until).Signature),
 		NewKeySignature: identity.FormatSignature(binding.Prove(next, identity.RotationNonce(old.Public())).Signature),
 		KeyExpiresAt:    formatExpiry(expires),
 	})

@@ -41,6 +41,7 @@ type Identity struct {
 	RegisteredAt time.Time       `json:"registered_at"`
 	KeyExpiresAt *time.Time      `json:"key_expires_at"`
 	PreviousKeys []string        `json:"previous_keys"`
+	OverlapUntil *time.Time      `json:"overlap_until,omitzero"` // of PreviousKeys[0], while its overlap runs
 	Metadata     json.RawMessage `json:"metadata"`
 	KeyStatus    identity.Status `json:"key_status"`
 	Proven       bool            `json:"proven"`
@@ -53,7 +54,10 @@ type RotateRequest struct {
 	Action       string `json:"action"`
 	NewPublicKey string `json:"new_public_key"`
 	OldPublicKey string `json:"old_public_key"`
-	Signature    string `json:"signature"`
+	// OverlapUntilMS, in Unix milliseconds, is how long the old key stays good. It is
+	// signed with the three fields above.
+	OverlapUntilMS *int64 `json:"overlap_until_ms,omitzero"`
+	Signature      string `json:"signature"`
 	// NewKeySignature is the new key's proof under [identity.RotationNonce].
 	// Without it the agent's claim on the new key is unproven.
 	NewKeySignature string `json:"new_key_signature,omitempty"`

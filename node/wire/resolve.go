@@ -13,6 +13,9 @@ type Resolution struct {
 	DID string `json:"did,omitempty"`
 	// Successor is the DID of the next key, if Status is "rotated".
 	Successor string `json:"successor,omitempty"`
+	// OverlapUntil is set while a rotated key still passes the access decision for one
+	// of Agents. It is the latest of their times.
+	OverlapUntil *time.Time `json:"overlap_until,omitzero"`
 	// Agents hold or have held the key. Each entry shows its agent as it is
 	// now, so an entry may be active when the key asked about is not.
 	Agents  []Agent  `json:"agents"`
@@ -38,6 +41,7 @@ type Agent struct {
 	PreviousKeys []string          `json:"previous_keys"`
 	RegisteredAt time.Time         `json:"registered_at"`
 	KeyExpiresAt *time.Time        `json:"key_expires_at"`
+	OverlapUntil *time.Time        `json:"overlap_until,omitzero"` // of PreviousKeys[0], while its overlap runs
 	Address      *string           `json:"address"`
 	Operator     *string           `json:"operator"`
 	WalletStatus identity.Status   `json:"wallet_status,omitempty"`

@@ -219,10 +219,13 @@ func (s *server) rotate(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	rotation, err := verifyStatement(c, req.Signature, func(field string) bool {
-		return field == "action" || field == "new_public_key" || field == "old_public_key"
+		return field == "action" || field == "new_public_key" || field == "old_public_key" || field == "overlap_until_ms" && req.OverlapUntilMS != nil
 	}, identity.VerifyRotation)
 	if err != nil {
 		return 0, nil, err
+	}
+	if req.OverlapUntilMS != nil && rotation.OverlapUntil().IsZero() {
+		return 0, nil, invalid("overlap_until_ms must be a time in Unix milliseconds")
 	}
 	var proof []byte
 	if req.NewKeySignature != "" {
@@ -251,7 +254,7 @@ func (s *server) answerIdentity(status int, a registry.Agent, err error) (int, a
 	return status, wire.Identity{
 		AgentID: a.ID.String(), PublicKey: a.Key.String(), DID: a.Key.DID(), KeyAlgorithm: string(a.Key.Algorithm()),
 		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), PreviousKeys: previousKeys(a), Metadata: objectOrEmpty(metadata),
-		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a),
+		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a), OverlapUntil: optionalTime(a.Overlap.Until),
 	}, err
 }
 

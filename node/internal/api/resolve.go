@@ -75,7 +75,7 @@ func (s *server) resolve(c *call) (int, any, error) {
 		return 0, nil, noteBase64(err, asked, query)
 	}
 	answer := wire.Resolution{
-		Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(),
+		Status: found.Status, DID: found.Key.DID(), Successor: found.Successor.DID(), OverlapUntil: optionalTime(found.OverlapUntil()),
 		Anchors: anchorsOf(found), MoreAnchors: found.Next != "", MembershipAsOf: optionalTime(found.MembershipAsOf),
 	}
 	jobs := s.Minting.TokenDependencies(found.Agents)
@@ -97,7 +97,7 @@ func (s *server) entryOf(a registry.Agent) wire.Agent {
 	entry := wire.Agent{
 		AgentID: a.ID.String(), Handle: a.Handle, Home: homeOf(a), Status: a.Status, Proven: a.Proven,
 		PublicKey: a.Key.String(), DID: document.ID, DIDWeb: s.Registry.WebDID(a), PreviousKeys: previousKeys(a),
-		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires),
+		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), OverlapUntil: optionalTime(a.Overlap.Until),
 		Capabilities: a.Profile.Capabilities, Endpoint: a.Profile.Endpoint,
 		DIDDocument: document, AsOf: optionalTime(a.AsOf),
 	}

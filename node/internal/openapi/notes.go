@@ -46,6 +46,7 @@ var notes = map[reflect.Type]note{
 	reflect.TypeFor[wire.Resolution](): {about: "Decide by the top-level `status`.", fields: words{
 		"did":              "The key that `status` is about.",
 		"successor":        "The DID of the next key, if `status` is `rotated`.",
+		"overlap_until":    "Present while a rotated key still passes the access decision for one of `agents`.",
 		"agents":           "Those that hold or held the key, as they are now. One may be `active` when the key is not.",
 		"anchors":          "The unexpired anchors of every issuer. Check `issuer_trusted` and `revoked`.",
 		"more_anchors":     "There are more anchors than fit, and the good ones come first. `/v1/anchors/by-subject` has them all.",

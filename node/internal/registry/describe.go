@@ -8,6 +8,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/budget"
+	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -21,9 +22,12 @@ type Agent struct {
 	Status identity.Status
 	identity.Claim
 	Previous []identity.PublicKey // the latest first
-	Wallet   *Wallet
-	Profile  Profile
-	Tokens   []Token // in order of chain
+	// Overlap is set while the key before Key still speaks for the agent in a decision
+	// on access. [Agent.Standing] takes no notice of it.
+	Overlap status.Overlap
+	Wallet  *Wallet
+	Profile Profile
+	Tokens  []Token // in order of chain
 	// Ended is set once the agent is over for good. Its name is never reused.
 	Ended bool
 	AsOf  time.Time // zero if unknown
@@ -40,7 +44,7 @@ type Wallet struct {
 func (r *reading) describe(a *agent) Agent {
 	d := Agent{
 		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
-		Status: r.status(a), Claim: a.Current(), Previous: a.previous,
+		Status: r.status(a), Claim: a.Current(), Previous: a.previous, Overlap: r.overlap(a),
 		Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
 	}
 	if len(a.wallets) > 0 {

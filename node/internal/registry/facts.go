@@ -117,12 +117,13 @@ type stepFact struct {
 	Proven  bool                 `cbor:"6,keyasint,omitempty"`
 	Time    int64                `cbor:"7,keyasint"`
 	Expires int64                `cbor:"8,keyasint,omitempty"`
+	Overlap int64                `cbor:"9,keyasint,omitempty"` // when it ends
 }
 
 func (f stepFact) step() identity.Step {
 	return identity.Step{
 		ID: f.ID, After: f.After, Action: f.Action, Key: f.Key, Ends: f.Ends,
-		Proven: f.Proven, Time: fromMillis(f.Time), Expires: fromMillis(f.Expires),
+		Proven: f.Proven, Time: fromMillis(f.Time), Expires: fromMillis(f.Expires), OverlapUntil: fromMillis(f.Overlap),
 	}
 }
 

@@ -73,7 +73,7 @@ func (c checker) step(kind string, action identity.Action, b stepBody) (want jou
 	want = b.record(kind)
 	proven := b.Proof != nil
 	entries = []journal.Entry{agentFact{Step: &stepFact{
-		stepID(want), b.After, action, b.Key, b.Ends, proven, b.Time, b.Expires,
+		stepID(want), b.After, action, b.Key, b.Ends, proven, b.Time, b.Expires, b.overlapUntil(),
 	}}.about(c.origin, b.Agent)}
 	switch {
 	case proven:

@@ -14,7 +14,7 @@ import (
 // unproven. A zero expires asks for the latest allowed. life is the limit of the
 // caller's API key, which is added to the one that stays with the agent.
 func (r *Registry) Rotate(id identity.AgentID, rotation identity.Rotation, proof []byte, expires time.Time, life KeyLife) (Agent, error) {
-	if err := r.checkExpiry(expires); err != nil {
+	if err := cmp.Or(r.checkExpiry(expires), r.checkOverlap(rotation, proof != nil)); err != nil {
 		return Agent{}, err
 	}
 	step := stepBody{

@@ -77,7 +77,7 @@ func (a *Agent) ClaimStatus(key identity.PublicKey, now time.Time) identity.Stat
 		return identity.Unregistered
 	}
 	switch claim, _ := a.ClaimOn(key); {
-	case a.Ended, signs && a.AwaitsKey():
+	case a.Ended, signs && (a.AwaitsKey() || a.AwaitsRecovery()):
 		return identity.Revoked
 	case len(a.Wallets) > 1, signs && a.InConflict():
 		return identity.Conflict

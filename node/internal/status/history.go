@@ -2,6 +2,7 @@ package status
 
 import (
 	"slices"
+	"time"
 
 	"github.com/idmesh/idmesh/identity"
 )
@@ -10,22 +11,39 @@ import (
 // It never changes, so it can be shared.
 type History struct {
 	identity.History
-	missing map[identity.StepID]bool // steps that are followed but not held
+	Recovery *Recovery // nil if the agent has had no recovery key
+
+	overlapUntil time.Time                // as signed in the rotation to the present key
+	missing      map[identity.StepID]bool // steps that are followed or committed on, but not held
 }
 
 // Replay builds a history from all of an agent's steps, in any order.
-func Replay(steps []identity.Step) History {
-	return History{identity.Replay(steps), missingFrom(steps)}
+func Replay(steps []identity.Step) History { return ReplayWith(steps, RecoveryRecords{}) }
+
+// ReplayWith is [Replay] for an agent that may have recovery keys.
+func ReplayWith(steps []identity.Step, records RecoveryRecords) History {
+	h := History{History: identity.Replay(steps), missing: missingFrom(steps, records.Commitments)}
+	if len(records.Commitments) > 0 {
+		h.History, h.Recovery = recovered(h.History, steps, records)
+	}
+	h.overlapUntil = signedOverlap(h.Tips, steps)
+	return h
 }
 
-func missingFrom(steps []identity.Step) (missing map[identity.StepID]bool) {
+func missingFrom(steps []identity.Step, commitments []Commitment) (missing map[identity.StepID]bool) {
+	need := func(id identity.StepID) {
+		if missing == nil {
+			missing = map[identity.StepID]bool{}
+		}
+		missing[id] = true
+	}
 	for _, s := range steps {
 		for _, id := range s.After {
-			if missing == nil {
-				missing = map[identity.StepID]bool{}
-			}
-			missing[id] = true
+			need(id)
 		}
+	}
+	for _, c := range commitments {
+		need(c.Step)
 	}
 	for _, s := range steps {
 		delete(missing, s.ID)
@@ -43,16 +61,18 @@ func (h History) Extend(steps []identity.Step) (History, bool) {
 	if len(steps) == 0 {
 		return h, true
 	}
-	if len(h.Tips) != 1 || h.AwaitsKey() {
+	if len(h.Tips) != 1 || h.AwaitsKey() || h.AwaitsRecovery() {
 		return History{}, false
 	}
 	needsEarlier := func(s identity.Step) bool {
 		_, returns := identity.History{Claims: h.Claims[1:]}.Claim(s.Key)
-		return returns || len(s.After) == 0 || h.missing[s.ID]
+		return returns || len(s.After) == 0 || h.missing[s.ID] || h.Recovery != nil && s.Action == identity.ForceRevoke
 	}
 	// One registration of the present key stands in for all the earlier steps.
 	now := h.Claims[0]
-	start := identity.Step{ID: h.Tips[0].ID, Action: identity.Register, Key: now.Key, Proven: now.Proven, Time: now.Since, Expires: now.Expires}
+	start := identity.Step{
+		ID: h.Tips[0].ID, Action: identity.Register, Key: now.Key, Proven: now.Proven, Time: now.Since, Expires: now.Expires, OverlapUntil: h.overlapUntil,
+	}
 	if len(steps) > maxExtension || slices.ContainsFunc(steps, needsEarlier) {
 		return History{}, false
 	}
@@ -60,7 +80,8 @@ func (h History) Extend(steps []identity.Step) (History, bool) {
 	if tail.missing != nil {
 		return History{}, false
 	}
-	return History{identity.History{Claims: slices.Concat(tail.Claims, h.Claims[1:]), Tips: tail.Tips}, h.missing}, true
+	h.Claims, h.Tips, h.overlapUntil = slices.Concat(tail.Claims, h.Claims[1:]), tail.Tips, tail.overlapUntil
+	return h, true
 }
 
 // maxExtension is where a replay becomes cheaper than searching the earlier claims

@@ -29,15 +29,15 @@ type Key struct {
 // Judge gives the key's status in the whole mesh. Each case is a row of the
 // protocol's table, and the first that applies decides.
 func (k Key) Judge(now time.Time) Verdict {
-	forceRevoked := func(a *Agent) bool {
+	revokedAtHome := func(a *Agent) bool {
 		claim, _ := a.ClaimOn(k.Key)
-		return claim.Revoked
+		return claim.Revoked || a.Disowned(k.Key)
 	}
 	anyClaimIs := func(s identity.Status) bool {
 		return slices.ContainsFunc(k.Proven, func(a *Agent) bool { return a.ClaimStatus(k.Key, now) == s })
 	}
 	switch {
-	case k.SelfRevoked, k.OperatorRevoked, slices.ContainsFunc(k.Proven, forceRevoked):
+	case k.SelfRevoked, k.OperatorRevoked, slices.ContainsFunc(k.Proven, revokedAtHome):
 		return Verdict{identity.Revoked, true}
 	case len(k.Successors) > 1:
 		return Verdict{identity.Conflict, true}

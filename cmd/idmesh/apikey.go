@@ -1,6 +1,8 @@
 package main
 
 import (
+	"time"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/idmesh/idmesh/cmd/internal/cmdline"
@@ -16,15 +18,17 @@ func apiKeyCommand() *cli.Command {
 		Subcommands: []*cli.Command{{
 			Name:  "create",
 			Usage: "make a key and print it, this once",
-			Description: `An admin may do everything, an issuer may issue and revoke anchors, and agent:ID may
-manage that one agent.
+			Description: `An admin may do everything, an issuer may issue and revoke anchors, and read may only read.
+agent:ID may manage that one agent, and agent:PREFIX* all whose ids begin with PREFIX.
 
 Examples:
   idmesh apikey create --scope issuer --note "KYB desk"
   key=$(idmesh apikey create --scope agent:billing)
+  idmesh apikey create --scope 'agent:shop-*' --ttl 12h
   idmesh apikey create --scope agent:intern --max-key-life 30d --renewable=false`,
 			Flags: []cli.Flag{
-				&cli.StringFlag{Name: "scope", Usage: "the key's `SCOPE`: admin, issuer or agent:ID", Required: true},
+				&cli.StringFlag{Name: "scope", Usage: "the key's `SCOPE`: admin, issuer, read, agent:ID or agent:PREFIX*", Required: true},
+				&cli.StringFlag{Name: "ttl", Usage: "let the key work for `SPAN`", DefaultText: "until it is revoked"},
 				&cli.StringFlag{Name: "note", Usage: "`TEXT` to know the key by"},
 				&cli.StringFlag{Name: "max-key-life", Usage: "let the signing keys of the agents that it registers live at most `SPAN`"},
 				&cli.BoolFlag{Name: "renewable", Value: true, Usage: "with =false, those agents cannot move their key's expiry later by rotating"},
@@ -57,10 +61,12 @@ Examples:
 }
 
 func createAPIKey(c *cli.Context, api *client.Client) error {
-	if _, err := spanFlag(c, "max-key-life"); err != nil {
-		return err
+	for _, name := range []string{"max-key-life", "ttl"} {
+		if _, err := spanFlag(c, name); err != nil {
+			return err
+		}
 	}
-	request := wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note"), MaxKeyLife: c.String("max-key-life")}
+	request := wire.APIKeyRequest{Scope: c.String("scope"), Note: c.String("note"), MaxKeyLife: c.String("max-key-life"), TTL: c.String("ttl")}
 	if !c.Bool("renewable") {
 		request.Renewable = new(false)
 	}
@@ -69,6 +75,9 @@ func createAPIKey(c *cli.Context, api *client.Client) error {
 		return err
 	}
 	cmdline.Notef(c, "Made key %s with scope %s. It cannot be shown again.", key.ID, key.Scope)
+	if !key.ExpiresAt.IsZero() {
+		cmdline.Notef(c, "It expires at %s.", formatTime(key.ExpiresAt))
+	}
 	return cmdline.Print(c, key, func(p *cmdline.Page) { p.Linef("%s", key.Key) })
 }
 
@@ -85,6 +94,11 @@ func listAPIKeys(c *cli.Context, api *client.Client) error {
 			}
 			if key.Renewable != nil && !*key.Renewable {
 				key.Scope += " (not renewable)"
+			}
+			if time.Until(key.ExpiresAt) > 0 {
+				key.Scope += " (until " + formatTime(key.ExpiresAt) + ")"
+			} else if !key.ExpiresAt.IsZero() {
+				key.Scope += " (expired)"
 			}
 			if key.Held {
 				key.Scope += " (held)"

@@ -135,13 +135,15 @@ type Rename struct {
 
 // APIKeyRequest is the body of POST /v1/apikeys.
 type APIKeyRequest struct {
-	Scope string `json:"scope"` // "admin", "issuer" or "agent:ID"
+	Scope string `json:"scope"` // "admin", "issuer", "read", "agent:ID" or "agent:PREFIX*"
 	Note  string `json:"note,omitempty"`
 	// MaxKeyLife, such as "90d", is the longest that a signing key may live. It stays
 	// with the agents that the API key registers.
 	MaxKeyLife string `json:"max_key_life,omitempty"`
 	// Renewable, if false, keeps those agents from moving an expiry later by rotating.
 	Renewable *bool `json:"renewable,omitzero"`
+	// TTL, such as "12h", is how long the API key works. It never outlives the key that makes it.
+	TTL string `json:"ttl,omitempty"`
 }
 
 // APIKey describes an API key.
@@ -150,6 +152,7 @@ type APIKey struct {
 	Scope     string    `json:"scope"`
 	Note      string    `json:"note,omitempty"`
 	CreatedAt time.Time `json:"created_at"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"` // absent for never
 	// MaxKeyLife and Renewable are as in [APIKeyRequest].
 	MaxKeyLife string `json:"max_key_life,omitempty"`
 	Renewable  *bool  `json:"renewable,omitzero"`

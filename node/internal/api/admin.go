@@ -84,7 +84,7 @@ func (s *server) adminRoutes() []route {
 }
 
 func describeKey(k apikey.Key, secret string) wire.APIKey {
-	key := wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, Held: k.Held, Key: secret}
+	key := wire.APIKey{ID: k.ID, Scope: k.Scope.String(), Note: k.Note, CreatedAt: k.CreatedAt, ExpiresAt: k.Scope.Expires, Held: k.Held, Key: secret}
 	if k.Scope.KeyLife.Max != 0 {
 		key.MaxKeyLife = usertext.FormatSpan(k.Scope.KeyLife.Max)
 	}
@@ -103,7 +103,11 @@ func (s *server) createKey(c *call) (int, any, error) {
 	if scope, err = scope.Limited(req.MaxKeyLife, req.Renewable, c.scope); err != nil {
 		return 0, nil, err
 	}
-	key, secret, err := s.Keys.Create(scope, req.Note, time.Now())
+	now := time.Now()
+	if scope, err = scope.Expiring(req.TTL, c.scope, now); err != nil {
+		return 0, nil, err
+	}
+	key, secret, err := s.Keys.Create(scope, req.Note, now)
 	return http.StatusCreated, describeKey(key, secret), err
 }
 

@@ -30,8 +30,8 @@ func TestBadAPIKeyRequests(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)
 	refusals(n, "/v1/apikeys", JSON{"scope": "admin"}, []fault{
-		{JSON{"scope": nil}, "admin, issuer or agent:ID"},
-		{JSON{"scope": "Admin"}, "admin, issuer or agent:ID"},
+		{JSON{"scope": nil}, "admin, issuer, read, agent:ID or agent:PREFIX*"},
+		{JSON{"scope": "Admin"}, "admin, issuer, read, agent:ID or agent:PREFIX*"},
 		{JSON{"scope": "agent:"}, "the agent id is empty"},
 		{JSON{"scope": "agent:bot@n1"}, "the agent id holds"},
 		{JSON{"note": strings.Repeat("x", 257)}, "the limit is 256"},

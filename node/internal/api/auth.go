@@ -15,7 +15,7 @@ const (
 	admin    permission = iota // first, so that a route that names no access is closed
 	issuer                     // an issuer or an admin
 	ownAgent                   // the agent in the path, or an admin
-	anyAgent                   // any agent or an admin; the body names the agent, so the handler must call [call.mayActAs]
+	anyAgent                   // any agent or an admin; the body names the agent, so the handler must call [server.mayActAs]
 	anyKey                     // any API key or token
 	reader                     // anyone, or any key if reads are private
 	anyone                     // no check here; the handler may ask for a signature or a payment
@@ -32,14 +32,14 @@ func (s *server) authorize(c *call, need permission) error {
 	}
 	needed := "admin"
 	switch {
-	case c.scope.Admin, need == reader, need == anyKey, need == issuer && c.scope.Issuer, need == anyAgent && !c.scope.Agent.IsZero():
+	case c.scope.Admin, need == reader, need == anyKey, need == issuer && c.scope.Issuer, need == anyAgent && c.scope.ForAgents():
 		return nil
 	case need == anyAgent:
 		needed = "an agent's scope or admin"
 	case need == issuer:
 		needed = "issuer or admin"
 	case need == ownAgent:
-		if !c.scope.Agent.IsZero() && c.scope.Agent.String() == c.PathValue("agent") {
+		if s.Keys.ActsAs(c.scope, c.PathValue("agent")) {
 			return nil
 		}
 		needed = "that agent's scope or admin"
@@ -77,6 +77,9 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	}
 	c.caller, c.apiKey = s.Keys.Holder(secret), secret
 	scope, err := s.Keys.Check(secret)
+	if errors.Is(err, apikey.ErrExpired) {
+		return scope, unauthorized("%v", err)
+	}
 	if errors.Is(err, apikey.ErrUnknown) {
 		return scope, unauthorized("the API key is unknown or has been revoked")
 	}

@@ -254,7 +254,7 @@ func (s *server) provisionRequest(c *call) (r provision.Request, err error) {
 	// A wrong API key is refused. If it were ignored, its holder might pay by mistake.
 	if _, given := c.bearerText(); given || c.Header.Get("X-API-Key") != "" {
 		c.scope, err = s.scopeOf(c)
-		r.Trusted = c.scope.Admin || c.scope.Agent == r.Agent
+		r.Trusted = s.Keys.ActsAs(c.scope, r.Agent.String())
 	}
 	return r, err
 }

@@ -35,7 +35,7 @@ func (s *server) admitToken(c *call, text string) (scope apikey.Scope, _ error) 
 }
 
 func (s *server) whoami(c *call) (int, any, error) {
-	caller := wire.Caller{Credential: "api_key", Scope: c.scopeName()}
+	caller := wire.Caller{Credential: "api_key", Scope: c.scopeName(), ExpiresAt: c.scope.Expires}
 	if b := c.bearer; b != nil {
 		caller.Credential, caller.Handle, caller.DID, caller.ExpiresAt = "token", b.Handle, b.Key.DID(), b.Expires
 	}

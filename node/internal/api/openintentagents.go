@@ -102,7 +102,7 @@ func (s *server) registerAgent(c *call) (int, any, error) {
 		r.Timing = &lifecycle.Timing{Interval: h.IntervalSeconds, Unhealthy: h.UnhealthyAfterSeconds, Dead: h.DeadAfterSeconds}
 	}
 	r.Metadata, err = parseObject("metadata", req.Metadata)
-	if err = cmp.Or(c.mayActAs(req.AgentID), err); err != nil {
+	if err = cmp.Or(s.mayActAs(c, req.AgentID), err); err != nil {
 		return 0, nil, err
 	}
 	id, err := identity.ParseAgentID(req.AgentID)

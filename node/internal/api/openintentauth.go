@@ -9,8 +9,8 @@ import (
 )
 
 // mayActAs completes the check of a route whose access is [anyAgent].
-func (c *call) mayActAs(agent string) error {
-	if c.scope.Admin || c.scope.Agent.String() == agent {
+func (s *server) mayActAs(c *call, agent string) error {
+	if s.Keys.ActsAs(c.scope, agent) {
 		return nil
 	}
 	return problem(http.StatusForbidden, "forbidden", "the API key has the scope %s, and cannot write as %.256q", c.scope, agent)

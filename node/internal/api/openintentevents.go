@@ -74,7 +74,7 @@ func (s *server) eventRoutes() []route {
 func (s *server) newIntent(c *call) (int, any, error) {
 	req, err := decode[wire.IntentRequest](c)
 	req.CreatedBy = cmp.Or(req.CreatedBy, c.scope.Agent.String(), c.scope.String())
-	if err = cmp.Or(err, require("title", req.Title), c.mayActAs(req.CreatedBy)); err != nil {
+	if err = cmp.Or(err, require("title", req.Title), s.mayActAs(c, req.CreatedBy)); err != nil {
 		return 0, nil, err
 	}
 	req.Constraints, req.State = objectOrEmpty(req.Constraints), objectOrEmpty(req.State)
@@ -106,7 +106,7 @@ func (s *server) appendEvent(c *call) (int, any, error) {
 		Payload jsontext.Value `json:"payload"`
 	}](c)
 	_, badPayload := parseObject("payload", head.Payload)
-	if err := cmp.Or(badLog, err, require("event_type", head.Type, "actor", head.Actor), c.mayActAs(head.Actor), badPayload); err != nil {
+	if err := cmp.Or(badLog, err, require("event_type", head.Type, "actor", head.Actor), s.mayActAs(c, head.Actor), badPayload); err != nil {
 		return 0, nil, err
 	}
 	stored, err := s.Intents.Append(c.Context(), log, c.body, func(stored []byte) []journal.Change {

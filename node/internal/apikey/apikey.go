@@ -17,7 +17,6 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -38,55 +37,6 @@ var (
 	ErrEnded   = errors.New("has ended")
 )
 
-// Scope is what a key may do. The zero value may do nothing.
-type Scope struct {
-	Admin  bool             // everything
-	Issuer bool             // issue and revoke anchors
-	Agent  identity.AgentID // act as this agent
-	// KeyLife bounds the signing keys that it registers.
-	KeyLife registry.KeyLife
-}
-
-// ParseScope reads "admin", "issuer" or "agent:ID".
-func ParseScope(s string) (Scope, error) {
-	if name, ok := strings.CutPrefix(s, "agent:"); ok {
-		id, err := identity.ParseAgentID(name)
-		if err != nil {
-			return Scope{}, fmt.Errorf("%w scope: %w", ErrInvalid, err)
-		}
-		return Scope{Agent: id}, nil
-	}
-	if s != "admin" && s != "issuer" {
-		return Scope{}, fmt.Errorf("%w scope %.80q: use admin, issuer or agent:ID", ErrInvalid, s)
-	}
-	return Scope{Admin: s == "admin", Issuer: s == "issuer"}, nil
-}
-
-// Limited returns the scope with a limit on the life of signing keys. That is never
-// looser than the limit of maker, the scope that asks for the new API key.
-func (s Scope) Limited(maxKeyLife string, renewable *bool, maker Scope) (Scope, error) {
-	life, ok := registry.ParseKeyLife(maxKeyLife, renewable)
-	switch {
-	case !ok:
-		return s, fmt.Errorf("%w limit: max_key_life must be %s", ErrInvalid, registry.KeyLifeForm)
-	case !s.Issuer:
-		s.KeyLife = life.And(maker.KeyLife)
-	case life != registry.KeyLife{}:
-		return s, fmt.Errorf("%w limit: the scope issuer registers no keys, so leave out max_key_life and renewable", ErrInvalid)
-	}
-	return s, nil
-}
-
-func (s Scope) String() string {
-	switch {
-	case s.Admin:
-		return "admin"
-	case s.Issuer:
-		return "issuer"
-	}
-	return "agent:" + s.Agent.String()
-}
-
 // Key describes an API key.
 type Key struct {
 	ID        string
@@ -104,6 +54,7 @@ type saved struct {
 	Held    bool   `cbor:"5,keyasint,omitempty"`
 
 	KeyLife registry.KeyLife `cbor:"6,keyasint,omitzero"`
+	Expires int64            `cbor:"7,keyasint,omitempty"` // Unix milliseconds, like Created
 }
 
 // key gives a scope that it cannot read no powers.
@@ -111,6 +62,9 @@ func (s saved) key(hash string) Key {
 	scope, err := ParseScope(s.Scope)
 	if err == nil {
 		scope.KeyLife = s.KeyLife
+		if s.Expires != 0 {
+			scope.Expires = time.UnixMilli(s.Expires).UTC()
+		}
 	}
 	return Key{hex.EncodeToString([]byte(hash[:idSize])), scope, s.Note, time.UnixMilli(s.Created).UTC(), s.Held}
 }
@@ -128,11 +82,12 @@ type Store struct {
 
 	loopback atomic.Bool // see [Store.ServeLoopbackOnly]
 	adopting sync.Mutex
+	swept    atomic.Int64 // when expired keys were last deleted, in Unix milliseconds
 
 	good *lru.Cache[string, goodKey] // by hash
 }
 
-// goodKey is a key that was found good, and stays so while its trail is unchanged.
+// goodKey is a key that was found good, and stays so until it expires or its trail changes.
 type goodKey struct {
 	scope Scope
 	trail journal.Trail
@@ -164,7 +119,14 @@ func (s *Store) Create(scope Scope, note string, now time.Time) (Key, string, er
 	}
 	secret := prefix + rand.Text()
 	entry := saved{Scope: scope.String(), Note: note, Created: now.UnixMilli(), KeyLife: scope.KeyLife}
-	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, table.Put(hashOf(secret), entry))
+	var changes []journal.Change
+	if !scope.Expires.IsZero() {
+		entry.Expires = scope.Expires.UnixMilli()
+		if changes, err = s.sweeping(now); err != nil {
+			return Key{}, "", err
+		}
+	}
+	return entry.key(hashOf(secret)), secret, s.journal.Append(nil, append(changes, table.Put(hashOf(secret), entry))...)
 }
 
 // Holder returns what identifies the holder of a secret across restarts. That is
@@ -208,7 +170,7 @@ func (s *Store) CheckRef(ref string) error {
 }
 
 func (s *Store) checkStored(hash string) (scope Scope, err error) {
-	if key, ok := s.good.Get(hash); ok && s.journal.Unchanged(key.trail) {
+	if key, ok := s.good.Get(hash); ok && s.journal.Unchanged(key.trail) && !key.scope.expired(time.Now()) {
 		return key.scope, nil
 	}
 	var trail journal.Trail
@@ -219,7 +181,10 @@ func (s *Store) checkStored(hash string) (scope Scope, err error) {
 			return ErrUnknown
 		}
 		trail = snap.Trail()
-		if entry.Held {
+		switch {
+		case scope.expired(time.Now()):
+			return ErrExpired
+		case entry.Held:
 			return ErrHeld
 		}
 		return nil

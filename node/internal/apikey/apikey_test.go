@@ -2,6 +2,7 @@ package apikey
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -77,6 +78,28 @@ func TestKeyThatWasFoundGoodEndsAtOnce(t *testing.T) {
 		}
 		if _, err := store.Check(secret); !errors.Is(err, want) {
 			t.Errorf("got %v, want %v", err, want)
+		}
+	}
+}
+
+func TestAnExpiredKeyIsRefusedAndLaterForgotten(t *testing.T) {
+	store := openStore(t)
+	long := time.Now().Add(-2 * keepExpired)
+	create := func(now time.Time) string {
+		_, secret, err := store.Create(Scope{Read: true, Expires: now.Add(time.Hour)}, "", now)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return secret
+	}
+	old, recent := create(long), create(long.Add(keepExpired))
+	if err := store.CheckRef(store.Ref(old)); !errors.Is(err, ErrExpired) || !errors.Is(err, ErrUnknown) {
+		t.Errorf("the old key gives %v", err)
+	}
+	good := create(time.Now())
+	for secret, want := range map[string]string{old: ErrUnknown.Error(), recent: ErrExpired.Error(), good: "<nil>"} {
+		if _, err := store.Check(secret); fmt.Sprint(err) != want {
+			t.Errorf("got %v, want %s", err, want)
 		}
 	}
 }

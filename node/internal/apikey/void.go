@@ -11,6 +11,20 @@ func (s *Store) void(snap *journal.Snapshot, scope Scope) bool {
 	return !scope.Agent.IsZero() && s.registry.Ended(snap, scope.Agent)
 }
 
+// ActsAs reports whether a scope may write as an agent of this node. The key of a
+// prefix outlasts each of its agents, but is void for one that has ended.
+func (s *Store) ActsAs(scope Scope, agent string) bool {
+	id, err := identity.ParseAgentID(agent)
+	covered := err == nil && scope.covers(id)
+	if covered && scope.Prefix != "" {
+		err = s.journal.Read(func(snap *journal.Snapshot) error {
+			covered = !s.registry.Ended(snap, id)
+			return nil
+		})
+	}
+	return scope.Admin || covered && err == nil
+}
+
 // voiding returns the changes that delete an agent's keys. The registry commits
 // them when this node revokes the agent's signing key: the agent may get another,
 // and whoever stole the one may have stolen these too.

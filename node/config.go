@@ -36,6 +36,7 @@ type Config struct {
 	CANONIC    CANONICConfig    `toml:"canonic"`
 	BANKON     BANKONConfig     `toml:"bankon"`
 	Login      LoginConfig      `toml:"login"`
+	OAuth      OAuthConfig      `toml:"oauth"`
 	Chains     ChainsConfig     `toml:"chains"`
 }
 
@@ -150,7 +151,7 @@ func lineOf(data []byte, setting string) int {
 // formOf says what a setting must be.
 func formOf(setting string) string {
 	return cmp.Or(forms[setting], openIntentForms[setting], onboardingForms[setting], canonicForms[setting],
-		bankonForms[setting], keysForms[setting], loginForms[setting], chainsForms[setting])
+		bankonForms[setting], keysForms[setting], loginForms[setting], oauthForms[setting], chainsForms[setting])
 }
 
 var forms = map[string]string{
@@ -192,7 +193,7 @@ func (c Config) check() error {
 	_, badListen := parseAddresses("p2p.listen", c.P2P.Listen)
 	_, badAnnounce := parseAddresses("p2p.announce", c.P2P.Announce)
 	return cmp.Or(badListen, badAnnounce, c.Onboarding.check(), c.CANONIC.check(),
-		c.BANKON.check(), c.Keys.check(), c.Login.check(), c.Chains.check())
+		c.BANKON.check(), c.Keys.check(), c.Login.check(), c.OAuth.check(), c.Chains.check())
 }
 
 func parseAddresses(setting string, texts []string) ([]ma.Multiaddr, error) {

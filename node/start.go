@@ -208,6 +208,10 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	if err != nil {
 		return nil, err
 	}
+	tokens, err := n.startOAuth(services, used)
+	if err != nil {
+		return nil, err
+	}
 	bankon, err := n.startBANKON(agentSecrets, minter)
 	if err != nil {
 		return nil, err
@@ -221,6 +225,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		Agents: agents, Secrets: agentSecrets, Login: logins, Oracle: oracle, Minting: minter, BANKON: bankon, Onboarding: onboarding,
 
 		Access:      services,
+		OAuth:       tokens,
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
 		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
 		Credentials: credentials.New(n.journal, n.registry, time.Now),

@@ -23,10 +23,12 @@ import (
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/minting"
+	"github.com/idmesh/idmesh/node/internal/oauth"
 	"github.com/idmesh/idmesh/node/internal/once"
 	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
+	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -46,6 +48,7 @@ type Options struct {
 	Secrets     *secrets.Store
 	Access      *access.Services
 	Login       *login.Service
+	OAuth       *oauth.Server
 	Oracle      *login.Oracle
 	Minting     *minting.Minting
 	BANKON      *provision.Service
@@ -102,7 +105,7 @@ func New(o Options) http.Handler {
 		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) { w.(*routing).found = e })
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		req, r := s.belowPublicURL(req), &routing{found: nowhere}
+		req, r := s.belowIssuer(s.belowPublicURL(req)), &routing{found: nowhere}
 		mux.ServeHTTP(r, req)
 		r.found.ServeHTTP(w, req)
 	})
@@ -133,7 +136,12 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	defer func() { c.read.End() }()
 	status, body, err := e.dispatch(c, e.methods)
 	if err != nil {
-		status, body = e.refuse(c, err)
+		var refusal wire.Error
+		status, refusal = e.refuse(c, err)
+		body = refusal
+		if r := e.methods[http.MethodPost]; r != nil && r.traits&oauthForm != 0 {
+			body = asOAuthError(c, status, refusal)
+		}
 	}
 	e.reply(c, status, body)
 	e.observe(status, time.Since(start))

@@ -67,10 +67,14 @@ func (s *server) scopeOf(c *call) (apikey.Scope, error) {
 	if secret == "" && c.route.traits&keyInURL != 0 {
 		secret = c.query.Get("api_key")
 	}
+	isOAuth := c.route.traits&oauthForm != 0
+	if secret == "" && isOAuth {
+		secret = c.clientSecret()
+	}
 	if secret = strings.TrimSpace(secret); secret == "" {
 		return apikey.Scope{}, unauthorized("this needs an API key in the X-API-Key header, or a Bearer token")
 	}
-	if isToken(secret) {
+	if isToken(secret) && !isOAuth {
 		scope, err := s.admitToken(c, secret)
 		c.caller = "token of " + scope.String() // the same for each token of an agent
 		return scope, err

@@ -12,6 +12,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/budget"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/login"
+	"github.com/idmesh/idmesh/node/internal/once"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
 	"github.com/idmesh/idmesh/node/wire"
@@ -53,7 +54,7 @@ var statuses = []struct {
 	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
 	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, journal.ErrUnclearCut, p2p.ErrUnreachable}},
 	{http.StatusRequestEntityTooLarge, "too_large", []error{journal.ErrTooLarge}},
-	{http.StatusTooManyRequests, "rate_limited", []error{registry.ErrTooMany}},
+	{http.StatusTooManyRequests, "rate_limited", []error{registry.ErrTooMany, once.ErrTooMany}},
 	{http.StatusServiceUnavailable, "stale", []error{registry.ErrStale}},
 	{http.StatusServiceUnavailable, "behind", []error{p2p.ErrBehind}},
 	{http.StatusServiceUnavailable, "upgrade_required", []error{registry.ErrUpgrade}},

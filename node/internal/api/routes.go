@@ -38,6 +38,9 @@ const (
 	// keyInURL lets the API key come as ?api_key=, which Pact's clients may use. Only
 	// Pact's routes have it, because URLs end up in the logs of proxies.
 	keyInURL
+	// oauthForm words the route's errors as RFC 6749 does. If the route needs an API key,
+	// that may come as an OAuth client's secret, and an agent's token will not do.
+	oauthForm
 )
 
 // routeGroup is the routes of one page of the manual, and one tag of /openapi.json.
@@ -63,6 +66,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Onboarding", "Anchors from evidence: OIDC, Stripe and domains.", s.onboardingRoutes()},
 		{"W3C", "DID Resolution, did:web and Verifiable Credentials. `Accept` picks the media type.", s.w3cRoutes()},
 		{"Login", "Short-lived tokens with which agents call your own services.", s.loginRoutes()},
+		{"OAuth", "Access tokens for any OAuth or MCP client. Every agent of the mesh is a client already.", s.oauthRoutes()},
 		{"Vault", "Agents' sealed secrets, and the oracle that signs with their wallets.", slices.Concat(s.secretsRoutes(), s.oracleRoutes())},
 		{"BANKON", "Wallets for agents, paid for by x402.", s.bankonRoutes()},
 		{"Chains", "Identity tokens on Base and Algorand.", s.chainsRoutes()},

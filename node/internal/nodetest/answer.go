@@ -42,7 +42,7 @@ func (a Answer) Refused(status int, code, cause string) Answer {
 	a.t.Helper()
 	if err := a.check(status, JSON{"code": code}); err != nil {
 		a.t.Error(err)
-	} else if !strings.Contains(a.Text("error"), cause) {
+	} else if !strings.Contains(a.sentence(), cause) {
 		a.t.Error(a.blame(fmt.Errorf("the error does not say %q", cause)))
 	}
 	return a
@@ -91,7 +91,7 @@ func (a Answer) blame(err error) error {
 
 // checkManners holds an answer to what is promised of all of them.
 func (a Answer) checkManners(method string) error {
-	switch sentence, _ := a.At("error").(string); {
+	switch sentence := a.sentence(); {
 	case a.Status == http.StatusInternalServerError:
 		return errors.New("the node failed")
 	case a.Header.Get("Cache-Control") != "no-store":

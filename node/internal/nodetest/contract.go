@@ -17,6 +17,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/internal/api"
+	"github.com/idmesh/idmesh/node/wire"
 )
 
 // contract is /openapi.json, made strict. The published document lets a later
@@ -194,6 +195,9 @@ func checkRequest(op *openapi3.Operation, req *http.Request, body []byte) error 
 		return nil
 	}
 	var value any = map[string]any{}
+	if form := op.RequestBody.Value.Content[wire.FormMediaType]; form != nil {
+		return checkForm(form.Schema.Value, string(body))
+	}
 	if body, _ = usertext.Decode(body); strings.TrimSpace(string(body)) != "" {
 		if err := json.Unmarshal(body, &value, jsontext.AllowInvalidUTF8(true)); err != nil {
 			return err

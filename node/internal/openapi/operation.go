@@ -21,6 +21,7 @@ type Operation struct {
 
 	Takes  *Schema
 	Strict bool // it refuses a field that it does not know
+	Form   bool // it takes a form, not JSON
 
 	Status int // of a success; 200 by default
 	Gives  *Schema
@@ -68,6 +69,9 @@ func (r Route) object(tag string, types *catalog) operationObject {
 			types.forbidUnknown(body)
 		}
 		o.Body = &requestBody{types.needsFields(body), Content(body)}
+		if r.Form {
+			o.Body.Content = Content(body, wire.FormMediaType)
+		}
 	}
 	for _, status := range r.statuses() {
 		o.Responses[strconv.Itoa(status)] = Response{Ref: "#/components/responses/" + refusalName(status)}

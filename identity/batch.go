@@ -21,7 +21,7 @@ type Batch struct {
 
 // partSize is large enough for the library to use its faster method, and beyond
 // it little is gained. One bad signature has all of its part checked singly.
-const partSize = 256
+const partSize = 512
 
 // Assume says yes to an Ed25519 signature for now, and leaves the check to
 // [Batch.Verify]. Nothing concluded from that yes holds until then.
@@ -30,7 +30,7 @@ func (b *Batch) Assume(key PublicKey, message, signature []byte) bool {
 		return key.Verify(message, signature)
 	}
 	if b.size%partSize == 0 {
-		b.parts = append(b.parts, ed25519.NewBatchVerifierWithCapacity(partSize).ForceNoPublicKeyExpansion())
+		b.parts = append(b.parts, ed25519.NewBatchVerifier().ForceNoPublicKeyExpansion())
 	}
 	if part, signer := b.parts[len(b.parts)-1], b.signer(key); signer != nil {
 		part.AddExpandedWithOptions(signer, message, signature, ed25519Rule)

@@ -6,9 +6,8 @@ import (
 	"errors"
 	"io"
 	"runtime"
+	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -42,11 +41,15 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 	}
 	defer func() { s.finish(err) }()
 
-	queue := make(chan *pendingBatch, fetchWindow)
+	arrived, queue := make(chan [][]byte, readWindow), make(chan *pendingBatch, fetchWindow)
 	var readErr error
 	go func() {
+		defer close(arrived)
+		readErr = m.readBlocks(s, arrived)
+	}()
+	go func() {
 		defer close(queue)
-		readErr = m.readBlocks(s, queue)
+		m.checkBlocks(arrived, queue)
 	}()
 	// What arrived before a failure of the stream is still stored.
 	if err := m.storeBlocks(ctx, l, queue); err != nil {
@@ -58,29 +61,48 @@ func (m *Mesh) fetch(ctx context.Context, l *lease, want []journal.Head) (err er
 	return readErr
 }
 
-func (m *Mesh) readBlocks(s *stream, queue chan<- *pendingBatch) error {
-	var workers errgroup.Group
-	workers.SetLimit(runtime.GOMAXPROCS(0))
-	s.in = bufio.NewReaderSize(s.in, checkBatch)
+// readBlocks passes on the blocks of a stream as they arrive, until its end.
+func (m *Mesh) readBlocks(s *stream, arrived chan<- [][]byte) error {
+	s.in = bufio.NewReaderSize(s.in, readBatch)
 	for {
 		raws, err := s.readFrames(journal.MaxBlockSize)
-		if err != nil {
-			if errors.Is(err, io.EOF) {
-				err = nil
-			}
-			return errors.Join(err, workers.Wait())
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
 		}
-		for _, raw := range raws {
-			m.metrics.fetchedBytes.Add(float64(len(raw)))
+		m.metrics.fetchedBytes.Add(float64(totalSize(raws)))
+		arrived <- raws
+	}
+}
+
+// checkBlocks gives each free core all that has arrived, up to checkBatch bytes,
+// since signatures are cheaper in large batches. It never waits for more.
+func (m *Mesh) checkBlocks(arrived <-chan [][]byte, queue chan<- *pendingBatch) {
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	busyCores := make(chan struct{}, runtime.GOMAXPROCS(0))
+	for raws := range arrived {
+		busyCores <- struct{}{}
+		for size := totalSize(raws); size < checkBatch && len(arrived) > 0; {
+			more := <-arrived
+			raws, size = append(raws, more...), size+totalSize(more)
 		}
 		c := &pendingBatch{done: make(chan struct{})}
-		workers.Go(func() error {
+		workers.Go(func() {
 			c.blocks, c.err = m.journal.CheckAll(raws...)
 			close(c.done)
-			return nil
+			<-busyCores
 		})
 		queue <- c
 	}
+}
+
+func totalSize(raws [][]byte) (size int) {
+	for _, raw := range raws {
+		size += len(raw)
+	}
+	return size
 }
 
 func (m *Mesh) storeBlocks(ctx context.Context, l *lease, queue <-chan *pendingBatch) error {

@@ -74,10 +74,14 @@ const (
 	// dialSlack is the least that a starting node waits for further members
 	// once one has answered.
 	dialSlack = 250 * time.Millisecond
-	// checkBatch is the bytes of small blocks that are verified together.
-	checkBatch = 128 << 10
+	// readBatch is the most bytes of small blocks that one read of a stream takes, and
+	// readWindow how many reads of one fetch may wait to be verified.
+	readBatch  = 64 << 10
+	readWindow = 16
+	// checkBatch is the bytes of blocks that are verified together.
+	checkBatch = 256 << 10
 	// fetchWindow is how many such batches of one fetch may wait to be stored.
-	fetchWindow = 16
+	fetchWindow = 8
 	// fetchBatch is the bytes of blocks that are stored together: few enough
 	// that a lease is extended before it runs out.
 	fetchBatch = 512 << 10

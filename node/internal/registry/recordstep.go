@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"errors"
 	"slices"
@@ -67,6 +66,7 @@ func (b stepBody) only(action identity.Action) stepBody {
 func stepID(r journal.Record) identity.StepID { return sha256.Sum256(journal.Encode(r)) }
 
 func (c checker) step(kind string, action identity.Action, b stepBody) (want journal.Record, entries []journal.Entry, err error) {
+	b = b.only(action) // so a body with a further field is not that of want
 	if err := c.checkStep(action, b); err != nil {
 		return want, nil, err
 	}
@@ -96,8 +96,6 @@ func (c checker) checkStep(action identity.Action, b stepBody) error {
 		return errors.New("a time is out of range")
 	case len(b.After) > journal.MaxHeads || len(b.Reason) > maxReason:
 		return errors.New("it follows too many steps, or its reason is too long")
-	case !bytes.Equal(journal.Encode(b), journal.Encode(b.only(action))):
-		return errors.New("the step has a field that its kind does not")
 	case action == identity.ForceRevoke:
 		return nil
 	case b.Key.Algorithm() != identity.Ed25519:

@@ -2,6 +2,9 @@ package wire
 
 import "time"
 
+// MaxServiceSize is the most bytes in the JSON of a [Service].
+const MaxServiceSize = 256 << 10
+
 // Service says who may use a service, and with which scopes. It is the body of
 // PUT /v1/services/{name}. Only Audience and Rules are required.
 type Service struct {
@@ -56,7 +59,7 @@ type ExplainRequest struct {
 type Explanation struct {
 	Allowed bool     `json:"allowed"`
 	Scopes  []string `json:"scopes"`
-	// Reasons are sentences that say which rules apply, and what is lacking for the others.
+	// Reasons are sentences that say what is lacking: for a yes, or for more scopes.
 	Reasons []string `json:"reasons"`
 	// Undecided means that the node cannot tell, and would answer the agent with 503.
 	Undecided bool `json:"undecided,omitzero"`
@@ -69,4 +72,5 @@ type Explanation struct {
 }
 
 // KindService is the kind of a [Change] that says that a service was saved or removed.
+// If the change names no service, any may have been.
 const KindService = "service"

@@ -1,20 +1,18 @@
 package access
 
-import (
-	"strings"
-)
-
-// maxResource bounds the work of [catalog.serving].
-const maxResource = 2048
+import "strings"
 
 // catalog is all the services at one moment. It never changes.
 type catalog struct {
 	list                           []*Service // in order of name
 	byName, byAudience, byLocation map[string]*Service
+
+	tag        string // see [Version.Tag]
+	superseded chan struct{}
 }
 
 func newCatalog(list []*Service) *catalog {
-	c := &catalog{list, map[string]*Service{}, map[string]*Service{}, map[string]*Service{}}
+	c := &catalog{list, map[string]*Service{}, map[string]*Service{}, map[string]*Service{}, tagOf(list), make(chan struct{})}
 	for _, s := range list {
 		c.byName[s.Name], c.byAudience[s.Audience] = s, s
 		if location, ok := locationOf(s.Audience); ok {

@@ -48,7 +48,7 @@ func agentOf(p party, c *registry.ProvenClaim) Agent {
 	return Agent{Caller{p.Key, c.Agent, c.Home}, c.Handle, c.Subject, p.evidence.DID, c}
 }
 
-// Decision is a yes. It rests on the keys of its agents, on its Anchors and on the
+// Decision is a yes. It rests on its agents and their keys, on its Anchors and on the
 // service, so only a change to those, to trust or to the members can end it early.
 type Decision struct {
 	Agent
@@ -89,6 +89,16 @@ func (s *Services) callers(q identity.Query) (callers []Caller, _ error) {
 		callers = append(callers, Caller{key, found.Agent, found.Home})
 	}
 	return callers, err
+}
+
+// CheckActive is the first step of every decision, for a caller that has yet to name a
+// service. It gives [ErrInactive] unless the key speaks for the agent now.
+func (s *Services) CheckActive(c Caller) error {
+	e, err := s.evidence(c.Key)
+	if err == nil && !(party{c, e}).isActive() {
+		return ErrInactive
+	}
+	return err
 }
 
 // Decide says whether an agent may use a service now, by itself or through a chain of

@@ -14,6 +14,9 @@ const (
 	maxScope      = 128
 	maxScopeBytes = 2048
 
+	// maxResource bounds the work of finding the service above a URL.
+	maxResource = 2048
+
 	// MaxDelegates is the longest chain of agents that may act for another.
 	MaxDelegates = 4
 

@@ -38,6 +38,7 @@ func (l LoginAllow) services(self peer.ID, stored *catalog) (list []*Service, _ 
 		if len(agents) > 0 {
 			s.rules = []rule{{agents: agents}}
 		}
+		s.hash = hashOf(s)
 		list, taken[s.Name] = append(list, s), s
 	}
 	return list, nil

@@ -38,6 +38,7 @@ func parseService(name string, d wire.Service, self peer.ID, findMember func(str
 	if err := cmp.Or(checkName(name, d), checkAudience(d.Audience), s.parseSettings(d), p.rules(s, d)); err != nil {
 		return nil, refuse(ErrInvalid, "%v", err)
 	}
+	s.hash = hashOf(s)
 	return s, nil
 }
 

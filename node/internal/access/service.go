@@ -1,6 +1,7 @@
 package access
 
 import (
+	"crypto/sha256"
 	"slices"
 	"time"
 
@@ -39,6 +40,7 @@ type Service struct {
 	maxAge time.Duration // zero for the default, or [registry.NoLimit]
 	rules  []rule
 	deny   patterns
+	hash   [sha256.Size]byte
 	// unreadable marks a service that a later version saved with fields that this one
 	// does not know. They might narrow it, so nothing is decided about it.
 	unreadable bool

@@ -143,14 +143,14 @@ func memberName(v *journal.View, id peer.ID) string {
 
 // Put saves a service, in place of any with that name. It holds for every decision that
 // begins after Put returns.
-func (s *Services) Put(name string, d wire.Service) (_ *Service, created bool, _ error) {
+func (s *Services) Put(name string, d wire.Service) (*Service, error) {
 	service, err := parseService(name, d, s.journal.Self(), s.findMember)
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	document, err := json.Marshal(service.document(peer.ID.String))
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	s.editing.Lock()
 	defer s.editing.Unlock()
@@ -158,15 +158,15 @@ func (s *Services) Put(name string, d wire.Service) (_ *Service, created bool, _
 	old := c.byName[name]
 	switch other := c.sharing(service.Audience); {
 	case old != nil && old.ReadOnly:
-		return nil, false, readOnly(old)
+		return nil, readOnly(old)
 	case other != nil && other.ReadOnly:
-		return nil, false, refuse(ErrConflict, "[login.allow] has the audience %q; take it out of the settings and restart the node first", other.Audience)
+		return nil, refuse(ErrConflict, "[login.allow] has the audience %q; take it out of the settings and restart the node first", other.Audience)
 	case other != nil && other != old:
-		return nil, false, refuse(ErrConflict, "the service %s has the audience %q already, and a token for one would be good for the other", other.Name, other.Audience)
+		return nil, refuse(ErrConflict, "the service %s has the audience %q already, and a token for one would be good for the other", other.Name, other.Audience)
 	case old == nil && len(c.list) >= maxServices:
-		return nil, false, refuse(ErrConflict, "this node has %d services, which is the limit", maxServices)
+		return nil, refuse(ErrConflict, "this node has %d services, which is the limit", maxServices)
 	}
-	return service, old == nil, s.commit(name, service, table.Put(name, document))
+	return service, s.commit(name, service, table.Put(name, document))
 }
 
 // Remove deletes a service, and returns it.
@@ -196,6 +196,6 @@ func (s *Services) commit(name string, service *Service, change journal.Change) 
 	if err := s.journal.Append(nil, change); err != nil {
 		return err
 	}
-	s.catalog.Store(newCatalog(list))
+	close(s.catalog.Swap(newCatalog(list)).superseded)
 	return nil
 }

@@ -65,6 +65,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Anchors", "Pact's attestations about keys.", s.pactRoutes()},
 		{"Onboarding", "Anchors from evidence: OIDC, Stripe and domains.", s.onboardingRoutes()},
 		{"W3C", "DID Resolution, did:web and Verifiable Credentials. `Accept` picks the media type.", s.w3cRoutes()},
+		{"Services", "Your own services, and which agents may use them.", s.serviceRoutes()},
 		{"Login", "Short-lived tokens with which agents call your own services.", s.loginRoutes()},
 		{"OAuth", "Access tokens for any OAuth or MCP client. Every agent of the mesh is a client already.", s.oauthRoutes()},
 		{"Vault", "Agents' sealed secrets, and the oracle that signs with their wallets.", slices.Concat(s.secretsRoutes(), s.oracleRoutes())},

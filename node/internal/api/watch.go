@@ -19,10 +19,7 @@ import (
 // watch streams changes as server-sent events. Each watcher reads the journal
 // from its own place, so a slow one costs no memory and misses nothing.
 func (s *server) watch(c *call) (int, any, error) {
-	place, err := s.Registry.Present()
-	if text := cmp.Or(c.Header.Get("Last-Event-ID"), c.query.Get("since")); text != "" {
-		place, err = registry.ParsePlace(text)
-	}
+	place, err := s.watchStart(c)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -51,22 +48,23 @@ type watchers struct {
 
 // renderedPage is the events of the last page of changes that was sent.
 type renderedPage struct {
-	first  *registry.Change
-	events []byte
+	first    *registry.Change
+	services string
+	events   []byte
 }
 
 // render is [renderEvents], done once for a page that the registry has given to
 // many watchers.
-func (w *watchers) render(feed registry.Feed) ([]byte, error) {
+func (w *watchers) render(feed registry.Feed, services string) ([]byte, error) {
 	if len(feed.Changes) == 0 {
-		return renderEvents(feed)
+		return renderEvents(feed, services)
 	}
-	if last := w.rendered.Load(); last != nil && last.first == &feed.Changes[0] {
+	if last := w.rendered.Load(); last != nil && last.first == &feed.Changes[0] && last.services == services {
 		return last.events, nil
 	}
-	events, err := renderEvents(feed)
+	events, err := renderEvents(feed, services)
 	if err == nil {
-		w.rendered.Store(&renderedPage{&feed.Changes[0], events})
+		w.rendered.Store(&renderedPage{&feed.Changes[0], services, events})
 	}
 	return events, err
 }
@@ -96,24 +94,30 @@ func (w *watchers) leave(client netip.Prefix) {
 	}
 }
 
-func (s *server) stream(c *call, place registry.Place) error {
+func (s *server) stream(c *call, place watchPlace) error {
 	control := http.NewResponseController(c.w)
 	if err := control.SetReadDeadline(time.Time{}); err != nil {
 		return err
 	}
 	tick := time.NewTicker(watchTick)
 	defer tick.Stop()
+	known := s.Access.Version()
 	for lastSent := (time.Time{}); ; {
-		feed, err := s.Registry.Changes(place, watchBatch)
-		if err != nil {
+		services, trustChanged := s.Access.Version(), s.Registry.TrustChanged()
+		edits, badEdits := serviceEvents(place, known, services)
+		feed, err := s.Registry.Changes(place.feed, watchBatch)
+		if err := cmp.Or(err, badEdits); err != nil {
 			return err
 		}
-		place = feed.Next
-		if feed.Reset || len(feed.Changes) > 0 || time.Since(lastSent) >= watchKeepAlive {
+		known, place = services, watchPlace{feed.Next, services.Tag()}
+		if edits != nil || feed.Reset || len(feed.Changes) > 0 || time.Since(lastSent) >= watchKeepAlive {
 			lastSent = time.Now()
-			events, err := s.watchers.render(feed)
+			events, err := s.watchers.render(feed, place.services)
 			if err = cmp.Or(err, control.SetWriteDeadline(lastSent.Add(watchStall))); err != nil {
 				return err
+			}
+			if edits != nil {
+				events = append(edits, events...)
 			}
 			if _, err := c.w.Write(events); err != nil {
 				return err
@@ -125,7 +129,9 @@ func (s *server) stream(c *call, place registry.Place) error {
 		}
 		select {
 		case <-feed.More:
-		case <-tick.C: // trust and API keys change without a new block
+		case <-services.Superseded():
+		case <-trustChanged:
+		case <-tick.C: // API keys change without a new block
 			if err := s.authorize(c, reader); err != nil {
 				return err
 			}
@@ -139,12 +145,10 @@ func (s *server) stream(c *call, place registry.Place) error {
 
 // renderEvents ends with a bare id if there is no event. That moves the client's
 // place on, and keeps the connection alive, without waking its handler.
-func renderEvents(feed registry.Feed) ([]byte, error) {
+func renderEvents(feed registry.Feed, services string) ([]byte, error) {
 	var out bytes.Buffer
 	event := func(place registry.Place, change wire.Change) error {
-		data, err := json.Marshal(change)
-		fmt.Fprintf(&out, "id: %s\ndata: %s\n\n", place, data)
-		return err
+		return writeEvent(&out, watchPlace{place, services}, change)
 	}
 	var err error
 	if feed.Reset {
@@ -154,9 +158,15 @@ func renderEvents(feed registry.Feed) ([]byte, error) {
 		err = cmp.Or(err, event(c.Place, changeOf(c)))
 	}
 	if out.Len() == 0 {
-		fmt.Fprintf(&out, "id: %s\n\n", feed.Next)
+		fmt.Fprintf(&out, "id: %s\n\n", watchPlace{feed.Next, services})
 	}
 	return out.Bytes(), err
+}
+
+func writeEvent(out *bytes.Buffer, place watchPlace, change wire.Change) error {
+	data, err := json.Marshal(change)
+	fmt.Fprintf(out, "id: %s\ndata: %s\n\n", place, data)
+	return err
 }
 
 func changeOf(c registry.Change) wire.Change {

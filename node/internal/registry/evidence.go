@@ -39,9 +39,11 @@ type ProvenClaim struct {
 	Home     peer.ID
 	HomeName string // as in Handle: the peer id, if two members have the name
 	Handle   string
-	Subject  string          // agent_id@<peer id>, which no renaming changes
-	Standing identity.Status // only [identity.Active] means that the key speaks for the agent
-	Expires  time.Time       // zero if the standing does not end by itself
+	Subject  string // agent_id@<peer id>, which no renaming changes
+	// Standing is [identity.Active] if the key speaks for the agent. Unlike with
+	// [Agent.Standing], a rotated key does so until its overlap ends.
+	Standing identity.Status
+	Expires  time.Time // zero if the standing does not end by itself
 }
 
 // AnchorEvidence is an anchor about a key, without its payload.
@@ -83,8 +85,12 @@ func (r *Registry) KeyEvidence(key identity.PublicKey) (*KeyEvidence, error) {
 				}
 			}
 			found.Claims = append(found.Claims, claim)
-			if a.home.Role != journal.RoleEjected && !slices.Contains(found.Homes, a.home.ID) {
-				found.Homes = append(found.Homes, a.home.ID)
+			found.addHome(a)
+			if claim.Standing == identity.Active && e.Status == identity.Rotated {
+				// The overlap ends if any home of the successor revokes that.
+				for _, holder := range rd.key(a.Current().Key).agents {
+					found.addHome(holder)
+				}
 			}
 		}
 		if slices.ContainsFunc(found.Claims, func(c ProvenClaim) bool { return c.Standing == identity.Active }) {
@@ -95,12 +101,22 @@ func (r *Registry) KeyEvidence(key identity.PublicKey) (*KeyEvidence, error) {
 	})
 }
 
+func (e *KeyEvidence) addHome(a *agent) {
+	if a.home.Role != journal.RoleEjected && !slices.Contains(e.Homes, a.home.ID) {
+		e.Homes = append(e.Homes, a.home.ID)
+	}
+}
+
 func (r *reading) provenClaim(a *agent, key identity.PublicKey) ProvenClaim {
 	d := r.describe(a)
 	claim, _ := a.ClaimOn(key)
+	standing := d.Standing(key)
+	if d.Overlap.Key == key {
+		standing, claim.Expires = identity.Active, d.Overlap.Until
+	}
 	return ProvenClaim{
 		Agent: a.id, Home: a.home.ID, HomeName: r.Handle(a.home.ID), Handle: d.Handle, Subject: a.id.String() + "@" + a.home.ID.String(),
-		Standing: d.Standing(key), Expires: claim.Expires,
+		Standing: standing, Expires: claim.Expires,
 	}
 }
 
@@ -152,7 +168,7 @@ func (r *Registry) StillTrue(e *KeyEvidence) bool {
 type Speakers struct {
 	Agent identity.AgentID // zero if the query was a key or an address
 	Home  peer.ID
-	Keys  []identity.PublicKey // at least one, the present key first
+	Keys  []identity.PublicKey // the present key, and then one whose overlap is running
 }
 
 // Speakers finds the keys behind a query, whatever their status, and never asks the mesh.
@@ -169,6 +185,10 @@ func (r *Registry) Speakers(q identity.Query) (Speakers, error) {
 		if err != nil {
 			return Speakers{}, err
 		}
-		return Speakers{a.id, a.home.ID, []identity.PublicKey{a.Current().Key}}, nil
+		found := Speakers{a.id, a.home.ID, []identity.PublicKey{a.Current().Key}}
+		if old := rd.overlap(a).Key; !old.IsZero() {
+			found.Keys = append(found.Keys, old)
+		}
+		return found, nil
 	})
 }

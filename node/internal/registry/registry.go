@@ -72,6 +72,8 @@ type Registry struct {
 	trust        atomic.Pointer[anchors.Trust]
 	trustChanges atomic.Uint64 // counted after each has taken effect
 	trusting     sync.Mutex    // orders changes of trust
+
+	trustChanged atomic.Pointer[chan struct{}] // see [Registry.TrustChanged]
 }
 
 // Open returns the registry over a journal. The caller then runs [Registry.Run].

@@ -41,7 +41,8 @@ func ParsePattern(text string) (Pattern, error) {
 	case hasHome && home == "":
 		return Pattern{}, errors.New(`a handle must be "agent_id@node"`)
 	case isPrefix && prefix != "":
-		if _, err := identity.ParseAgentID(prefix + "_"); err != nil && len(prefix) != identity.MaxAgentID {
+		// A prefix need only be the beginning of an agent id.
+		if _, err := identity.ParseAgentID(prefix + "_"); err != nil {
 			return Pattern{}, err
 		}
 	case !isPrefix:

@@ -6,6 +6,7 @@ LINT_VERSION := v2.15.0
 LINT := .tools/golangci-lint-$(LINT_VERSION)/golangci-lint
 PROMTOOL := $(or $(shell command -v promtool),.tools/prometheus/usr/bin/promtool)
 
+PROXIES := .tools/nginx/usr/sbin/nginx .tools/caddy/usr/bin/caddy .tools/traefik/bin/traefik
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
 PLC_MODULES := testnet/bench/plc/node_modules/.package-lock.json
 
@@ -90,10 +91,22 @@ $(PLC_MODULES): testnet/bench/plc/package-lock.json
 # The first Python 3 that has the module which the examples sign with.
 find_python = for p in python3 /usr/bin/python3; do $$p -c 'import cryptography' 2>/dev/null && command -v $$p && break; done
 
-interop: build $(NODE_MODULES) ## drive real nodes with clients that others wrote (needs Node.js 20)
+interop: build $(NODE_MODULES) $(PROXIES) ## drive real nodes with clients that others wrote (needs Node.js 20)
 	@[ -n "$$($(find_python))" ] || { $(call apt_install,python3-cryptography); } || \
 		{ echo "The examples need Python 3 with the module cryptography." >&2; exit 1; }
 	cd testnet/interop && PYTHON="$$($(find_python))" node --test --test-concurrency=1 --test-reporter=spec *.test.mjs
+
+# Unpacked, like promtool. The test of a proxy that is missing is skipped, unless CI is set.
+.tools/nginx/usr/sbin/nginx .tools/caddy/usr/bin/caddy:
+	@if command -v apt-get >/dev/null; then \
+		$(sudo) apt-get update && rm -rf .tools/$(@F) && mkdir -p .tools/$(@F) && cd .tools/$(@F) && \
+		apt-get download $(@F) && dpkg-deb --extract *.deb .; \
+	else echo "$(@F) comes from Debian, and there is no apt-get." >&2; [ -z "$$CI" ]; fi
+
+.tools/traefik/bin/traefik:
+	@if command -v micromamba >/dev/null; then \
+		rm -rf .tools/traefik && micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/traefik" --channel conda-forge traefik=3.7; \
+	else echo "Traefik comes from conda-forge, and there is no micromamba." >&2; [ -z "$$CI" ]; fi
 
 $(NODE_MODULES): testnet/interop/package-lock.json
 	cd testnet/interop && npm ci

@@ -19,7 +19,7 @@ var layout = []string{
 	"node/guard",
 	"node/client",
 	"node/internal/api node/internal/console",
-	"node/internal/openapi",
+	"node/internal/openapi node/internal/check",
 	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials node/internal/login node/internal/oauth node/internal/doctor",
 	"node/internal/minting",
 	"node/internal/secrets",

@@ -26,6 +26,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/answercache"
 	"github.com/idmesh/idmesh/node/internal/api"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/check"
 	"github.com/idmesh/idmesh/node/internal/credentials"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
@@ -220,12 +221,14 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		return nil, err
 	}
 	n.runChains(minter)
+	checker := check.New(check.Options{Access: services, OAuth: tokens, Once: used, Registry: n.registry, LoginKey: logins.Key(), NodeKey: n.key, Now: time.Now})
 	return api.New(api.Options{
 		Journal: n.journal, Mesh: n.mesh, Registry: n.registry, Keys: keys, Idempotency: repeats, Once: used,
 		Agents: agents, Secrets: agentSecrets, Login: logins, Oracle: oracle, Minting: minter, BANKON: bankon, Onboarding: onboarding,
 
 		Access:      services,
 		OAuth:       tokens,
+		Checker:     checker,
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
 		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
 		Credentials: credentials.New(n.journal, n.registry, time.Now),

@@ -17,6 +17,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/answercache"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/check"
 	"github.com/idmesh/idmesh/node/internal/credentials"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
@@ -50,6 +51,7 @@ type Options struct {
 	Login       *login.Service
 	OAuth       *oauth.Server
 	Oracle      *login.Oracle
+	Checker     *check.Checker
 	Minting     *minting.Minting
 	BANKON      *provision.Service
 	Onboarding  OnboardingOptions
@@ -150,6 +152,9 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 // dispatch picks the route by its method, since ServeMux would refuse a wrong method
 // in plain text, and applies the route's access and traits.
 func (s *server) dispatch(c *call, methods map[string]*route) (int, any, error) {
+	if get := methods[http.MethodGet]; get != nil && get.traits&anyMethod != 0 {
+		return get.handle(c)
+	}
 	method := c.Method
 	if method == http.MethodHead || method == http.MethodOptions {
 		method = http.MethodGet

@@ -2,7 +2,6 @@ package api
 
 import (
 	"cmp"
-	"encoding/base64"
 	"net/http"
 
 	"github.com/idmesh/idmesh/node/internal/login"
@@ -55,8 +54,5 @@ func (s *server) logIn(c *call) (int, any, error) {
 }
 
 func (s *server) jwks(*call) (int, any, error) {
-	key := s.Login.Key()
-	return http.StatusOK, wire.JWKS{Keys: []wire.JWK{{
-		Type: "OKP", Curve: "Ed25519", X: base64.RawURLEncoding.EncodeToString(key.Bytes()), ID: key.DID(), Algorithm: "EdDSA", Use: "sig",
-	}}}, nil
+	return http.StatusOK, wire.JWKS{Keys: []wire.JWK{jwkOf(s.Login.Key())}}, nil
 }

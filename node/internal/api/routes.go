@@ -41,6 +41,9 @@ const (
 	// oauthForm words the route's errors as RFC 6749 does. If the route needs an API key,
 	// that may come as an OAuth client's secret, and an agent's token will not do.
 	oauthForm
+	// anyMethod makes a GET route take every method, since some proxies ask by the caller's.
+	// Its access must be probe: nothing is checked before its handler runs.
+	anyMethod
 )
 
 // routeGroup is the routes of one page of the manual, and one tag of /openapi.json.
@@ -68,6 +71,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Services", "Your own services, and which agents may use them.", s.serviceRoutes()},
 		{"Login", "Short-lived tokens with which agents call your own services.", s.loginRoutes()},
 		{"OAuth", "Access tokens for any OAuth or MCP client. Every agent of the mesh is a client already.", s.oauthRoutes()},
+		{"Proxies", "Forward authentication, and agents' keys for those who verify by themselves.", slices.Concat(s.checkRoutes(), s.agentJWKSRoutes())},
 		{"Vault", "Agents' sealed secrets, and the oracle that signs with their wallets.", slices.Concat(s.secretsRoutes(), s.oracleRoutes())},
 		{"BANKON", "Wallets for agents, paid for by x402.", s.bankonRoutes()},
 		{"Chains", "Identity tokens on Base and Algorand.", s.chainsRoutes()},

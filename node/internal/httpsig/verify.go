@@ -25,9 +25,10 @@ type Verified struct {
 	Key identity.PublicKey
 	// Covered names the components that are covered whole.
 	Covered []string
-	// Nonce, if not empty, must not be accepted from Key again until NonceExpires.
-	Nonce        string
-	NonceExpires time.Time
+	// Nonce, if not empty, must not be accepted from Key again. From Stale on, the
+	// signature is refused for its age, and the nonce can be forgotten.
+	Nonce          string
+	Created, Stale time.Time
 }
 
 // IsSigned reports whether a request has either header of a signature.
@@ -64,7 +65,7 @@ func (p Policy) Verify(r Request, now time.Time) (Verified, error) {
 		}
 		if err == nil {
 			// A second is added, since created is compared in whole seconds.
-			return Verified{s.key, s.covered, s.nonce, s.created.Add(maxSkew + time.Second)}, nil
+			return Verified{s.key, s.covered, s.nonce, s.created, s.created.Add(maxSkew + time.Second)}, nil
 		}
 		if _, foreign := errors.AsType[foreignError](refusal); foreign {
 			refusal = err

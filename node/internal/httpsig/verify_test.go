@@ -152,7 +152,7 @@ func TestANonceIsKeptForAsLongAsItsSignatureIsGood(t *testing.T) {
 	if err != nil || got.Nonce != "once" {
 		t.Fatalf("got %v, %v", got, err)
 	}
-	_, err = ledger.Verify(r, got.NonceExpires)
+	_, err = ledger.Verify(r, got.Stale)
 	checkRefusal(t, "at the nonce's expiry", err, "over 60 seconds")
 }
 

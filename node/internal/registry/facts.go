@@ -32,8 +32,16 @@ func compareHandles(a, b handle) int {
 // and of capabilities.
 var listedTopics = []string{"a", "s", "c"}
 
-// keyTopic holds keyFacts.
-func keyTopic(key journal.Subject) []byte { return key }
+// keyTopic holds keyFacts. An Ed25519 key's is named by its JWK thumbprint, so that
+// the key can be found by that at no cost in storage.
+func keyTopic(key journal.Subject) []byte {
+	if key[0] == 'k' && len(key) == 33 {
+		return thumbprintTopic(identity.ThumbprintOf([32]byte(key[1:])))
+	}
+	return key
+}
+
+func thumbprintTopic(t identity.Thumbprint) []byte { return append([]byte("k"), t[:]...) }
 
 // agentsTopic is the beginning of the topics of a home's agents, in order of id.
 func agentsTopic(home peer.ID) []byte { return []byte("a" + home) }

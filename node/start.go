@@ -28,6 +28,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/check"
 	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/enrolment"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/once"
@@ -192,6 +193,11 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	if err != nil {
 		return nil, err
 	}
+	workloads, err := enrolment.Open(n.journal, n.registry, o.Logger)
+	if err != nil {
+		return nil, err
+	}
+	n.background(workloads.Run)
 	onboarding, err := n.startOnboarding(restored)
 	if err != nil {
 		return nil, err
@@ -231,6 +237,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		Checker:     checker,
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
 		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
+		Enrolment:   workloads,
 		Credentials: credentials.New(n.journal, n.registry, time.Now),
 
 		NodeKey: n.key, AdoptIssuer: n.adoptIssuer, Name: name, Version: o.Version,

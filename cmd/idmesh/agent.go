@@ -81,7 +81,7 @@ Example:
   idmesh agent end billing --reason "service closed"`,
 			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
 			Action: online(endAgent),
-		}, agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
+		}, agentEnrolCommand(), agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
 	}
 }
 

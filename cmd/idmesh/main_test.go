@@ -15,6 +15,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/idmesh/idmesh/anchors/onboard/onboardtest"
 	"github.com/idmesh/idmesh/node/client"
 )
 
@@ -28,6 +29,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"idmesh": mai
 //	exits N CMD...        run a command that must exit with status N
 //	until REGEXP CMD...   repeat a command until its stdout matches
 //	proxy VAR URL HOW END set VAR to a proxy of URL that mishandles paths ending in END
+//	podtoken FILE SA POD  write a new token of a Kubernetes pod; see [podToken]
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata",
@@ -40,6 +42,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"ready": ready, "capture": capture, "exits": exits, "until": until, "proxy": proxy,
+			"podtoken": podToken(onboardtest.NewProvider(t, "cluster")),
 		},
 	})
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/check"
 	"github.com/idmesh/idmesh/node/internal/credentials"
+	"github.com/idmesh/idmesh/node/internal/enrolment"
 	"github.com/idmesh/idmesh/node/internal/events"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/lifecycle"
@@ -44,6 +45,7 @@ type Options struct {
 	Idempotency *idempotency.Store
 	Once        *once.Store
 	Agents      *lifecycle.Tracker
+	Enrolment   *enrolment.Service
 	Intents     *events.Intents
 	Credentials *credentials.Exporter
 	Secrets     *secrets.Store

@@ -10,6 +10,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/access"
 	"github.com/idmesh/idmesh/node/internal/apikey"
 	"github.com/idmesh/idmesh/node/internal/budget"
+	"github.com/idmesh/idmesh/node/internal/enrolment"
 	"github.com/idmesh/idmesh/node/internal/idempotency"
 	"github.com/idmesh/idmesh/node/internal/login"
 	"github.com/idmesh/idmesh/node/internal/once"
@@ -61,6 +62,16 @@ var statuses = []struct {
 	{http.StatusServiceUnavailable, "not_member", []error{journal.ErrNotMember}},
 	{http.StatusServiceUnavailable, "overloaded", []error{journal.ErrBusy, budget.ErrSpent}},
 	{http.StatusServiceUnavailable, "unavailable", []error{journal.ErrClosed, journal.ErrIndexDamaged, context.Canceled, context.DeadlineExceeded}},
+
+	{http.StatusBadRequest, "invalid", []error{enrolment.ErrInvalid}},
+	{http.StatusUnauthorized, "bad_token", []error{enrolment.ErrBadToken}},
+	{http.StatusForbidden, "forbidden", []error{enrolment.ErrDenied}},
+	{http.StatusNotFound, "not_found", []error{enrolment.ErrNotFound}},
+	{http.StatusConflict, "ambiguous", []error{enrolment.ErrAmbiguous}},
+	{http.StatusConflict, "token_used", []error{registry.ErrTokenUsed}},
+	{http.StatusConflict, "key_spent", []error{registry.ErrKeySpent}},
+	{http.StatusServiceUnavailable, "overloaded", []error{enrolment.ErrBusy}},
+	{http.StatusServiceUnavailable, "unavailable", []error{enrolment.ErrUnavailable}},
 
 	{http.StatusBadRequest, "invalid", []error{login.ErrInvalid, secrets.ErrInvalid}},
 	{http.StatusUnauthorized, "bad_challenge", []error{login.ErrChallenge}},

@@ -35,10 +35,10 @@ func FuzzRoutes(f *testing.F) {
 		f.Add("bot", "", "Content-Type: text/plain", string(text))
 	}
 
-	// Left out are a stream with no end, and the route that would contact a
-	// domain of the fuzzer's choosing.
+	// Left out are a stream with no end, and the routes that would have the node contact a
+	// host of the fuzzer's choosing.
 	routes := slices.DeleteFunc(slices.Sorted(maps.Keys(allowedCallers)), func(route string) bool {
-		return route == "GET /v1/watch" || route == "POST /api/domain/verify"
+		return route == "GET /v1/watch" || route == "POST /api/domain/verify" || route == "PUT /v1/enrolment/{name}"
 	})
 	transport := &http.Transport{}
 	f.Cleanup(transport.CloseIdleConnections)

@@ -62,6 +62,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Operator", "Members, API keys, trust and backups.", slices.Concat(s.memberRoutes(), s.adminRoutes())},
 		{"Keys", "Agents' signing keys, by OpenIntent RFC-0018.", withSDKTimes(s.identityRoutes(), (*call).fromSDK)},
 		{"Agents", "Agents' records, lifecycle and search, by OpenIntent RFC-0016.", withSDKTimes(s.agentRoutes(), always)},
+		{"Enrolment", "Agents for workloads, by the OIDC tokens of their platforms.", s.enrolmentRoutes()},
 		{"Events", "OpenIntent's signed events. They stay on the node that took them.", slices.Concat(
 			discoveryRoutes(), withSDKTimes(s.eventRoutes(), always),
 		)},

@@ -14,6 +14,7 @@ import (
 var standIns = map[reflect.Type]*Schema{
 	reflect.TypeFor[anchors.Issuer]():     Of[TrustedIssuer](),
 	reflect.TypeFor[anchors.Revocation](): Of[issuerRevocation](),
+	reflect.TypeFor[map[string]string]():  AnyObject,
 	// No enum: a client must survive a status that is added later.
 	reflect.TypeFor[identity.Status](): {
 		Type:        jsonTypes{"string"},

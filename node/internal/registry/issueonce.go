@@ -138,8 +138,8 @@ func (r *reading) checkUnusedToken(e Evidence) error {
 	return nil
 }
 
-// DistrustEarlierTokens makes [Registry.IssueOnce] issue nothing new on a token
-// made before now. A restored node cannot tell which of those it has used.
+// DistrustEarlierTokens makes [Registry.IssueOnce] and [Registry.Enrol] do nothing new on
+// a token made before now. A restored node cannot tell which of those it has used.
 func (r *Registry) DistrustEarlierTokens() error {
 	return r.journal.Append(nil, usedTokens.Put(restoredKey, r.now().Unix()))
 }

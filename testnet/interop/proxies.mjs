@@ -154,7 +154,7 @@ describe("the recipes for proxies", () => {
 
       test("lets in a token or a signature, and names the agent", async () => {
         assert.deepEqual(identityIn(await admitted({ headers: bearer })), identity);
-        const got = await admitted(await reader.sign({ url: `${ledger}/a%20b/caf%C3%A9?x=%2F&y=1;z=%zz` }));
+        const got = await admitted(await reader.sign({ url: `${ledger}/a%20b/caf%C3%A9?x=%2F&y=1&z=%zz` }));
         assert.deepEqual(identityIn(got), identity);
         await admitted(await reader.sign({ url: `${ledger}/`, method: "DELETE" }, { fields: ["@method", "@authority", "@path", "@query", "@scheme"] }));
       });

@@ -47,6 +47,7 @@ type membership struct {
 	Name     string   `json:"name"` // as admitted; the journal has the present one
 	Genesis  []byte   `json:"genesis"`
 	Contacts [][]byte `json:"contacts"`
+	Roots    [][]byte `json:"roots,omitempty"` // as the inviter had them
 }
 
 // Initialised reports whether [Init] has completed in home.

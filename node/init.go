@@ -92,7 +92,7 @@ func Init(ctx context.Context, o InitOptions) (_ Info, err error) {
 		return Info{}, err
 	}
 	return infoOf(welcome.Name, welcome.Genesis, key, issuer),
-		writeMembership(o.Home, membership{Name: welcome.Name, Genesis: welcome.Genesis.Bytes(), Contacts: welcome.Contacts})
+		writeMembership(o.Home, membership{Name: welcome.Name, Genesis: welcome.Genesis.Bytes(), Contacts: welcome.Contacts, Roots: welcome.Roots})
 }
 
 // prepare fills in defaults and checks the options, before any file is made.

@@ -31,7 +31,7 @@ var layout = []string{
 	"p2p/journal",
 	"p2p/internal/oldstore p2p/internal/blocktest",
 	"p2p/internal/logs p2p/internal/index p2p/internal/membership",
-	"p2p/internal/logfile p2p/internal/logshape",
+	"p2p/internal/logfile p2p/internal/logshape p2p/root",
 	"p2p/internal/block",
 	"chain",
 	"anchors",

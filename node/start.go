@@ -271,7 +271,7 @@ func (n *Node) openStore(member membership) error {
 		return err
 	}
 	if n.journal, err = journal.Open(journal.Options{
-		Dir: filepath.Join(o.Home, journalDir), Genesis: genesis, Key: n.key,
+		Dir: filepath.Join(o.Home, journalDir), Genesis: genesis, Roots: member.Roots, Key: n.key,
 		Indexer: registry.NewIndexer(genesis.MeshID()), Logger: o.Logger,
 	}); err != nil {
 		return err

@@ -43,7 +43,7 @@ func (m *Mesh) manageConnections(dialled chan struct{}) {
 			timer.Reset(c.review())
 		}
 		if self, _ := v.Member(m.journal.Self()); self.Role == journal.RoleEjected && !v.SameMembership(seen) {
-			m.log.Error("this node has been ejected from the mesh; it takes no more writes and gets no more records")
+			m.log.Error("this node has been ejected from the mesh; it takes no more writes and gets no more records, unless a new root undoes that")
 		}
 		if c.dialling == 0 && dialled != nil {
 			close(dialled)

@@ -172,7 +172,7 @@ func (n *node) open() *journal.Journal {
 	n.t.Helper()
 	if n.store == nil {
 		n.store = must(journal.Open(journal.Options{
-			Dir: n.dir, Genesis: n.welcome.Genesis, Key: n.key, Indexer: notes{},
+			Dir: n.dir, Genesis: n.welcome.Genesis, Roots: n.welcome.Roots, Key: n.key, Indexer: notes{},
 			Now: func() time.Time {
 				if hook := n.onCommit.Load(); hook != nil {
 					(*hook)()

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/idmesh/idmesh/p2p/journal"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 const (
@@ -37,6 +38,7 @@ type Invite struct {
 	Inviter   peer.AddrInfo
 	ExpiresAt time.Time
 	secret    [32]byte
+	root      root.ID // the inviter's newest, or zero
 }
 
 type inviteBody struct {
@@ -45,11 +47,12 @@ type inviteBody struct {
 	Addrs   [][]byte       `cbor:"3,keyasint"`
 	Secret  [32]byte       `cbor:"4,keyasint"`
 	Expires int64          `cbor:"5,keyasint"` // Unix milliseconds
+	Root    root.ID        `cbor:"6,keyasint,omitzero"`
 }
 
 // Text returns the invite as one word.
 func (i Invite) Text() string {
-	body := inviteBody{Mesh: i.Mesh, Inviter: i.Inviter.ID, Secret: i.secret, Expires: i.ExpiresAt.UnixMilli()}
+	body := inviteBody{Mesh: i.Mesh, Inviter: i.Inviter.ID, Secret: i.secret, Expires: i.ExpiresAt.UnixMilli(), Root: i.root}
 	for _, addr := range i.Inviter.Addrs {
 		body.Addrs = append(body.Addrs, addr.Bytes())
 	}
@@ -80,7 +83,7 @@ func ParseInvite(text string) (Invite, error) {
 	if _, err := peer.IDFromBytes([]byte(body.Inviter)); err != nil || len(body.Addrs) == 0 {
 		return Invite{}, damaged
 	}
-	invite := Invite{body.Mesh, peer.AddrInfo{ID: body.Inviter}, time.UnixMilli(body.Expires).UTC(), body.Secret}
+	invite := Invite{body.Mesh, peer.AddrInfo{ID: body.Inviter}, time.UnixMilli(body.Expires).UTC(), body.Secret, body.Root}
 	for _, b := range body.Addrs[:min(len(body.Addrs), maxAddresses)] {
 		addr, err := ma.NewMultiaddrBytes(b)
 		if err != nil {
@@ -150,6 +153,9 @@ func (m *Mesh) InviteFor(requester string, ttl time.Duration, name, url string) 
 	}
 	if len(invite.Inviter.Addrs) == 0 {
 		return Invite{}, ErrUnreachable
+	}
+	if newest := v.Roots().Newest(); newest != nil {
+		invite.root = newest.ID()
 	}
 	_, _ = rand.Read(invite.secret[:]) // never fails
 	changes := []journal.Change{inviteTable.Put(inviteKey(invite.secret), savedInvite{invite.ExpiresAt.UnixMilli(), name, url, nil, requester})}

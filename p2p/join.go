@@ -14,6 +14,7 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/p2p/journal"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 type joinRequest struct {
@@ -27,6 +28,7 @@ type joinAnswer struct {
 	Genesis    []byte   `cbor:"2,keyasint,omitempty"`
 	Name       string   `cbor:"3,keyasint,omitempty"`
 	Statements [][]byte `cbor:"4,keyasint,omitempty"`
+	Roots      [][]byte `cbor:"5,keyasint,omitempty"`
 }
 
 // Welcome is what a new member needs to open its journal and find the mesh.
@@ -34,6 +36,7 @@ type Welcome struct {
 	Genesis  journal.Genesis
 	Name     string   // the one that it was admitted under
 	Contacts [][]byte // for [Options]
+	Roots    [][]byte // for [journal.Options]
 }
 
 // Join has the inviter admit the node with the given key. If the answer is
@@ -69,7 +72,30 @@ func Join(ctx context.Context, key *identity.PrivateKey, invite Invite, name, ur
 	if err != nil {
 		return Welcome{}, fmt.Errorf("the inviter did not answer; try again: %w", err)
 	}
-	return answer.welcome(invite.Mesh, h.ID())
+	w, err := answer.welcome(invite.Mesh, h.ID())
+	if err != nil {
+		return Welcome{}, err
+	}
+	return w, w.checkRoots(invite.root)
+}
+
+// checkRoots requires a valid chain that has the root which the invite names, if any.
+func (w Welcome) checkRoots(named root.ID) error {
+	chain := w.Genesis.NoRoots()
+	for _, raw := range w.Roots {
+		r, err := root.Parse(raw)
+		if err == nil {
+			err = chain.Check(r)
+		}
+		if err != nil {
+			return fmt.Errorf("the inviter sent a bad root: %w", err)
+		}
+		chain = chain.With(r)
+	}
+	if named != (root.ID{}) && !chain.Has(named) {
+		return errors.New("the inviter does not have the root that the invite names, so its key may have been stolen")
+	}
+	return nil
 }
 
 func (a joinAnswer) welcome(mesh journal.MeshID, self peer.ID) (Welcome, error) {
@@ -83,7 +109,7 @@ func (a joinAnswer) welcome(mesh journal.MeshID, self peer.ID) (Welcome, error) 
 	if genesis.MeshID() != mesh {
 		return Welcome{}, errors.New("the inviter answered for another mesh than the invite names")
 	}
-	w := Welcome{Genesis: genesis, Name: a.Name}
+	w := Welcome{Genesis: genesis, Name: a.Name, Roots: a.Roots}
 	for _, raw := range a.Statements {
 		s, err := parseStatement(mesh, raw)
 		if err != nil {
@@ -138,7 +164,7 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 	case m.invites.checkRequester == nil:
 		return joinAnswer{}, errors.New("it is still starting; try again")
 	case m.invites.checkRequester(invite.Requester) != nil:
-		return joinAnswer{}, errors.New("the API key that made the invite has been revoked; ask for another")
+		return joinAnswer{}, errors.New("the API key that made the invite has been revoked or has expired; ask for another")
 	}
 	invite.UsedBy = []byte(id)
 	err := m.journal.Admit(id, cmp.Or(invite.Name, req.Name), cmp.Or(invite.URL, req.URL), inviteTable.Put(inviteKey(req.Secret), invite))
@@ -151,5 +177,8 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 	}
 	member, _ := v.Member(id)
 	m.log.Info("admitted a member", "name", member.Name, "peer", id)
-	return joinAnswer{Genesis: m.journal.Genesis().Bytes(), Name: member.Name, Statements: append(m.statements.all(), own)}, nil
+	return joinAnswer{
+		Genesis: m.journal.Genesis().Bytes(), Name: member.Name, Statements: append(m.statements.all(), own),
+		Roots: encodeRoots(v.Roots().Accepted),
+	}, nil
 }

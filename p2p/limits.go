@@ -92,6 +92,17 @@ const (
 	gossipQueue = 128
 )
 
+// Roots.
+const (
+	// rootsAtOnce is the most roots in one message.
+	rootsAtOnce = 16
+	// A node that may have been cut off by a thief asks up to rootSearchPeers former
+	// members for roots every rootSearch. Any other asks rootSearchRest times less often.
+	rootSearch      = 3 * time.Second
+	rootSearchPeers = 4
+	rootSearchRest  = 20
+)
+
 // Copies of this node; see copyDetector.
 const (
 	// copyInterval is the time between two dials of the addresses where a copy may
@@ -125,16 +136,16 @@ const (
 type timing struct {
 	now func() time.Time // dates statements and invites; waits use the monotonic clock
 
-	startWait, askWait, gossipWait, outsiderGrace time.Duration
-	swapInterval, leaseGrace, leaseTurn           time.Duration
-	statementInterval                             func(members int) time.Duration
+	startWait, askWait, gossipWait, outsiderGrace   time.Duration
+	swapInterval, leaseGrace, leaseTurn, rootSearch time.Duration
+	statementInterval                               func(members int) time.Duration
 }
 
 func standardTiming() timing {
 	return timing{
 		now:       time.Now,
 		startWait: startWait, askWait: askWait, gossipWait: gossipWait, outsiderGrace: outsiderGrace,
-		swapInterval: swapInterval, leaseGrace: leaseGrace, leaseTurn: leaseTurn,
+		swapInterval: swapInterval, leaseGrace: leaseGrace, leaseTurn: leaseTurn, rootSearch: rootSearch,
 		statementInterval: statementInterval,
 	}
 }

@@ -19,6 +19,9 @@ type link struct {
 	stop context.CancelFunc
 	wake chan struct{}
 	skew atomic.Int64 // see [Peer]
+	// rootsShared is one more than the number of roots that this node had when it last
+	// swapped them with the peer, or 0 if it has yet to.
+	rootsShared atomic.Int64
 
 	mu   sync.Mutex
 	next chan struct{} // closed when the next round to begin has ended
@@ -57,6 +60,7 @@ func (m *Mesh) runLink(ctx context.Context, l *link) {
 	var lastErr error
 	for retry := minRedial; ctx.Err() == nil; {
 		done, all := l.beginRound()
+		m.shareRoots(ctx, l)
 		err := m.round(ctx, l.peer, all)
 		close(done)
 		m.links.roundEnded()

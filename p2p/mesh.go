@@ -78,6 +78,7 @@ type Mesh struct {
 
 	unknownPeers      *rate.Limiter
 	askingUnknownPeer sync.Mutex
+	outsidersRoots    *rate.Limiter
 
 	ctx  context.Context // ends at Close
 	stop context.CancelFunc
@@ -108,6 +109,7 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 	m.leases.init(t)
 	m.invites.init()
 	m.unknownPeers = rate.NewLimiter(unknownPeerRate, unknownPeerRate)
+	m.outsidersRoots = rate.NewLimiter(joinRate, maxOutsiders)
 	var err error
 	if m.statements, err = openStatementStore(o.Journal, o.Contacts, t.now); err != nil {
 		return nil, err
@@ -137,6 +139,8 @@ func start(ctx context.Context, o Options, t timing) (*Mesh, error) {
 		m.log.Warn("saving this node's addresses", "error", err)
 	}
 	m.work.Go(m.lookForCopies)
+	m.work.Go(m.followRoots)
+	m.work.Go(m.searchForRoots)
 	m.catchUp(ctx)
 	return m, nil
 }
@@ -146,6 +150,7 @@ func (m *Mesh) serve(addrs []ma.Multiaddr) (err error) {
 	m.handle(headsProtocol, m.serveHeads)
 	m.handle(blocksProtocol, m.serveBlocks)
 	m.setHandler(joinProtocol, m.serveJoin)
+	m.setHandler(rootsProtocol, m.serveRoots)
 	m.setHandler(copyProtocol, m.serveCopy)
 	if m.relay, err = newRelay(m.host, m.gate); err != nil {
 		return err

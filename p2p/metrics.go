@@ -1,8 +1,12 @@
 package p2p
 
 import (
+	"slices"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/idmesh/idmesh/p2p/journal"
 )
 
 type metrics struct {
@@ -44,4 +48,10 @@ func (m *Mesh) registerGauges(registry prometheus.Registerer) {
 	}
 	flag("idmesh_own_log_unsure", "1 while the node may lack part of its own log.", func() bool { return m.Loss() != nil })
 	flag("idmesh_copy_running", "1 while another process is seen running with this node's key.", func() bool { return m.Copy() != nil })
+	flag("idmesh_rival_root", "1 while the node holds a rival of a root, until an admin acknowledges it.", func() bool {
+		rivals, _ := m.journal.Rivals() // a journal that cannot be read stops the node
+		return slices.ContainsFunc(rivals, func(r journal.RivalRoot) bool { return !r.Acknowledged })
+	})
+	promauto.With(registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "idmesh_root_number", Help: "The number of the newest root, or 0."},
+		func() float64 { return float64(len(m.journal.View().Roots().Accepted)) })
 }

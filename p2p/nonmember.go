@@ -11,6 +11,7 @@ import (
 
 // The gate has two exceptions, for when two nodes disagree about membership and
 // each lacks what would settle it. Neither gives an outsider any record.
+// Roots pass the gate too; see roots.go.
 
 // serveEjected lets a former member fetch the blocks up to its own ejection and
 // no others. Without that proof it would go on acknowledging writes that nobody

@@ -23,6 +23,9 @@ var (
 func (m *Mesh) round(ctx context.Context, from peer.ID, all bool) error {
 	asked, loss := m.timing.now(), m.ownLog.current()
 	req := headsRequest{Digest: m.journal.View().Digest(), All: all}
+	if m.journal.View().LacksHandover() {
+		req.Digest = journal.Digest{} // the digest leaves out blocks that only a root names
+	}
 	var held []statement
 	if all {
 		req.Held, held = m.statements.summarise()
@@ -119,7 +122,7 @@ func (m *Mesh) acceptDeltas(deltas []delta, held []statement, from peer.ID, arri
 // random order, so that one log that keeps failing does not starve the same others
 // each time.
 func (m *Mesh) fetchOffers(ctx context.Context, from peer.ID, offers []offer) error {
-	rank := map[peer.ID]int{m.journal.Genesis().Founder(): -1, m.journal.Self(): -2}
+	rank := map[peer.ID]int{m.journal.View().Founder(): -1, m.journal.Self(): -2}
 	rand.Shuffle(len(offers), func(i, k int) { offers[i], offers[k] = offers[k], offers[i] })
 	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(rank[a.Origin], rank[b.Origin]) })
 

@@ -22,6 +22,7 @@ const (
 	headsProtocol  protocol.ID = "/idmesh/heads/1"
 	blocksProtocol protocol.ID = "/idmesh/blocks/1"
 	joinProtocol   protocol.ID = "/idmesh/join/1"
+	rootsProtocol  protocol.ID = "/idmesh/roots/1"
 	copyProtocol   protocol.ID = "/idmesh/copy/1"
 )
 

@@ -21,7 +21,7 @@ var commands = []func() *cli.Command{
 
 // commandOrder is the order of the help: the node, identities, then upkeep.
 var commandOrder = []string{
-	"init", "run", "status", "invite", "peer", "apikey",
+	"init", "run", "status", "invite", "peer", "root", "apikey",
 	"agent", "resolve", "sign", "verify", "anchor", "trust", "service", "vault", "chain",
 	"backup", "restore", "doctor",
 }

@@ -50,6 +50,12 @@ groups:
         annotations:
           summary: "Another process runs with the key of {{ $labels.instance }}, and both miss revocations. Run idmesh doctor."
 
+      - alert: IdmeshRivalRoot
+        expr: idmesh_rival_root == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} holds two roots for one position, so keys may have been stolen. Run idmesh doctor."
+
       - alert: IdmeshLogForked
         expr: delta(idmesh_origin_forks[1h]) > 0
         labels: {severity: warning}

@@ -56,11 +56,20 @@ func isURL(url string) bool { return url == "" || len(url) <= 256 && urlPattern.
 
 func (r *record) membership() *membership { return r.body.(*membership) }
 
-func (m *Mesh) byFounder(r *record) bool { return r.block.Origin == m.genesis.Founder }
+// byFounder reports whether a record was written in a founder's tenure.
+func (m *Mesh) byFounder(r *record) bool { return m.tenureOf(r.block) != nil }
 
-// founders returns the founder's records of a kind about a peer.
+// founders returns the founders' records of a kind about a peer that count, by rule 1.
 func (m *Mesh) founders(kind string, p Peer) []*record {
-	return filter(m.held(memberSubject(p), kind), m.byFounder)
+	return filter(filter(m.held(memberSubject(p), kind), m.byFounder), func(r *record) bool {
+		switch kind {
+		case "member.eject":
+			return m.must("membership 1: no founder ejects itself or a later one", len(m.tenuresOf(p, m.tenureOf(r.block).number)) == 0)
+		case "steward.appoint":
+			return m.must("membership 1: no founder appoints itself", p != r.block.Origin)
+		}
+		return true
+	})
 }
 
 // under returns the founder's records of a kind about one appointment.
@@ -69,16 +78,29 @@ func (m *Mesh) under(kind string, steward Peer, appointment uint64) []*record {
 }
 
 // effective returns the membership records about a peer that count, by rules 1 to 3.
-func (m *Mesh) effective(p Peer, kinds ...string) []*record {
-	return filter(m.held(memberSubject(p), kinds...), func(r *record) bool {
-		if !m.must("membership 1: the founder cannot be ejected", p != m.genesis.Founder || r.kind != "member.eject") {
-			return false
-		}
-		return m.when("membership 1: the founder's records count", m.byFounder(r)) ||
-			m.must("membership 1: only the founder renames the founder", p != m.genesis.Founder) &&
-				m.inOffice(r.block, r.membership().Appointment) &&
-				m.must("membership 3: ejects no steward", r.kind != "member.eject" || len(m.founders("steward.appoint", p)) == 0)
-	})
+func (m *Mesh) effective(p Peer, kinds ...string) (records []*record) {
+	for _, kind := range kinds {
+		records = append(records, m.founders(kind, p)...)
+	}
+	m.when("membership 1: the founder's records count", len(records) > 0)
+	return append(records, filter(m.held(memberSubject(p), kinds...), func(r *record) bool {
+		return !slices.Contains(records, r) && m.inOffice(r.block, r.membership().Appointment) &&
+			m.must("membership 3: a steward does not touch the founder", p != m.founder()) &&
+			m.must("membership 3: ejects no steward", r.kind != "member.eject" || len(m.founders("steward.appoint", p)) == 0)
+	})...)
+}
+
+// promotions returns the starts of the tenures that a steward has had since it was last
+// given an appointment.
+func (m *Mesh) promotions(steward Peer, appointment uint64) (starts [][]Head) {
+	given := 0
+	for _, r := range m.under("steward.appoint", steward, appointment) {
+		given = max(given, m.tenureOf(r.block).number)
+	}
+	for _, t := range m.tenuresOf(steward, given) {
+		starts = append(starts, t.start)
+	}
+	return starts
 }
 
 // inOffice reports whether a block was written under an appointment, by rule 2.
@@ -86,36 +108,44 @@ func (m *Mesh) inOffice(b *Block, appointment uint64) bool {
 	steward := b.Origin
 	return m.must("membership 2: is under an appointment", len(m.under("steward.appoint", steward, appointment)) > 0) &&
 		m.must("membership 2: is inside the dismissals", m.insideAll(steward, m.under("steward.dismiss", steward, appointment))(b)) &&
+		m.must("membership 2: is from before it became the founder", m.insideCuts(steward, m.promotions(steward, appointment))(b)) &&
 		m.must("membership 2: is inside the ejections", m.insideAll(steward, m.founders("member.eject", steward))(b))
 }
 
 // governs reports whether a block is the founder's, or a steward's under any appointment.
 func (m *Mesh) governs(b *Block) bool {
-	return b.Origin == m.genesis.Founder ||
+	return m.tenureOf(b) != nil ||
 		some(m.founders("steward.appoint", b.Origin), func(r *record) bool { return m.inOffice(b, r.membership().Appointment) })
 }
 
 // insideAll returns a test of whether a block of origin is inside the cuts of all
 // the records, by rule 6.
 func (m *Mesh) insideAll(origin Peer, records []*record) func(*Block) bool {
-	reached := map[*record]map[CID]bool{}
-	lacking := map[*record]uint64{} // the height of the highest head that is not held
+	var cuts [][]Head
 	for _, r := range records {
-		reached[r] = map[CID]bool{}
-		for _, head := range r.membership().Cut {
+		cuts = append(cuts, r.membership().Cut)
+	}
+	return m.insideCuts(origin, cuts)
+}
+
+func (m *Mesh) insideCuts(origin Peer, cuts [][]Head) func(*Block) bool {
+	var tests []func(*Block) bool
+	for _, cut := range cuts {
+		reached := map[CID]bool{}
+		var lacking uint64 // the height of the highest head that is not held
+		for _, head := range cut {
 			if b := m.Blocks[head.CID]; b != nil && b.Origin == origin {
-				m.markWithPrevious(b, reached[r])
+				m.markWithPrevious(b, reached)
 			} else {
-				lacking[r] = max(lacking[r], head.Height)
+				lacking = max(lacking, head.Height)
 			}
 		}
-	}
-	return func(b *Block) bool {
-		return every(records, func(r *record) bool {
-			return m.when("membership 6: leads to a head", reached[r][b.CID]) ||
-				m.when("membership 6: is below a head that is not held", b.Height < lacking[r])
+		tests = append(tests, func(b *Block) bool {
+			return m.when("membership 6: leads to a head", reached[b.CID]) ||
+				m.when("membership 6: is below a head that is not held", b.Height < lacking)
 		})
 	}
+	return func(b *Block) bool { return every(tests, func(inside func(*Block) bool) bool { return inside(b) }) }
 }
 
 func (m *Mesh) markWithPrevious(b *Block, marked map[CID]bool) {
@@ -128,7 +158,10 @@ func (m *Mesh) markWithPrevious(b *Block, marked map[CID]bool) {
 }
 
 func (m *Mesh) decideMembership() {
-	peers := map[Peer]bool{m.genesis.Founder: true}
+	peers := map[Peer]bool{}
+	for _, t := range m.tenures {
+		peers[t.founder] = true
+	}
 	for _, r := range m.records {
 		if b, ok := r.body.(*membership); ok {
 			peers[b.Peer] = true
@@ -138,20 +171,24 @@ func (m *Mesh) decideMembership() {
 		m.decideMember(p)
 	}
 	for p, member := range m.Members {
-		member.UpgradeRequired = m.when("unknown kind: about a member", m.unreadable(memberSubject(p), m.governs))
+		member.UpgradeRequired = m.meshUnreadable() || m.when("unknown kind: about a member", m.unreadable(memberSubject(p), m.governs))
 		m.Members[p] = member
 	}
 }
 
+func (m *Mesh) meshUnreadable() bool {
+	return m.when("unknown kind: about the whole mesh", m.unreadable(meshSubject, m.governs))
+}
+
 func (m *Mesh) decideMember(p Peer) {
 	appointments := m.founders("steward.appoint", p)
-	admitted := p == m.genesis.Founder || len(m.effective(p, "member.admit")) > 0 ||
+	admitted := len(m.tenuresOf(p, 0)) > 0 || len(m.effective(p, "member.admit")) > 0 ||
 		m.when("membership: an appointment admits", len(appointments) > 0)
 	if !m.must("membership 5: is admitted", admitted) {
 		return
 	}
 	ejections := m.effective(p, "member.eject")
-	if own := filter(ejections, m.byFounder); m.when("membership 4: only the founder's cuts apply", len(own) > 0 && len(own) < len(ejections)) {
+	if own := m.founders("member.eject", p); m.when("membership 4: only the founder's cuts apply", len(own) > 0 && len(own) < len(ejections)) {
 		ejections = own
 	}
 	inside := m.insideAll(p, ejections)
@@ -163,10 +200,11 @@ func (m *Mesh) decideMember(p Peer) {
 
 	member := Member{Role: "member"}
 	standing := func(r *record) bool {
-		return m.must("membership: an appointment is not dismissed", len(m.under("steward.dismiss", p, r.membership().Appointment)) == 0)
+		return m.must("membership: an appointment is not dismissed", len(m.under("steward.dismiss", p, r.membership().Appointment)) == 0) &&
+			m.must("membership: an appointment ends when its steward becomes the founder", len(m.promotions(p, r.membership().Appointment)) == 0)
 	}
 	switch {
-	case p == m.genesis.Founder:
+	case p == m.founder():
 		member.Role = "founder"
 	case m.when("membership 4: an ejection beats any admission", len(ejections) > 0):
 		member.Role = "ejected"
@@ -180,9 +218,10 @@ func (m *Mesh) decideMember(p Peer) {
 // label returns the name and URL that stand, by rule 7.
 func (m *Mesh) label(p Peer) (name, url string) {
 	proposals := m.effective(p, "member.admit", "member.rename")
-	if p == m.genesis.Founder {
-		proposals = append(proposals, &record{block: &Block{Origin: p}, body: &membership{Name: m.genesis.Name, URL: m.genesis.URL}})
+	for _, t := range m.tenuresOf(p, 0) {
+		proposals = append(proposals, &record{body: &t.label})
 	}
+	byFounder := func(r *record) bool { return r.block == nil || m.byFounder(r) }
 	if len(proposals) == 0 {
 		return "", ""
 	}
@@ -191,7 +230,7 @@ func (m *Mesh) label(p Peer) (name, url string) {
 		return m.must("membership 7: the highest revision stands", !some(proposals, higher))
 	})
 	proposals = filter(proposals, func(r *record) bool {
-		return m.must("membership 7: then the founder's", m.byFounder(r) || !some(proposals, m.byFounder))
+		return m.must("membership 7: then the founder's", byFounder(r) || !some(proposals, byFounder))
 	})
 	m.when("membership 7: then the first in byte order", len(proposals) > 1)
 	first := slices.MinFunc(proposals, func(a, b *record) int {

@@ -37,6 +37,13 @@ func (m *Mesh) parseBody(r *record, data []byte) bool {
 		body = new(anchorRevocation)
 	case "issuer.prove":
 		body = new(issuerProof)
+	case "root.set":
+		root, ok := m.parseRoot(data)
+		r.body = root
+		return ok && m.envelope(r, critical, meshSubject)
+	case "root.fence":
+		r.body = fence{}
+		return m.validFence(r, data)
 	case "anchor.issue":
 		a, ok := m.parseAttestation(string(data))
 		r.body = a

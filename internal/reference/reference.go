@@ -2,7 +2,7 @@
 // as an independent judge of the node. It is for tests: it is slow, keeps
 // everything in memory, and shares no code with the product.
 //
-// Call [Evaluate]. The files follow the page: conventions, blocks, membership,
+// Call [Evaluate]. The files follow the page: conventions, blocks, root, membership,
 // records, signed (what keys sign), history and status. Each rule is a named
 // condition, given to must or when, and package conformance fails unless its
 // random histories reach every one. Change this package only to follow the page.
@@ -18,27 +18,31 @@ import (
 // is absent from its map is one that a node does not know. For such an agent, ask
 // [Mesh.Agent].
 type Mesh struct {
-	ID      Hash
-	Blocks  map[CID]*Block // the valid blocks whose previous blocks are all held
-	Members map[Peer]Member
-	Logs    map[Peer]Log
-	Digest  Hash
-	Keys    map[string]KeyStatus // by did:key, and a wallet also by its EIP-55 address
-	Agents  map[AgentName]Agent
-	Anchors map[Hash]Anchor
+	ID        Hash
+	Blocks    map[CID]*Block // the valid blocks whose previous blocks are all held
+	Roots     []Hash         // the ids of those that are accepted
+	Contested []uint64       // the numbers of those that have a rival
+	Members   map[Peer]Member
+	Logs      map[Peer]Log
+	Digest    Hash
+	Keys      map[string]KeyStatus // by did:key, and a wallet also by its EIP-55 address
+	Agents    map[AgentName]Agent
+	Anchors   map[Hash]Anchor
 
 	// Applied counts, by name, how often each rule decided something.
 	Applied map[string]int
 
 	now     int64
 	genesis genesisBody
+	tenures []*tenure
 	records []*record            // of all held blocks, except the bad ones
 	about   map[string][]*record // the same, by subject
 }
 
 // Evaluate judges blocks, which may come in any order and may be invalid or
-// repeated. It fails only if the genesis is invalid. The result is for one goroutine.
-func Evaluate(genesis []byte, blocks [][]byte, now time.Time) (*Mesh, error) {
+// repeated. roots are those that the node had accepted before it held any block.
+// It fails only if the genesis is invalid. The result is for one goroutine.
+func Evaluate(genesis []byte, blocks [][]byte, now time.Time, roots ...[]byte) (*Mesh, error) {
 	m := &Mesh{
 		Blocks: map[CID]*Block{}, Members: map[Peer]Member{}, Logs: map[Peer]Log{},
 		Keys: map[string]KeyStatus{}, Agents: map[AgentName]Agent{}, Anchors: map[Hash]Anchor{},
@@ -48,6 +52,7 @@ func Evaluate(genesis []byte, blocks [][]byte, now time.Time) (*Mesh, error) {
 		return nil, errors.New("the genesis is invalid")
 	}
 	m.readBlocks(blocks)
+	m.acceptRoots(roots)
 	m.decideMembership()
 	m.describeLogs()
 	m.decideStatuses()

@@ -320,7 +320,7 @@ func (m *Mesh) anchor(a *attestation) Anchor {
 		return answer
 	}
 	authority := func(b *Block) bool { return m.holds(b.Origin, a.issuer) }
-	if m.when("unknown kind: about an anchor", m.unreadable(anchorSubject(a.id), authority)) ||
+	if m.meshUnreadable() || m.when("unknown kind: about an anchor", m.unreadable(anchorSubject(a.id), authority)) ||
 		m.when("unknown kind: about an anchor's issuer", m.unreadable(keySubject(a.issuer), authority)) {
 		return Anchor{Subject: answer.Subject, UpgradeRequired: true}
 	}

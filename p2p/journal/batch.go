@@ -13,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/p2p/internal/logs"
 	"github.com/idmesh/idmesh/p2p/internal/logshape"
 	"github.com/idmesh/idmesh/p2p/internal/membership"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // ErrGap is the error of [Journal.Add] for a block that has come too early.
@@ -31,13 +32,14 @@ type batch struct {
 	runs         runs
 	garbage      int64
 	needsMembers bool
+	foundRoots   []*root.Root // in this commit's blocks and requests
 }
 
 func (j *Journal) newBatch() *batch {
 	base, writes := j.View(), j.index.NewBatch()
 	next := &View{
 		first: base.first, sequence: base.sequence, shapes: slices.Clone(base.shapes), numbers: base.numbers,
-		members: base.members, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
+		members: base.members, roots: base.roots, hasUnknown: base.hasUnknown, superseded: make(chan struct{}),
 	}
 	return &batch{
 		Snapshot: Snapshot{View: next, index: &writes.Snapshot, logs: j.logs.Reader},
@@ -46,6 +48,13 @@ func (j *Journal) newBatch() *batch {
 }
 
 func (b *batch) discard() { b.writes.Discard() }
+
+// addChange stages a change in the file of tables and indexes it.
+func (b *batch) addChange(c Change) {
+	stored := logs.Change{Key: c.key, Value: c.value}
+	stored.Place = b.j.logs.AddChange(stored)
+	b.indexChange(stored)
+}
 
 // indexChange notes where a change is in the file of tables.
 func (b *batch) indexChange(c logs.Change) {
@@ -104,6 +113,7 @@ func (b *batch) addBlock(next *Block, arrived int64, tied bool) error {
 	parents, err := b.parents(next)
 	if err == nil {
 		b.indexBlock(next, parents, b.j.logs.AddBlock(logs.Block{Sequence: b.sequence + 1, Arrived: arrived, Raw: next.Bytes()}, tied))
+		b.findRoots(next)
 	}
 	return err
 }
@@ -132,7 +142,7 @@ func (b *batch) indexBlock(next *Block, parents []logshape.Position, stored logs
 func (j *Journal) commitIndex(b *batch, replayed bool) error {
 	b.stamp(markAnything)
 	if b.needsMembers {
-		b.members = membership.Compute(j.genesis.signed, membershipLogs{&b.Snapshot})
+		b.members = membership.Compute(j.genesis.signed, b.roots.Accepted, membershipLogs{&b.Snapshot})
 	}
 	if b.err != nil {
 		return b.err

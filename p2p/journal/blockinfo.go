@@ -24,6 +24,8 @@ const (
 	spaceFacts     = "f" // topic → a list of runs of facts
 	spaceDecisions = "m" // the same for membership records, by origin
 	spaceUnknown   = "u" // the same for critical records of unknown kinds, by subject
+	spaceRoots     = "r" // the same for roots, by the id that they follow
+	spaceFences    = "n" // the same for fences, by origin and then subject
 )
 
 // blockInfo is what is known of a block without reading it.
@@ -126,9 +128,9 @@ func (m membershipLogs) Decisions(origin peer.ID) iter.Seq2[membership.Decision,
 	}
 }
 
-func (m membershipLogs) Unreadable(member peer.ID) iter.Seq2[peer.ID, logshape.Position] {
+func (m membershipLogs) Unreadable(subject block.Subject) iter.Seq2[peer.ID, logshape.Position] {
 	return func(yield func(peer.ID, logshape.Position) bool) {
-		for f := range m.s.facts(spaceUnknown, MemberSubject(member), 0) {
+		for f := range m.s.facts(spaceUnknown, subject, 0) {
 			if !yield(f.Origin, f.at) {
 				return
 			}

@@ -29,6 +29,8 @@ type Cut struct {
 	// HighestHeads allows a cut of a log with more than [MaxHeads] heads, which
 	// keeps the highest and voids the other branches.
 	HighestHeads bool
+	// ByArrival makes Before go by arrival alone, whatever dates the blocks carry.
+	ByArrival bool
 }
 
 // CutEffect is what a cut does to the blocks that this node holds.
@@ -110,7 +112,7 @@ func (s *Snapshot) headsAt(target *membership.Standing, cut Cut) ([]block.Head, 
 			return s.info(l.Origin, at).Arrived > cut.Before.UnixMilli()
 		})
 		firstVoid := logshape.Position{Branch: b, Height: br.First + uint64(n)}
-		if !cut.Before.IsZero() && firstVoid.Height <= kept[b] {
+		if !cut.Before.IsZero() && !cut.ByArrival && firstVoid.Height <= kept[b] {
 			if err := s.checkWrittenAfter(l, firstVoid, cut.Before); err != nil {
 				return nil, err
 			}

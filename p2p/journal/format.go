@@ -57,7 +57,7 @@ func (g Genesis) Bytes() []byte { return g.signed.Bytes() }
 // MeshID returns the id of the mesh that g founds.
 func (g Genesis) MeshID() MeshID { return MeshID(g.signed.MeshID()) }
 
-// Founder returns the founder's peer id.
+// Founder returns the first founder's peer id. [View.Founder] has the present one.
 func (g Genesis) Founder() peer.ID { return g.signed.Founder() }
 
 // A Subject is something that a record is about: a type byte, then a value.

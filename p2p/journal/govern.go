@@ -36,6 +36,9 @@ func (j *Journal) govern(decide func(s *Snapshot, self *membership.Standing) ([]
 				d.Appointment = self.Appointments[0]
 			}
 			records = append(records, publicRecord(d.Record()))
+			if d.Kind == membership.Admit && s.roots.Newest() != nil {
+				records = append(records, fenceRecords(d.Peer)...)
+			}
 		}
 		return err
 	})
@@ -129,7 +132,7 @@ func ejection(cut Cut) decider {
 	return func(s *Snapshot, self, target *membership.Standing) ([]membership.Decision, error) {
 		switch {
 		case target.Role == membership.RoleFounder:
-			return nil, fmt.Errorf("%w: the founder cannot be ejected", ErrNoAuthority)
+			return nil, fmt.Errorf("%w: the founder cannot be ejected until a root has named another", ErrNoAuthority)
 		case target.EverSteward() && self.Role != membership.RoleFounder:
 			return nil, fmt.Errorf("%w: only the founder ejects a present or former steward", ErrNoAuthority)
 		}

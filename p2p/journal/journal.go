@@ -33,8 +33,11 @@ type Options struct {
 	Genesis Genesis
 	Key     *identity.PrivateKey // the node's Ed25519 key
 	Indexer Indexer
-	Logger  *slog.Logger     // nil discards
-	Now     func() time.Time // nil is time.Now
+	// Roots are those that the node was given when it joined. They come before any
+	// that it finds later.
+	Roots  [][]byte
+	Logger *slog.Logger     // nil discards
+	Now    func() time.Time // nil is time.Now
 
 	files         logfile.FS // all of Dir but the index
 	freeSpace     func(dir string) (uint64, error)
@@ -117,6 +120,9 @@ func Open(o Options) (*Journal, error) {
 		j.stopErr = j.write()
 		close(j.stopped)
 	}()
+	if err := j.resumeRoots(o.Roots); err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
 	return j, nil
 }
 

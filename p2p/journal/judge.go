@@ -8,12 +8,14 @@ import (
 	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/logfile"
 	"github.com/idmesh/idmesh/p2p/internal/membership"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // indexed is a record, judged and ready to be stored.
 type indexed struct {
 	space   string
 	entries []Entry
+	root    *root.Root // if the record carries one
 	bad     error
 	size    int    // of the encoded record
 	sum     uint32 // and its checksum
@@ -28,6 +30,10 @@ func judge(x Indexer, origin peer.ID, raws ...[]byte) []indexed {
 		switch r, err := block.ParseRecord(raw); {
 		case err != nil:
 			judged[i].bad = err
+		case r.Kind == membership.SetRoot:
+			judged[i] = judgeRoot(r)
+		case r.Kind == membership.Fence:
+			judged[i] = judgeFence(origin, r)
 		case !membership.IsKind(r.Kind):
 			others, places = append(others, publicRecord(r)), append(places, i)
 		default:

@@ -113,7 +113,7 @@ func (j *Journal) replay(from checkpoint) error {
 	}
 	b := j.newBatch()
 	defer b.discard()
-	b.needsMembers = true
+	b.needsMembers, b.roots = true, b.savedRoots(j.genesis)
 	if err := j.commitIndex(b, false); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/idmesh/idmesh/p2p/internal/logshape"
 	"github.com/idmesh/idmesh/p2p/internal/membership"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // View is the journal's state after one commit: its members and the shape of
@@ -21,6 +22,7 @@ type View struct {
 	shapes          []*logshape.Log // in order of their first blocks' arrival
 	numbers         map[peer.ID]int // into shapes
 	members         *membership.List
+	roots           root.Chain
 	hasUnknown      bool
 
 	superseded chan struct{}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/index"
-	"github.com/idmesh/idmesh/p2p/internal/logs"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // Errors of [Journal.Append] after which nothing was written.
@@ -29,6 +29,7 @@ type request struct {
 	indexed []indexed
 	size    int // of the records within a block
 	changes []Change
+	roots   []*root.Root // found outside any block
 
 	cost int
 	err  error // set by the writer before it closes done
@@ -67,6 +68,11 @@ func (j *Journal) AppendWith(x Indexer, records []Record, changes ...Change) err
 		slices.ContainsFunc(changes, func(c Change) bool { return len(c.key) > index.MaxName }):
 		return ErrTooLarge
 	}
+	return j.submit(r)
+}
+
+// submit hands one of this node's own requests to the writer, and waits for its commit.
+func (j *Journal) submit(r *request) error {
 	select {
 	case j.own <- r:
 		return j.wait(r)
@@ -217,10 +223,9 @@ func (j *Journal) commitGroup(requests []*request) error {
 		default:
 			records, judged = append(records, r.records...), append(judged, r.indexed...)
 			for _, c := range r.changes {
-				stored := logs.Change{Key: c.key, Value: c.value}
-				stored.Place = j.logs.AddChange(stored)
-				b.indexChange(stored)
+				b.addChange(c)
 			}
+			b.foundRoots = append(b.foundRoots, r.roots...)
 		}
 	}
 	var own *Block
@@ -235,7 +240,7 @@ func (j *Journal) commitGroup(requests []*request) error {
 			return err
 		}
 	}
-	if b.err != nil {
+	if b.acceptRoots(); b.err != nil {
 		return b.err
 	}
 	if err := j.logs.Sync(); err != nil {

@@ -60,7 +60,7 @@ func newMesh(t *testing.T, r *release, versions ...version) *mesh {
 		_, err := adminOf(t, node).Register(t.Context(), witness, identitytest.Key(node.Name), time.Time{})
 		must(t, err)
 	}
-	m.questions = []question{{path: "/v1/peers", ignore: []string{"self", "connected", "addresses"}}}
+	m.questions = []question{{path: "/v1/peers", ignore: []string{"self", "connected", "addresses", "rules"}}}
 	m.load = ledger.New(m.clients, 1)
 	return m
 }

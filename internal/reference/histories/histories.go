@@ -20,6 +20,7 @@ var Now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 type History struct {
 	Genesis []byte
 	Blocks  [][]byte // each after those it names; some are invalid
+	Roots   [][]byte // that a node has accepted before any block, as from its inviter
 	Writers []int    // for each block, the index in Nodes of its origin
 
 	Nodes    []string // peer ids, the founder's first
@@ -44,11 +45,17 @@ type generator struct {
 	wallets []*registration
 	issuers []*signer
 	anchors []anchor
+	roots   roots
 
 	// oddness is the chance that a value is picked from the edges of its range.
 	oddness float64
 	// oddities describes the values that were, for the record being made.
 	oddities []string
+}
+
+type action struct {
+	weight int
+	act    func()
 }
 
 // New returns the history of a seed. The records at some indexes of its Story can
@@ -57,14 +64,14 @@ func New(seed uint64, omit ...int) History {
 	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), omit: omit}
 	g.Names, g.AgentIDs = slices.Clone(memberNames), slices.Clone(agentIDs)
 	g.found()
-	actions := []struct {
-		weight int
-		act    func()
-	}{
+	actions := []action{
 		{3, g.admit}, {4, g.rename}, {3, g.eject}, {2, g.appoint}, {2, g.dismiss},
 		{14, g.register}, {12, g.rotate}, {4, g.prove}, {4, g.forceRevoke}, {2, g.end}, {4, g.profile}, {4, g.token},
 		{4, g.registerWallet}, {2, g.revokeWallet}, {3, g.revokeKey},
 		{8, g.issueAnchor}, {5, g.revokeAnchor}, {3, g.proveIssuer}, {6, g.unknownKind},
+	}
+	if seed >= Rooted {
+		actions = g.rootActions()
 	}
 	var deck []func()
 	for _, a := range actions {

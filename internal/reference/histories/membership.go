@@ -11,7 +11,7 @@ var memberNames = []string{"ant", "Ant", "bee", "cat", "dog", "eel", "fox", "gnu
 // governor returns the writer of a membership record: mostly one that has been
 // given the right.
 func (g *generator) governor() *node {
-	choices := []*node{g.nodes[0], g.nodes[0], pick(g, g.nodes...)}
+	choices := []*node{g.founderOrGenesis(), g.founderOrGenesis(), pick(g, g.nodes...)}
 	for _, n := range g.nodes {
 		if len(n.appointments) > 0 {
 			choices = append(choices, n, n)
@@ -83,13 +83,13 @@ func (g *generator) eject() {
 func (g *generator) appoint() {
 	n, number := pick(g, g.nodes[2], g.nodes[3], pick(g, g.nodes...)), usually(g, 2+g.Uint64N(3), 0, 1<<63)
 	n.appointments = append(n.appointments, number)
-	g.membership(pick(g, g.nodes[0], g.nodes[0], g.governor()), "steward.appoint", n, fields{}.optional(2, number))
+	g.membership(pick(g, g.founderOrGenesis(), g.founderOrGenesis(), g.governor()), "steward.appoint", n, fields{}.optional(2, number))
 }
 
 func (g *generator) dismiss() {
 	n := g.governor()
 	cut, story := g.cut(n)
-	g.membership(pick(g, g.nodes[0], g.nodes[0], g.governor()), "steward.dismiss", n, fields{}.optional(2, g.appointmentOf(n)).optional(6, cut), story)
+	g.membership(pick(g, g.founderOrGenesis(), g.founderOrGenesis(), g.governor()), "steward.dismiss", n, fields{}.optional(2, g.appointmentOf(n)).optional(6, cut), story)
 }
 
 func (g *generator) cut(n *node) (cut []any, story string) {

@@ -19,6 +19,7 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // httpError is a refusal that is already in HTTP's terms.
@@ -51,6 +52,9 @@ var statuses = []struct {
 	{http.StatusNotFound, "not_found", []error{registry.ErrNotFound, apikey.ErrUnknown, journal.ErrNoMember}},
 	{http.StatusConflict, "already_registered", []error{registry.ErrRegistered}},
 	{http.StatusConflict, "already_rotated", []error{registry.ErrRotated}},
+	{http.StatusBadRequest, "invalid", []error{root.ErrInvalid}},
+	{http.StatusForbidden, "forbidden", []error{root.ErrSignatures}},
+	{http.StatusConflict, "conflict", []error{root.ErrNotNext}},
 	{http.StatusConflict, "older_member", []error{p2p.ErrOlderMember}},
 	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
 	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, journal.ErrUnclearCut, p2p.ErrUnreachable}},

@@ -59,7 +59,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Mesh", "Look-ups, and the state of the node.", slices.Concat(
 			s.meshRoutes(), s.historyRoutes(), s.feedRoutes(), s.metricsRoutes(), s.consoleRoutes(), openAPIRoutes(),
 		)},
-		{"Operator", "Members, API keys, trust and backups.", slices.Concat(s.memberRoutes(), s.adminRoutes())},
+		{"Operator", "Members, API keys, trust and backups.", slices.Concat(s.memberRoutes(), s.rootRoutes(), s.adminRoutes())},
 		{"Keys", "Agents' signing keys, by OpenIntent RFC-0018.", withSDKTimes(s.identityRoutes(), (*call).fromSDK)},
 		{"Agents", "Agents' records, lifecycle and search, by OpenIntent RFC-0016.", withSDKTimes(s.agentRoutes(), always)},
 		{"Enrolment", "Agents for workloads, by the OIDC tokens of their platforms.", s.enrolmentRoutes()},

@@ -33,6 +33,12 @@ func (a answers) setLog(node int, log reference.Log, held int) {
 // expected returns the evaluator's answers.
 func expected(m *reference.Mesh, h histories.History) answers {
 	a := answers{"digest": m.Digest}
+	for i, id := range m.Roots {
+		a[fmt.Sprint("root ", i+1)] = id
+	}
+	for _, number := range m.Contested {
+		a[fmt.Sprint("rival of root ", number)] = true
+	}
 	node := func(p reference.Peer) int { return slices.Index(h.Nodes, p.String()) }
 	held, logs := make([]int, len(h.Nodes)), make([]reference.Log, len(h.Nodes))
 	for _, b := range m.Blocks {

@@ -24,8 +24,21 @@ import (
 // generator leaves one out, make that case more frequent before raising this.
 const quickSeeds = 32
 
-func TestNodeAgreesWithReference(t *testing.T) {
+// rootedSeeds is the same for histories with roots.
+const rootedSeeds = 10
+
+func seeds() (list []uint64) {
 	for seed := range uint64(quickSeeds) {
+		list = append(list, seed)
+	}
+	for seed := range uint64(rootedSeeds) {
+		list = append(list, histories.Rooted+seed)
+	}
+	return list
+}
+
+func TestNodeAgreesWithReference(t *testing.T) {
+	for _, seed := range seeds() {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			compare(t, seed)
@@ -64,7 +77,7 @@ func disagreement(t *testing.T, seed uint64, h histories.History) []string {
 	for round, jitter := range []int{1, 10, len(h.Blocks)} {
 		blocks := shuffled(random, h, jitter)
 		pause := len(blocks)/3 + random.IntN(len(blocks)/2)
-		o := newObserver(t, h.Genesis)
+		o := newObserver(t, h)
 		o.deliver(blocks[:pause])
 		lines := differences(expected(evaluate(t, h, blocks[:pause]), h), o.answers(h))
 		if len(lines) > 0 {
@@ -91,7 +104,7 @@ func disagreement(t *testing.T, seed uint64, h histories.History) []string {
 }
 
 func evaluate(t *testing.T, h histories.History, blocks [][]byte) *reference.Mesh {
-	m, err := reference.Evaluate(h.Genesis, blocks, histories.Now)
+	m, err := reference.Evaluate(h.Genesis, blocks, histories.Now, h.Roots...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -146,7 +159,7 @@ func TestSeedsReachEveryRuleAndStatus(t *testing.T) {
 	}
 	counts["status of a key: "+string(reference.Unregistered)] = 0
 
-	for seed := range uint64(quickSeeds) {
+	for _, seed := range seeds() {
 		h := histories.New(seed)
 		m := evaluate(t, h, h.Blocks)
 		expected(m, h) // some rules apply only when a question is asked

@@ -39,12 +39,12 @@ func (noPeers) Ask(context.Context, func() bool) error { return nil }
 
 func now() time.Time { return histories.Now }
 
-func newObserver(t *testing.T, rawGenesis []byte) *observer {
+func newObserver(t *testing.T, h histories.History) *observer {
 	o := &observer{t: t}
-	genesis, err := journal.ParseGenesis(rawGenesis)
+	genesis, err := journal.ParseGenesis(h.Genesis)
 	o.check(err)
 	o.options = journal.Options{
-		Dir: t.TempDir(), Genesis: genesis, Key: identity.GenerateKey(identity.Ed25519),
+		Dir: t.TempDir(), Genesis: genesis, Roots: h.Roots, Key: identity.GenerateKey(identity.Ed25519),
 		Indexer: registry.NewIndexer(genesis.MeshID()), Now: now,
 	}
 	o.open()
@@ -111,6 +111,12 @@ func (o *observer) deliver(raws [][]byte) {
 func (o *observer) answers(h histories.History) answers {
 	a, view := answers{}, o.journal.View()
 	a["digest"] = reference.Hash(view.Digest())
+	for _, r := range view.Roots().Accepted {
+		a[fmt.Sprint("root ", r.Number)] = reference.Hash(r.ID())
+	}
+	for _, r := range view.Roots().Rivals {
+		a[fmt.Sprint("rival of root ", r.Number)] = true
+	}
 	for i, text := range h.Nodes {
 		id, err := peer.Decode(text)
 		o.check(err)

@@ -34,7 +34,11 @@ func (n Node) others(v *journal.View) []journal.Member {
 func (n Node) checkPeers(ctx context.Context) (found []wire.Check) {
 	v := n.Journal.View()
 	if self, _ := v.Member(n.Journal.Self()); self.Role == journal.RoleEjected {
-		return []wire.Check{{Name: "peers", Detail: "this node has been ejected, so no member talks to it", Advice: "join again from a new home, with a new invite"}}
+		advice := "join again from a new home, with a new invite"
+		if v.Roots().Newest() != nil {
+			advice = "if the founder's key was stolen, keep this node running, since `idmesh root propose --founder` can undo it; otherwise " + advice
+		}
+		return []wire.Check{{Name: "peers", Detail: "this node has been ejected, so no member talks to it", Advice: advice}}
 	}
 	members := n.others(v)
 	if !v.IsMember(n.Journal.Self()) && n.Mesh.Connected() == 0 {

@@ -114,7 +114,7 @@ func (r *reading) revokers(issuer identity.PublicKey) origins {
 }
 
 func (r *reading) unreadableAnchor(id anchors.ID, issuer identity.PublicKey) bool {
-	if r.stranded(anchorSubject(id)) || r.stranded(keySubject(issuer)) {
+	if r.NeedsUpgrade() || r.stranded(anchorSubject(id)) || r.stranded(keySubject(issuer)) {
 		return true
 	}
 	e := r.issuer(issuer)

@@ -1,5 +1,6 @@
 // Package membership decides who is a member of a mesh, and which blocks count.
-// That is a pure function of the blocks that are held, whatever their order.
+// That is a pure function of the accepted roots and of the blocks that are held,
+// whatever their order.
 package membership
 
 import (
@@ -13,6 +14,7 @@ import (
 
 	"github.com/idmesh/idmesh/p2p/internal/block"
 	"github.com/idmesh/idmesh/p2p/internal/logshape"
+	"github.com/idmesh/idmesh/p2p/root"
 )
 
 // Logs is what the rules need to know of the blocks that are held.
@@ -25,41 +27,45 @@ type Logs interface {
 	Describe(origin peer.ID, at logshape.Position) (block.ID, logshape.Tally)
 	// Decisions yields an origin's membership records in order of arrival.
 	Decisions(origin peer.ID) iter.Seq2[Decision, logshape.Position]
-	// Unreadable yields where there are critical records about a member whose
+	// Unreadable yields where there are critical records about a subject whose
 	// kind this program does not know.
-	Unreadable(member peer.ID) iter.Seq2[peer.ID, logshape.Position]
+	Unreadable(subject block.Subject) iter.Seq2[peer.ID, logshape.Position]
 }
 
 // Compute applies these rules.
 //
-//  1. Every record of the founder counts. The founder cannot be ejected, and
-//     only the founder can rename the founder.
-//  2. Only the founder appoints and dismisses. An appointment also admits.
-//  3. A steward's record counts if it names an appointment of that steward,
+//  1. The genesis names the first founder, and a root may hand over to another. A
+//     founder's record counts if its block is in that founder's tenure.
+//  2. A root admits its founder. That overrules the ejections of earlier founders,
+//     and ends the appointments that they gave it. Nobody ejects the present
+//     founder, and no steward renames it.
+//  3. Only a founder appoints and dismisses. An appointment also admits.
+//  4. A steward's record counts if it names an appointment of that steward,
 //     and its block is inside every cut of that appointment's dismissals and
 //     of the steward's ejections.
-//  4. A steward cannot eject anyone the founder ever appointed. So a steward's
-//     standing follows from the founder's log alone, and nothing is circular.
-//  5. An ejection beats any admission. If the founder ejected the member, only
-//     the founder's cuts apply; a block counts if it is inside all that apply.
-func Compute(g block.Genesis, logs Logs) *List {
-	name, url := g.Label()
+//  5. A steward cannot eject anyone a founder ever appointed. So a steward's
+//     standing follows from the founders' logs alone, and nothing is circular.
+//  6. An ejection beats any admission. If a founder ejected the member, only
+//     founders' cuts apply; a block counts if it is inside all that apply.
+func Compute(g block.Genesis, roots []*root.Root, logs Logs) *List {
 	c := computation{
-		logs: logs, founder: g.Founder(),
+		logs:         logs,
 		members:      map[peer.ID]*Standing{},
-		labels:       map[peer.ID]label{g.Founder(): {0, true, name, url}},
+		labels:       map[peer.ID]label{},
 		founderCuts:  map[peer.ID][][]block.Head{},
 		stewardsCuts: map[peer.ID][][]block.Head{},
 		notices:      map[peer.ID]map[peer.ID]logshape.Position{},
-		appointed:    map[term]logshape.Position{},
+		appointed:    map[term]appointment{},
 		terms:        map[term]logshape.Reach{},
 	}
-	c.admit(c.founder).Role = RoleFounder
-	c.readFounder()
+	c.readRoots(g, roots)
+	c.readFounders()
 	c.readStewards()
 	c.applyEjections()
-	c.markUnreadable()
-	return c.list()
+	c.members[c.founder].Role = RoleFounder
+	list := c.list()
+	c.markUnreadable(list)
+	return list
 }
 
 // term names one appointment of a steward.
@@ -68,9 +74,17 @@ type term struct {
 	number  uint64
 }
 
+// appointment is where a term was given.
+type appointment struct {
+	tenure int
+	at     logshape.Position
+}
+
 type computation struct {
-	logs    Logs
-	founder peer.ID
+	logs          Logs
+	founder       peer.ID // the present one
+	tenures       []tenure
+	lacksHandover bool
 
 	members map[peer.ID]*Standing
 	labels  map[peer.ID]label
@@ -78,8 +92,8 @@ type computation struct {
 	founderCuts, stewardsCuts map[peer.ID][][]block.Head
 	// notices holds the first proof of each ejection, by member and then by origin.
 	notices   map[peer.ID]map[peer.ID]logshape.Position
-	appointed map[term]logshape.Position // in the founder's log
-	terms     map[term]logshape.Reach    // the steward's blocks that count under each
+	appointed map[term]appointment
+	terms     map[term]logshape.Reach // the steward's blocks that count under each
 }
 
 // label is one proposal of a member's name and URL.
@@ -112,36 +126,45 @@ func (c *computation) name(d Decision, byFounder bool) {
 	if d.Kind == Admit {
 		c.admit(d.Peer)
 	}
-	if l := (label{d.Revision, byFounder, d.Name, d.URL}); l.beats(c.labels[d.Peer]) {
-		c.labels[d.Peer] = l
+	c.propose(d.Peer, label{d.Revision, byFounder, d.Name, d.URL})
+}
+
+func (c *computation) propose(id peer.ID, l label) {
+	if l.beats(c.labels[id]) {
+		c.labels[id] = l
 	}
 }
 
-func (c *computation) readFounder() {
+func (c *computation) readFounders() {
 	dismissals := map[term][][]block.Head{}
-	for d, at := range c.logs.Decisions(c.founder) {
-		switch t := (term{d.Peer, d.Appointment}); {
-		case d.Kind == Admit || d.Kind == Rename:
-			c.name(d, true)
-		case d.Peer == c.founder:
-		case d.Kind == Appoint:
-			c.admit(d.Peer)
-			c.appointed[t] = at
-		case d.Kind == Dismiss:
-			dismissals[t] = append(dismissals[t], d.Cut)
-		case d.Kind == Eject:
-			c.founderCuts[d.Peer] = append(c.founderCuts[d.Peer], d.Cut)
-			c.notice(d.Peer, map[peer.ID]logshape.Position{c.founder: at})
+	for n, tenure := range c.tenures {
+		for d, at := range c.logs.Decisions(tenure.founder) {
+			switch t := (term{d.Peer, d.Appointment}); {
+			case !tenure.contains(at):
+			case d.Kind == Admit || d.Kind == Rename:
+				c.name(d, true)
+			case d.Kind == Appoint && d.Peer != tenure.founder:
+				c.admit(d.Peer)
+				c.appointed[t] = appointment{n, at}
+			case d.Kind == Dismiss:
+				dismissals[t] = append(dismissals[t], d.Cut)
+			case d.Kind == Eject && len(c.startsFrom(n, d.Peer)) == 0:
+				c.founderCuts[d.Peer] = append(c.founderCuts[d.Peer], d.Cut)
+				c.notice(d.Peer, map[peer.ID]logshape.Position{tenure.founder: at})
+			}
 		}
 	}
-	for t := range c.appointed {
+	for t, given := range c.appointed {
 		steward := c.members[t.steward]
 		steward.EverAppointed = append(steward.EverAppointed, t.number)
-		if len(dismissals[t]) == 0 {
+		// A term ends where its steward becomes the founder. Otherwise a thief could go
+		// on as a steward with the key of a founder that has been deposed.
+		ends := slices.Concat(dismissals[t], c.startsFrom(given.tenure, t.steward))
+		if len(ends) == 0 {
 			steward.Role = RoleSteward
 			steward.Appointments = append(steward.Appointments, t.number)
 		}
-		c.terms[t] = c.inside(steward, slices.Concat(dismissals[t], c.founderCuts[t.steward]))
+		c.terms[t] = c.inside(steward, slices.Concat(ends, c.founderCuts[t.steward]))
 	}
 }
 
@@ -157,7 +180,8 @@ func (c *computation) readStewards() {
 				c.name(d, false)
 			case d.Kind == Eject && (target == nil || !target.EverSteward()):
 				c.stewardsCuts[d.Peer] = append(c.stewardsCuts[d.Peer], d.Cut)
-				c.notice(d.Peer, map[peer.ID]logshape.Position{c.founder: c.appointed[t], steward.ID: at})
+				given := c.appointed[t]
+				c.notice(d.Peer, map[peer.ID]logshape.Position{c.tenures[given.tenure].founder: given.at, steward.ID: at})
 			}
 		}
 	}
@@ -213,21 +237,37 @@ func (c *computation) inside(m *Standing, cuts [][]block.Head) logshape.Reach {
 	return all
 }
 
-// markUnreadable cannot tell which appointment a record names, so any term that
-// covers its block gives it authority.
-func (c *computation) markUnreadable() {
-	for id, m := range c.members {
-		for origin, at := range c.logs.Unreadable(id) {
-			m.NeedsUpgrade = m.NeedsUpgrade || origin == c.founder
-			for t, blocks := range c.terms {
-				m.NeedsUpgrade = m.NeedsUpgrade || t.steward == origin && blocks.Contains(at)
+func (c *computation) markUnreadable(list *List) {
+	unreadable := func(subject block.Subject) bool {
+		for origin, at := range c.logs.Unreadable(subject) {
+			if list.Counts(origin, at) && c.governs(origin, at) {
+				return true
 			}
 		}
+		return false
+	}
+	list.NeedsUpgrade = unreadable(MeshSubject)
+	for id, m := range c.members {
+		m.NeedsUpgrade = list.NeedsUpgrade || unreadable(block.MemberSubject(id))
 	}
 }
 
+// governs reports whether a block is a founder's or a steward's. An unreadable record
+// may name any appointment, so every term that covers its block gives it authority.
+func (c *computation) governs(origin peer.ID, at logshape.Position) bool {
+	for t, blocks := range c.terms {
+		if t.steward == origin && blocks.Contains(at) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(c.tenures, func(t tenure) bool { return t.founder == origin && t.contains(at) })
+}
+
 func (c *computation) list() *List {
-	list := &List{ByID: c.members, Order: slices.Sorted(maps.Keys(c.members)), names: map[string][]peer.ID{}}
+	list := &List{
+		ByID: c.members, Order: slices.Sorted(maps.Keys(c.members)), Founder: c.founder, LacksHandover: c.lacksHandover,
+		names: map[string][]peer.ID{},
+	}
 	for _, id := range list.Order {
 		m, l := c.members[id], c.labels[id]
 		m.Name, m.URL, m.Revision = l.name, l.url, l.revision

@@ -45,6 +45,7 @@ type Standing struct {
 	Revision      uint64   // of its name and URL
 	Appointments  []uint64 // those in force, ascending
 	EverAppointed []uint64
+	everFounder   bool
 
 	Kept       logshape.Extent        // the blocks that count, if it is ejected
 	Notice     map[peer.ID]block.Head // the blocks that prove its ejection
@@ -58,9 +59,14 @@ func (s *Standing) EverSteward() bool { return len(s.EverAppointed) > 0 }
 
 // List is the present and former members. It never changes.
 type List struct {
-	ByID  map[peer.ID]*Standing
-	Order []peer.ID // ascending
-	names map[string][]peer.ID
+	ByID    map[peer.ID]*Standing
+	Order   []peer.ID // ascending
+	Founder peer.ID   // the present one
+	// LacksHandover is set while a block that a root names is not held.
+	LacksHandover bool
+	// NeedsUpgrade is as in [Member], for a record about the whole mesh.
+	NeedsUpgrade bool
+	names        map[string][]peer.ID
 }
 
 // Counts reports whether a block of origin's log counts.
@@ -73,7 +79,7 @@ func (l *List) Counts(origin peer.ID, at logshape.Position) bool {
 // governs is whether it has a membership record, or a critical one of an unknown kind.
 func (l *List) AffectedBy(origin peer.ID, governs bool) bool {
 	s := l.ByID[origin]
-	return s != nil && (s.cutPending || governs && (s.Role == RoleFounder || s.EverSteward()))
+	return s != nil && (s.cutPending || governs && (s.everFounder || s.EverSteward()))
 }
 
 // Find returns the member with a name, in any letter case, or a peer id.

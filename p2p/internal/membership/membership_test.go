@@ -79,19 +79,20 @@ func TestMembershipRules(t *testing.T) {
 		{"a steward cannot rename the founder", [][]*block.Block{withStewards(), chain("S", rename("F", "G", 9, 1))}, "A:member" + stewards, ""},
 	} {
 		t.Run(c.rule, func(t *testing.T) {
-			logs := hold(t, slices.Concat(c.logs...))
-			list := membership.Compute(blocktest.Genesis, logs)
-			var roles, notes []string
-			for _, m := range list.ByID {
-				roles = append(roles, m.Name+":"+string(m.Role))
+			var blocks []heldBlock
+			for _, b := range slices.Concat(c.logs...) {
+				blocks = append(blocks, open(t, b))
 			}
+			logs := hold(blocks)
+			list := membership.Compute(blocktest.Genesis, nil, logs)
+			var notes []string
 			for _, b := range logs.blocks {
-				if b.record.Kind == "note" && list.Counts(b.Origin, b.at) {
-					notes = append(notes, string(b.record.Body))
+				if b.records[0].Kind == "note" && list.Counts(b.Origin, b.at) {
+					notes = append(notes, string(b.records[0].Body))
 				}
 			}
-			if slices.Sort(roles); strings.Join(roles, " ") != c.roles {
-				t.Errorf("roles are %q, want %q", roles, c.roles)
+			if got := roles(list); got != c.roles {
+				t.Errorf("roles are %q, want %q", got, c.roles)
 			}
 			if slices.Sort(notes); strings.Join(notes, " ") != c.notes {
 				t.Errorf("counting notes are %q, want %q", notes, c.notes)
@@ -100,7 +101,16 @@ func TestMembershipRules(t *testing.T) {
 	}
 }
 
-// heldLogs is blocks of one record each, in memory.
+func roles(list *membership.List) string {
+	var roles []string
+	for _, m := range list.ByID {
+		roles = append(roles, m.Name+":"+string(m.Role))
+	}
+	slices.Sort(roles)
+	return strings.Join(roles, " ")
+}
+
+// heldLogs is blocks in memory.
 type heldLogs struct {
 	shapes map[peer.ID]*logshape.Log
 	blocks []heldBlock
@@ -108,11 +118,28 @@ type heldLogs struct {
 
 type heldBlock struct {
 	*block.Block
-	at     logshape.Position
-	record block.Record
+	at        logshape.Position
+	records   []block.Record
+	decisions []membership.Decision
 }
 
-func hold(t *testing.T, blocks []*block.Block) *heldLogs {
+func open(t *testing.T, b *block.Block) heldBlock {
+	_, raws, err := block.Parse(b.Mesh, b.Raw, func(identity.PublicKey, []byte, []byte) bool { return true })
+	if err != nil {
+		t.Fatal(err)
+	}
+	opened := heldBlock{Block: b}
+	for _, raw := range raws {
+		r, _ := block.ParseRecord(raw)
+		opened.records = append(opened.records, r)
+		if d, err := membership.Parse(r); err == nil {
+			opened.decisions = append(opened.decisions, d)
+		}
+	}
+	return opened
+}
+
+func hold(blocks []heldBlock) *heldLogs {
 	logs := &heldLogs{shapes: map[peer.ID]*logshape.Log{}}
 	for _, b := range blocks {
 		var parents []logshape.Position
@@ -120,14 +147,14 @@ func hold(t *testing.T, blocks []*block.Block) *heldLogs {
 			at, _ := logs.Locate(b.Origin, id)
 			parents = append(parents, at)
 		}
-		_, records, err := block.Parse(b.Mesh, b.Raw, identity.PublicKey.Verify)
-		if err != nil {
-			t.Fatal(err)
-		}
-		record, _ := block.ParseRecord(records[0])
-		logs.blocks = append(logs.blocks, heldBlock{b, logs.Shape(b.Origin).Add(b.Head(), parents, logshape.Tally{}), record})
+		b.at = logs.Shape(b.Origin).Add(b.Head(), parents, logshape.Tally{})
+		logs.blocks = append(logs.blocks, b)
 	}
 	return logs
+}
+
+func (l *heldLogs) holds(id block.ID) bool {
+	return slices.ContainsFunc(l.blocks, func(b heldBlock) bool { return b.ID == id })
 }
 
 func (l *heldLogs) Shape(origin peer.ID) *logshape.Log {
@@ -151,13 +178,22 @@ func (l *heldLogs) Describe(origin peer.ID, at logshape.Position) (block.ID, log
 func (l *heldLogs) Decisions(origin peer.ID) iter.Seq2[membership.Decision, logshape.Position] {
 	return func(yield func(membership.Decision, logshape.Position) bool) {
 		for _, b := range l.blocks {
-			if d, err := membership.Parse(b.record); err == nil && b.Origin == origin && !yield(d, b.at) {
-				return
+			for _, d := range b.decisions {
+				if b.Origin == origin && !yield(d, b.at) {
+					return
+				}
 			}
 		}
 	}
 }
 
-func (*heldLogs) Unreadable(peer.ID) iter.Seq2[peer.ID, logshape.Position] {
-	return func(func(peer.ID, logshape.Position) bool) {}
+// Unreadable takes the kind "later" for an unknown one.
+func (l *heldLogs) Unreadable(subject block.Subject) iter.Seq2[peer.ID, logshape.Position] {
+	return func(yield func(peer.ID, logshape.Position) bool) {
+		for _, b := range l.blocks {
+			if r := b.records[0]; r.Kind == "later" && slices.Equal(r.Subjects[0], subject) && !yield(b.Origin, b.at) {
+				return
+			}
+		}
+	}
 }

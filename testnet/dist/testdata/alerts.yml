@@ -20,6 +20,8 @@ tests:
       - {series: 'idmesh_own_log_unsure{instance="bad"}', values: 1x120}
       - {series: 'idmesh_copy_running{instance="good"}', values: 0x120}
       - {series: 'idmesh_copy_running{instance="bad"}', values: 0x118 1x1}
+      - {series: 'idmesh_rival_root{instance="good"}', values: 0x120}
+      - {series: 'idmesh_rival_root{instance="bad"}', values: 0x118 1x1}
       - {series: 'idmesh_origin_forks{instance="good"}', values: 1x120}
       - {series: 'idmesh_origin_forks{instance="bad"}', values: 0x100 1x19}
       - {series: 'idmesh_origin_skipped_records{instance="good"}', values: 3x120}
@@ -59,6 +61,7 @@ tests:
           - {labels: '{alertname="IdmeshCatchingUp", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshOwnLogUnsure", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshCopyRunning", instance="bad"}', value: 1}
+          - {labels: '{alertname="IdmeshRivalRoot", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshLogForked", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshBadRecords", instance="bad"}', value: 1}
           - {labels: '{alertname="IdmeshDiskLow", instance="bad"}', value: 1}

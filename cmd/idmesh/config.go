@@ -62,6 +62,10 @@ func withFlags(c *cli.Context, config node.Config) (node.Config, error) {
 			return config, cmdline.Usagef("--rate-limit: %q is not a whole number from 0 up", limit)
 		}
 	}
+	return withLogFlags(c, config)
+}
+
+func withLogFlags(c *cli.Context, config node.Config) (node.Config, error) {
 	if level := c.String("log-level"); level != "" && config.Log.Level.UnmarshalText([]byte(level)) != nil {
 		return config, cmdline.Usagef("--log-level: %q is not debug, info, warn or error", level)
 	}

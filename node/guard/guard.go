@@ -1,11 +1,15 @@
 // Package guard lets a Go service accept agents of a mesh.
 //
-// List the service's audience in a node's configuration, make a [Guard] with
-// [New], and put [Guard.Wrap] around a handler, which finds its caller with
-// [From]. Agents get their tokens from that node with client.Login.
+// Apply the service's rules to a node, call [NewGate], and put [Gate.Wrap] around a
+// handler, which finds its caller with [CallerFrom]. This is `idmesh gate` without
+// the proxy: it takes OAuth tokens and signed requests, and ends the requests of an
+// agent that loses access.
 //
-// A token is not enough: the guard also asks the node whether the key is still
-// good, so a revocation ends tokens that are already out. If the node cannot be
+// For the tokens of client.Login, list the service's audience in a node's
+// configuration, make a [Guard] with [New], and use [Guard.Wrap] and [From].
+//
+// In both, a token is not enough: the guard also asks the node whether the key is
+// still good, so a revocation ends tokens that are already out. If the node cannot be
 // asked, nobody gets in. The package links neither libp2p nor Badger.
 package guard
 

@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"strings"
 
-	"github.com/go-json-experiment/json"
-
-	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/node/internal/gate"
 )
 
 type agentKey struct{}
@@ -24,32 +21,18 @@ func From(ctx context.Context) (Agent, bool) {
 // good, and 503 if the node cannot be asked.
 func (g *Guard) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
-			token = ""
-		}
-		switch agent, err := g.Check(r.Context(), strings.TrimSpace(token)); {
+		switch agent, err := g.Check(r.Context(), gate.BearerToken(r.Header)); {
 		case err == nil:
 			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), agentKey{}, agent)))
 		case errors.Is(err, ErrToken):
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			refuse(w, http.StatusUnauthorized, "unauthorized", err)
+			gate.WriteError(w, http.StatusUnauthorized, "unauthorized", err.Error())
 		case errors.Is(err, ErrRevoked):
-			refuse(w, http.StatusForbidden, "revoked", err)
+			gate.WriteError(w, http.StatusForbidden, "revoked", err.Error())
 		default:
 			// The cause names the node, whose address may be private.
 			g.options.Logger.Warn("refusing an agent", "error", err)
-			w.Header().Set("Retry-After", "1")
-			refuse(w, http.StatusServiceUnavailable, "unavailable", ErrUnavailable)
+			gate.WriteError(w, http.StatusServiceUnavailable, "unavailable", ErrUnavailable.Error())
 		}
 	})
-}
-
-func refuse(w http.ResponseWriter, status int, code string, reason error) {
-	w.Header().Set("Content-Type", "application/json; charset=utf-8")
-	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	text := reason.Error()
-	_ = json.MarshalWrite(w, wire.Error{Code: code, Error: text, Message: text, Detail: text}) // the caller may have gone
 }

@@ -69,7 +69,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Anchors", "Pact's attestations about keys.", s.pactRoutes()},
 		{"Onboarding", "Anchors from evidence: OIDC, Stripe and domains.", s.onboardingRoutes()},
 		{"W3C", "DID Resolution, did:web and Verifiable Credentials. `Accept` picks the media type.", s.w3cRoutes()},
-		{"Services", "Your own services, and which agents may use them.", s.serviceRoutes()},
+		{"Services", "Your own services, and which agents may use them.", slices.Concat(s.serviceRoutes(), s.protectedResourceRoutes())},
 		{"Login", "Short-lived tokens with which agents call your own services.", s.loginRoutes()},
 		{"OAuth", "Access tokens for any OAuth or MCP client. Every agent of the mesh is a client already.", s.oauthRoutes()},
 		{"Proxies", "Forward authentication, and agents' keys for those who verify by themselves.", slices.Concat(s.checkRoutes(), s.agentJWKSRoutes())},

@@ -59,6 +59,9 @@ func (r *reading) placeChecker(withMembers bool) *placeChecker {
 	}
 	if withMembers {
 		h.Write(journal.Encode(r.Members()))
+		if unknown := r.UnknownRecords(); unknown > 0 { // each can turn an answer into "upgrade_required"
+			h.Write(journal.Encode(unknown))
+		}
 	}
 	return &placeChecker{reading: r, state: h.Sum(nil)}
 }

@@ -28,10 +28,11 @@ func agentCommand() *cli.Command {
 Examples:
   idmesh agent create billing
   idmesh agent create billing --key-file billing.pem
+  idmesh agent create billing --recovery-out /media/usb/billing.recovery
   idmesh agent create acme.publisher --expires 90d --ask-passphrase
   idmesh agent create billing --capability invoices --endpoint https://billing.example/hook`,
 			Flags: append([]cli.Flag{
-				expiresFlag(), keyFileFlag(),
+				expiresFlag(), keyFileFlag(), recoveryOutFlag(), forceFlag(),
 				&cli.StringSliceFlag{Name: "capability", Usage: "tell the mesh that the agent can do `NAME`; may be repeated, and replaces the earlier list"},
 				&cli.StringFlag{Name: "endpoint", Usage: "tell the mesh that the agent is at `URL`"},
 			}, newPassphraseFlags()...),
@@ -81,7 +82,7 @@ Example:
   idmesh agent end billing --reason "service closed"`,
 			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
 			Action: online(endAgent),
-		}, agentEnrolCommand(), agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
+		}, agentEnrolCommand(), agentProtectCommand(), agentRecoverCommand(), agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
 	}
 }
 
@@ -146,6 +147,8 @@ type agentKey struct {
 	Reason    string          `json:"reason,omitempty"` // of a forced revocation
 	KeyDir    string          `json:"key_dir,omitempty"`
 
+	Recovery *wire.Recovery `json:"recovery,omitzero"`
+
 	Capabilities []string `json:"capabilities,omitempty"`
 	Endpoint     *string  `json:"endpoint,omitzero"`
 }
@@ -153,7 +156,7 @@ type agentKey struct {
 func keyOf(agent wire.Identity, keyDir string) agentKey {
 	return agentKey{
 		AgentID: agent.AgentID, Handle: agent.Handle, Status: agent.KeyStatus,
-		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, Overlap: agent.OverlapUntil, KeyDir: keyDir,
+		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, Overlap: agent.OverlapUntil, KeyDir: keyDir, Recovery: agent.Recovery,
 	}
 }
 
@@ -169,6 +172,7 @@ func (k agentKey) describe(p *cmdline.Page) {
 	if k.Overlap != nil {
 		p.Field("old key until", formatTime(*k.Overlap))
 	}
+	p.Field("recovery", describeRecovery(k.Recovery))
 	p.Field("capabilities", strings.Join(k.Capabilities, ","))
 	if k.Endpoint != nil {
 		p.Field("endpoint", *k.Endpoint)

@@ -79,7 +79,7 @@ func (a *agentCall) create() (_ agentKey, err error) {
 	if !isNew && !a.askedPassphrase && newPassphrase(a.c) != nil {
 		cmdline.Notef(a.c, "warning: the passphrase was not used; the key is protected by the home's key file, as the earlier one in %s was", user.Dir())
 	}
-	agent, err := a.api.Register(a.c.Context, a.id, key, a.expires)
+	agent, err := a.register(key)
 	if err != nil {
 		return agentKey{}, a.retryHint(err, "create")
 	}
@@ -101,12 +101,15 @@ func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (ag
 	if err := a.checkHoldsGiven(user, true); err != nil {
 		return agentKey{}, err
 	}
+	if a.wantsRecoveryKey() {
+		return a.protectWith(user)
+	}
 	if !a.hasProfile() {
 		cmdline.Notef(a.c, "%s is already registered with this key; nothing was changed.", a.id)
 	}
 	return agentKey{
 		AgentID: agent.AgentID, Handle: agent.Handle, Status: agent.Status,
-		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, KeyDir: user.Dir(),
+		DID: agent.DID, PublicKey: agent.PublicKey, ExpiresAt: agent.KeyExpiresAt, KeyDir: user.Dir(), Recovery: agent.Recovery,
 	}, nil
 }
 

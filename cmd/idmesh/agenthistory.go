@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -18,7 +19,7 @@ func agentHistoryCommand() *cli.Command {
 		Usage:     "list the changes to an agent's keys, with the reasons for revoking them",
 		ArgsUsage: "AGENT",
 		Description: `AGENT is an agent id of the node asked, or agent_id@node. The latest change comes first.
-A key's own revocation is no change of its home's, and shows only in the key's status.
+A key's own revocation, like the revoking half of a recovery, shows only in the keys' statuses.
 
 Example:
   idmesh agent history billing@acme`,
@@ -38,7 +39,7 @@ func showHistory(c *cli.Context, api *client.Client) error {
 			if key == "" {
 				key = strings.Join(step.Ends, ",")
 			}
-			p.Row(formatTime(step.At), step.Kind, key, step.KeyStatus, step.Reason)
+			p.Row(formatTime(step.At), step.Kind, key, step.KeyStatus, cmp.Or(step.Reason, describeRecovery(step.Recovery)))
 		}
 	})
 }

@@ -55,7 +55,8 @@ func (a *agentCall) noteWallet(address, handle string) {
 }
 
 func (a *agentCall) forceHint(err error) error {
-	return cmdline.WithHint(err, "an admin of the agent's own node needs no key: `idmesh agent revoke %s --force`", a.id)
+	return cmdline.WithHint(err, "an admin of the agent's own node needs no key: `idmesh agent revoke %s --force`; "+
+		"but that voids any recovery key, so if the agent has one, use `idmesh agent recover`", a.id)
 }
 
 // selfRevoke depends on no read, since a node may refuse those and still take a

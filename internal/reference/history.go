@@ -16,9 +16,12 @@ type AgentName struct {
 type agent struct {
 	AgentName
 	keys, wallets []*claim
-	latest        []*claim // on the keys that its last steps leave it with
-	forked        bool     // it has more than one last step
-	ended         bool     // by agent.end, or by a signed revocation of its wallet
+	latest        []*claim  // on the keys that its last steps leave it with
+	forked        bool      // it has more than one last step
+	ended         bool      // by agent.end, or by a signed revocation of its wallet
+	disowned      bool      // a used commitment covers a last step
+	epoch         uint64    // the highest of its steps
+	leading       []*record // the steps on the way to its last ones, each after those it follows
 }
 
 // claim is an agent's hold on a key.
@@ -27,6 +30,7 @@ type claim struct {
 	key          key
 	proven       bool
 	forceRevoked bool
+	disowned     bool
 	expires      int64
 }
 
@@ -90,7 +94,8 @@ func broughtIn(k key, steps []Hash, kept map[Hash]*record) bool {
 func (m *Mesh) readAgent(name AgentName) *agent {
 	a := &agent{AgentName: name}
 	claims, last := map[key]*claim{}, map[Hash]*step{}
-	for _, r := range m.keptSteps(name) {
+	history := m.keptSteps(name)
+	for _, r := range history {
 		s := r.step()
 		last[r.id] = s
 		for _, id := range s.After {
@@ -109,6 +114,7 @@ func (m *Mesh) readAgent(name AgentName) *agent {
 			claims[s.Key].proven = true
 		}
 	}
+	m.applyRecoveries(a, history, claims, last)
 	a.keys, a.forked = slices.Collect(maps.Values(claims)), len(last) > 1
 	for _, s := range last {
 		if s.Key != "" {

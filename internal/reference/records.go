@@ -21,6 +21,10 @@ func (m *Mesh) parseBody(r *record, data []byte) bool {
 		body = new(membership)
 	case "agent.register", "agent.prove", "agent.rotate", "agent.revoke":
 		body = new(step)
+	case "agent.protect", "agent.recover":
+		body = new(commitment)
+	case "agent.disown":
+		body = new(disowning)
 	case "agent.end":
 		body = new(agentEnd)
 	case "agent.profile":

@@ -3,7 +3,7 @@
 // everything in memory, and shares no code with the product.
 //
 // Call [Evaluate]. The files follow the page: conventions, blocks, root, membership,
-// records, signed (what keys sign), history and status. Each rule is a named
+// records, signed (what keys sign), history, recovery, overlap and status. Each rule is a named
 // condition, given to must or when, and package conformance fails unless its
 // random histories reach every one. Change this package only to follow the page.
 // If it disagrees with a node, either the node or the page is wrong.

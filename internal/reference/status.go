@@ -39,6 +39,8 @@ type Agent struct {
 	Capabilities []string
 	Endpoint     string
 	Tokens       []Token // in order of chain
+	Epoch        uint64  // the highest of its steps
+	OverlapUntil int64   // 0 unless the key before Key overlaps
 	// MayRequireUpgrade means that upgrade_required is a right answer too. That
 	// depends on which key a node shows for a history in conflict.
 	MayRequireUpgrade bool
@@ -141,7 +143,8 @@ func (m *Mesh) firstRows(k key, claims []*claim) Status {
 	proven := filter(claims, (*claim).isProven)
 	switch successors := m.successors(k); {
 	case m.when("key: signed its revocation", m.signedRevocation(k)),
-		m.when("key: was force-revoked", some(proven, func(c *claim) bool { return c.forceRevoked })):
+		m.when("key: was force-revoked", some(proven, func(c *claim) bool { return c.forceRevoked })),
+		m.when("key: was disowned", some(proven, func(c *claim) bool { return c.disowned })):
 		return Revoked
 	case m.when("key: signed two successors", len(successors) > 1):
 		return Conflict
@@ -229,7 +232,7 @@ func (m *Mesh) agentStatus(a *agent, c *claim, claims map[key][]*claim) Status {
 		return Revoked
 	case m.when("agent: has a history in conflict", a.forked):
 		return Conflict
-	case m.when("agent: was force-revoked", c == nil):
+	case m.when("agent: was force-revoked", c == nil), m.when("agent: was disowned", a.disowned):
 		return Revoked
 	case m.when("agent: has wallets in conflict", len(a.wallets) > 1):
 		return Conflict
@@ -270,6 +273,11 @@ func (m *Mesh) describe(a *agent, claims map[key][]*claim) Agent {
 			return Agent{Status: UpgradeRequired}
 		}
 		answer.MayRequireUpgrade = a.forked && some(a.keys, unreadable)
+	}
+
+	answer.Epoch = a.epoch
+	if answer.Status == Active {
+		answer.OverlapUntil = m.overlapUntil(a, claims)
 	}
 
 	var standing profile

@@ -55,10 +55,15 @@ func identityPath(agent identity.AgentID) string {
 // Register makes key the agent's key, until expires or, if that is zero, for as long
 // as the node allows. It also proves a key that the agent claimed by a rotation without proof.
 func (c *Client) Register(ctx context.Context, agent identity.AgentID, key *identity.PrivateKey, expires time.Time) (wire.Identity, error) {
+	return c.register(ctx, agent, key, expires, nil)
+}
+
+func (c *Client) register(ctx context.Context, agent identity.AgentID, key *identity.PrivateKey, expires time.Time, recovery *wire.Protection) (wire.Identity, error) {
 	offer, err := call[wire.Challenge](ctx, c, http.MethodPost, identityPath(agent), wire.RegisterRequest{
 		PublicKey:    key.Public().String(),
 		KeyAlgorithm: string(key.Public().Algorithm()),
 		KeyExpiresAt: formatExpiry(expires),
+		Recovery:     recovery,
 	})
 	if err != nil {
 		return wire.Identity{}, err

@@ -35,7 +35,7 @@ type RevocationList struct {
 // Revocation is an entry of a [RevocationList].
 type Revocation struct {
 	Type string `json:"type"` // "key", "wallet" or "anchor"
-	By   string `json:"by"`   // "key", "operator", "home" or "issuer"
+	By   string `json:"by"`   // "key", "operator", "home", "recovery" or "issuer"
 
 	DID       string `json:"did,omitempty"`
 	PublicKey string `json:"public_key,omitempty"`

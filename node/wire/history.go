@@ -23,7 +23,8 @@ type History struct {
 // HistoryStep is one change that a home recorded to an agent's keys.
 type HistoryStep struct {
 	// Kind is that of the record: "agent.register", "agent.rotate",
-	// "agent.prove", "agent.revoke", "wallet.register" or "agent.end".
+	// "agent.prove", "agent.revoke", "agent.protect", "agent.recover",
+	// "wallet.register" or "agent.end".
 	Kind string `json:"kind"`
 	// At is by the home's clock.
 	At time.Time `json:"at"`
@@ -38,4 +39,6 @@ type HistoryStep struct {
 	Ends []string `json:"ends"`
 	// Reason is the home's, for "agent.revoke" and "agent.end".
 	Reason string `json:"reason,omitempty"`
+	// Recovery is the commitment of an "agent.protect" or "agent.recover", and its epoch.
+	Recovery *Recovery `json:"recovery,omitzero"`
 }

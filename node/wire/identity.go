@@ -14,6 +14,8 @@ type RegisterRequest struct {
 	KeyExpiresAt string `json:"key_expires_at,omitempty"` // ISO 8601
 	// Metadata is an opaque object. It stays on the home.
 	Metadata json.RawMessage `json:"metadata,omitzero"`
+	// Recovery commits the key to a recovery key as it is registered.
+	Recovery *Protection `json:"recovery,omitzero"`
 }
 
 // Challenge answers a [RegisterRequest]. MeshID, Home and Nonce let a client
@@ -47,6 +49,7 @@ type Identity struct {
 	Proven       bool            `json:"proven"`
 	Handle       string          `json:"handle"`
 	Home         Home            `json:"home"`
+	Recovery     *Recovery       `json:"recovery,omitzero"`
 }
 
 // RotateRequest is the body of POST /api/v1/agents/{id}/identity/rotate.

@@ -47,6 +47,7 @@ type Agent struct {
 	WalletStatus identity.Status   `json:"wallet_status,omitempty"`
 	Capabilities []string          `json:"capabilities"`
 	Endpoint     string            `json:"endpoint,omitempty"`
+	Recovery     *Recovery         `json:"recovery,omitzero"`
 	Tokens       []Token           `json:"tokens"`
 	DIDDocument  identity.Document `json:"did_document"`
 	AsOf         *time.Time        `json:"as_of"`

@@ -47,6 +47,8 @@ type generator struct {
 	anchors []anchor
 	roots   roots
 
+	recoveryKeys []recoveryKey
+
 	// oddness is the chance that a value is picked from the edges of its range.
 	oddness float64
 	// oddities describes the values that were, for the record being made.
@@ -88,6 +90,7 @@ func New(seed uint64, omit ...int) History {
 	for range 10 {
 		g.oddBlock(pick(g, g.nodes...))
 	}
+	g.recoveries(seed)
 	return g.History
 }
 

@@ -56,6 +56,8 @@ var statuses = []struct {
 	{http.StatusForbidden, "forbidden", []error{root.ErrSignatures}},
 	{http.StatusConflict, "conflict", []error{root.ErrNotNext}},
 	{http.StatusConflict, "older_member", []error{p2p.ErrOlderMember}},
+	{http.StatusConflict, "already_recovered", []error{registry.ErrRecovered}},
+	{http.StatusConflict, "not_home", []error{registry.ErrNotHome}},
 	{http.StatusConflict, "ambiguous", []error{journal.ErrAmbiguous}},
 	{http.StatusConflict, "conflict", []error{registry.ErrConflict, apikey.ErrEnded, journal.ErrTaken, journal.ErrEjected, journal.ErrUnclearCut, p2p.ErrUnreachable}},
 	{http.StatusRequestEntityTooLarge, "too_large", []error{journal.ErrTooLarge}},

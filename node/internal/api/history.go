@@ -43,6 +43,9 @@ func (s *server) history(c *call) (int, any, error) {
 			Kind: step.Kind, At: step.Time, DID: step.Key.DID(), KeyStatus: step.Status,
 			Proven: step.Proven, KeyExpiresAt: optionalTime(step.Expires), Reason: step.Reason,
 		}
+		if c := step.Commitment; c != nil {
+			entry.Recovery = &wire.Recovery{Epoch: c.Epoch, Commitment: c.Hash.String()}
+		}
 		for _, key := range step.Ends {
 			entry.Ends = append(entry.Ends, key.DID())
 		}

@@ -141,9 +141,13 @@ func (s *server) apply(c *call) (int, any, error) {
 	if err := cmp.Or(require("public_key", req.PublicKey), badKey, badExpiry, badMetadata); err != nil {
 		return 0, nil, err
 	}
+	protection, err := s.protection(c, req.Recovery)
+	if err != nil {
+		return 0, nil, err
+	}
 	requester := s.requester(c)
 	challenge, err := s.Registry.Apply(registry.Application{
-		Agent: id, Key: key, Expires: expires, Metadata: metadata, Life: c.scope.KeyLife,
+		Agent: id, Key: key, Expires: expires, Metadata: metadata, Life: c.scope.KeyLife, Protection: protection,
 		Allowed: func() error { return s.checkRequester(requester, "challenge") },
 	}, c.scope.Admin)
 	return http.StatusOK, challengeOf(challenge), err
@@ -251,11 +255,15 @@ func (s *server) answerIdentity(status int, a registry.Agent, err error) (int, a
 		return 0, nil, err
 	}
 	metadata, err := s.Registry.Metadata(a)
-	return status, wire.Identity{
+	return status, identityOf(a, metadata), err
+}
+
+func identityOf(a registry.Agent, metadata []byte) wire.Identity {
+	return wire.Identity{
 		AgentID: a.ID.String(), PublicKey: a.Key.String(), DID: a.Key.DID(), KeyAlgorithm: string(a.Key.Algorithm()),
 		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), PreviousKeys: previousKeys(a), Metadata: objectOrEmpty(metadata),
-		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a), OverlapUntil: optionalTime(a.Overlap.Until),
-	}, err
+		KeyStatus: a.Status, Proven: a.Proven, Handle: a.Handle, Home: homeOf(a), OverlapUntil: optionalTime(a.Overlap.Until), Recovery: recoveryOf(a),
+	}
 }
 
 func objectOrEmpty(raw []byte) []byte {

@@ -99,7 +99,7 @@ func (s *server) entryOf(a registry.Agent) wire.Agent {
 		PublicKey: a.Key.String(), DID: document.ID, DIDWeb: s.Registry.WebDID(a), PreviousKeys: previousKeys(a),
 		RegisteredAt: a.Since, KeyExpiresAt: optionalTime(a.Expires), OverlapUntil: optionalTime(a.Overlap.Until),
 		Capabilities: a.Profile.Capabilities, Endpoint: a.Profile.Endpoint,
-		DIDDocument: document, AsOf: optionalTime(a.AsOf),
+		Recovery: recoveryOf(a), DIDDocument: document, AsOf: optionalTime(a.AsOf),
 	}
 	if w := a.Wallet; w != nil {
 		entry.Address, entry.Operator, entry.WalletStatus = new(w.Address.String()), new(w.Operator.String()), w.Status

@@ -234,6 +234,12 @@ func (o *observer) agent(id, home string) any {
 	answer := reference.Agent{
 		Status: reference.Status(a.Status), Key: a.Key.DID(), Ended: a.Ended, Capabilities: a.Profile.Capabilities, Endpoint: a.Profile.Endpoint,
 	}
+	if a.Recovery != nil {
+		answer.Epoch = a.Recovery.Epoch
+	}
+	if !a.Overlap.Until.IsZero() {
+		answer.OverlapUntil = a.Overlap.Until.UnixMilli()
+	}
 	if a.Wallet != nil {
 		answer.Wallets = []string{a.Wallet.Key.DID()}
 	}

@@ -66,7 +66,7 @@ func (t *Tracker) logChanges(log logbook, changes []registry.Change) (finished b
 				if i == 0 { // the rest only share a key with the record's agent
 					log.newKey(c, a)
 				}
-			case "agent.revoke", "key.revoke", "agent.end", "wallet.revoke":
+			case "agent.revoke", "key.revoke", "agent.end", "wallet.revoke", "agent.recover", "agent.disown":
 				log.revocations(c, a)
 				if err := t.logEnd(log, c, a); err != nil {
 					return false, err

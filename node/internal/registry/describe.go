@@ -24,10 +24,11 @@ type Agent struct {
 	Previous []identity.PublicKey // the latest first
 	// Overlap is set while the key before Key still speaks for the agent in a decision
 	// on access. [Agent.Standing] takes no notice of it.
-	Overlap status.Overlap
-	Wallet  *Wallet
-	Profile Profile
-	Tokens  []Token // in order of chain
+	Overlap  status.Overlap
+	Recovery *status.Recovery // nil if it has had no recovery key
+	Wallet   *Wallet
+	Profile  Profile
+	Tokens   []Token // in order of chain
 	// Ended is set once the agent is over for good. Its name is never reused.
 	Ended bool
 	AsOf  time.Time // zero if unknown
@@ -44,7 +45,7 @@ type Wallet struct {
 func (r *reading) describe(a *agent) Agent {
 	d := Agent{
 		ID: a.id, Handle: a.id.String() + "@" + r.Handle(a.home.ID), Home: a.home,
-		Status: r.status(a), Claim: a.Current(), Previous: a.previous, Overlap: r.overlap(a),
+		Status: r.status(a), Claim: a.Current(), Previous: a.previous, Overlap: r.overlap(a), Recovery: a.Recovery,
 		Profile: a.profile.profile(), Ended: r.ended(a), AsOf: r.asOf(a.home.ID),
 	}
 	if len(a.wallets) > 0 {

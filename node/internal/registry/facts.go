@@ -110,6 +110,10 @@ type agentFact struct {
 	Profile *profileBody `cbor:"3,keyasint,omitempty"`
 	Token   *tokenBody   `cbor:"4,keyasint,omitempty"`
 	End     *endBody     `cbor:"5,keyasint,omitempty"`
+
+	Commitment *commitmentBody `cbor:"20,keyasint,omitempty"`
+	// Disown alone may come from another member than the home, and from a block that does not count.
+	Disown *disownBody `cbor:"21,keyasint,omitempty"`
 }
 
 func (f agentFact) about(home peer.ID, agent string) journal.Entry {

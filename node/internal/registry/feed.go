@@ -221,7 +221,8 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 	}
 	var agents []*agent
 	var keys []*keyState
-	for _, s := range r.Record(f).Subjects {
+	record := r.Record(f)
+	for _, s := range record.Subjects {
 		switch s[0] {
 		case 'a':
 			agents = append(agents, r.agent(handle{f.Origin, string(s[1:])}))
@@ -240,6 +241,12 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 			}
 		}
 	}
+	if a, disowned := r.disownedBy(f, record); a != nil {
+		agents = append(agents, a)
+		for _, key := range disowned[:min(len(disowned), maxDisownedInChange)] {
+			keys = append(keys, r.key(key))
+		}
+	}
 	// A record that ends a key also concerns the other agents that have that key.
 	if effect == rotatesKey || effect.revokesKeys() {
 		for _, e := range keys {
@@ -254,6 +261,9 @@ func (r *reading) change(f journal.Fact) (Change, bool) {
 		described[a] = true
 		c.Agents = append(c.Agents, r.describe(a))
 		keys = append(keys, r.key(a.Current().Key))
+		if old, ok := a.OverlappingKey(r.now); ok { // the record may have ended its overlap
+			keys = append(keys, r.key(old))
+		}
 		for _, w := range a.wallets {
 			keys = append(keys, r.key(w.Key))
 		}

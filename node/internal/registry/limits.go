@@ -31,8 +31,8 @@ const (
 	// maxUntrustedBytes keeps strangers from making an answer huge. It is above the
 	// size of any anchor, so every page has one.
 	maxUntrustedBytes = 1 << 20
-	// maxKeys is how many keys one agent may go through, since each answer about
-	// it lists them all. It is a rotation an hour for 11 years.
+	// maxKeys is how many keys one agent may go through between recoveries, since each
+	// answer about it lists them all. It is a rotation an hour for 11 years.
 	maxKeys = 100_000
 	// maxTriedKeys is how many earlier keys a bad signature is tried against, to give
 	// a better reason for refusing it.

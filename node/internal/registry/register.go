@@ -21,6 +21,8 @@ type Application struct {
 	// Life is the limit of the applicant's API key. Unless it is zero, it replaces
 	// the one that stays with the agent.
 	Life KeyLife
+	// Protection, if set, commits the key to a recovery key as it is registered.
+	Protection *Protection
 	// Allowed, if set, is asked when the challenge is answered, and fails if the
 	// applicant has lost its authority by then.
 	Allowed func() error
@@ -50,7 +52,7 @@ func (r *Registry) Apply(app Application, admin bool) (Challenge, error) {
 		return Challenge{}, err
 	}
 	if _, err := read(r, func(rd *reading) ([]journal.Record, error) {
-		return rd.planRegistration(app, identity.Proof{}, admin)
+		return rd.planProtectedRegistration(app, identity.Proof{}, admin)
 	}); err != nil {
 		return Challenge{}, err
 	}
@@ -79,7 +81,9 @@ func (r *Registry) Register(id identity.AgentID, challenge identity.Challenge, s
 			return Agent{}, err
 		}
 	}
-	records, err := read(r, func(rd *reading) ([]journal.Record, error) { return rd.planRegistration(c.application, proof, admin) })
+	records, err := read(r, func(rd *reading) ([]journal.Record, error) {
+		return rd.planProtectedRegistration(c.application, proof, admin)
+	})
 	if err != nil {
 		return Agent{}, err
 	}
@@ -169,6 +173,8 @@ func (r *reading) wayToNewKey(a *agent, status identity.Status) string {
 		return "rotate it, or have an admin revoke it"
 	case status == identity.Orphaned:
 		return "this node has been ejected, so register at another member"
+	case len(a.openCommitments()) > 0:
+		return fmt.Sprintf("its recovery key gives it another: `idmesh agent recover %s --recovery-file FILE`", a.id)
 	case status == identity.Revoked:
 		return fmt.Sprintf("an admin must register another, as with `idmesh agent create %s`", a.id)
 	}
@@ -189,7 +195,7 @@ func (r *reading) checkOpen(a *agent) error {
 // checkNewKey refuses a key that could never be good for the agent, which may be nil.
 func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
 	if a != nil {
-		if len(a.Claims) >= maxKeys {
+		if a.KeysSinceRecovery() >= maxKeys {
 			return refuse(ErrConflict, "agent %q has had %d keys, which is the limit; use a new agent id", a.id, maxKeys)
 		}
 		if _, had := a.Claim(key); had {

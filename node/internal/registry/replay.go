@@ -23,7 +23,9 @@ type replayed struct {
 }
 
 // size is an upper bound on its bytes in memory, but for tokens and wallets.
-func (p *replayed) size() int { return 12<<10 + 128*(len(p.history.Claims)+len(p.history.Tips)) }
+func (p *replayed) size() int {
+	return 12<<10 + 128*(len(p.history.Claims)+len(p.history.Tips)+p.history.Recovery.Entries())
+}
 
 // replays keeps the replays of agents that have many facts, so that a read of one
 // costs only the facts that are new.
@@ -66,9 +68,14 @@ func (p replayed) extend(s *journal.Snapshot, h handle) (_ replayed, ok bool) {
 	var facts []agentFact
 	fromStart := p.facts == 0
 	for f := range s.FactsAfter(agentTopic(h.home, h.agent), p.last) {
-		if p.last, p.facts = f.Cursor, p.facts+1; f.Counts {
-			facts = append(facts, journal.Stored[agentFact](s, f.Value))
+		p.last, p.facts = f.Cursor, p.facts+1
+		if fact := journal.Stored[agentFact](s, f.Value); f.Counts || fact.Disown != nil {
+			facts = append(facts, fact)
 		}
+	}
+	recovery := recoveryRecords(facts)
+	if !fromStart && !recovery.Empty() {
+		return p, false
 	}
 	var steps []identity.Step
 	if p.view = s.View; len(facts) > 0 {
@@ -78,7 +85,7 @@ func (p replayed) extend(s *journal.Snapshot, h handle) (_ replayed, ok bool) {
 		return p, true
 	}
 	if fromStart {
-		p.history = status.Replay(steps)
+		p.history = status.ReplayWith(steps, recovery)
 	} else if p.history, ok = p.history.Extend(steps); !ok {
 		return p, false
 	}

@@ -120,6 +120,9 @@ func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 	if f.Origin == self || len(record.Subjects) == 0 || !effect.signed() {
 		return false
 	}
+	if record.Kind == kindDisown {
+		return r.mustRepublishDisowning(record)
+	}
 	if effect == signerRevokesAnchor {
 		if f.Counts {
 			return false

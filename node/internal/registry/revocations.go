@@ -14,7 +14,7 @@ import (
 // an anchor.
 type Revoked struct {
 	Key identity.PublicKey
-	// By says who revoked Key: "key", "operator" or "home".
+	// By says who revoked Key: "key", "operator", "home" or "recovery".
 	By     string
 	Anchor *anchors.Revocation
 }
@@ -64,6 +64,8 @@ func (r *reading) revokedBy(f journal.Fact) []Revoked {
 		if body := journal.Stored[stepBody](r.Snapshot, record.Body); f.Counts {
 			return r.revokedByHome(r.agent(handle{f.Origin, body.Agent}), body.Ends)
 		}
+	case kindRecover, kindDisown:
+		return r.revokedByRecovery(f, record)
 	case kindEnd:
 		if a := r.agent(handle{f.Origin, journal.Stored[endBody](r.Snapshot, record.Body).Agent}); f.Counts && a != nil {
 			return r.revokedByHome(a, r.unlistedKeys(a))

@@ -20,7 +20,7 @@ func (r *reading) strandedAgent(a *agent) bool {
 	}
 	home, _ := r.Member(a.home.ID)
 	ejection := home.Role != journal.RoleEjected && slices.ContainsFunc(r.Stranded(journal.MemberSubject(a.home.ID)), r.IsMember)
-	return r.noteStranded(ejection || slices.Contains(r.Stranded(agentSubject(a.id)), a.home.ID))
+	return r.strandedDisowning(a) || r.noteStranded(ejection || slices.Contains(r.Stranded(agentSubject(a.id)), a.home.ID))
 }
 
 // stranded reports whether such a record is about a key or an anchor. Any member's

@@ -8,6 +8,7 @@ import (
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/budget"
+	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -30,6 +31,8 @@ type TimelineStep struct {
 	Expires time.Time
 	Ends    []identity.PublicKey
 	Reason  string
+	// Commitment is set for a commitment to a recovery key, and for a recovery.
+	Commitment *status.Commitment
 
 	id identity.StepID // zero for a wallet or an end
 }
@@ -82,16 +85,19 @@ func (r *reading) reasonAt(first journal.Cursor) string {
 func (r *reading) stepsOf(a *agent) ([]TimelineStep, map[identity.StepID]journal.Cursor) {
 	byID, cursors := map[identity.StepID]identity.Step{}, map[identity.StepID]journal.Cursor{}
 	var ends []TimelineStep
+	var commitments []commitmentBody
 	for f := range r.Facts(agentTopic(a.home.ID, a.id.String())) {
 		switch fact := journal.Stored[agentFact](r.Snapshot, f.Value); {
 		case !f.Counts:
 		case fact.Step != nil:
 			byID[fact.Step.ID], cursors[fact.Step.ID] = fact.Step.step(), f.Cursor
+		case fact.Commitment != nil:
+			commitments = append(commitments, *fact.Commitment)
 		case fact.End != nil:
 			ends = append(ends, TimelineStep{Kind: kindEnd, Time: fromMillis(fact.End.Time), Reason: fact.End.Reason})
 		}
 	}
-	steps := leadingTo(a.Tips, byID)
+	steps := withCommitments(a, leadingTo(a.AllTips(), byID), commitments)
 	for _, w := range a.wallets {
 		claim := w.claim()
 		i := slices.IndexFunc(steps, func(s TimelineStep) bool { return s.Time.After(claim.Since) })

@@ -17,7 +17,7 @@ type Overlap struct {
 // Overlap returns the overlap that runs now. Only the key just before the present one
 // can have it, so an agent never has more than two good signing keys.
 func (a *Agent) Overlap(judge func(identity.PublicKey) Verdict, now time.Time) Overlap {
-	if !now.Before(a.overlapUntil) || len(a.Claims) < 2 {
+	if _, ok := a.OverlappingKey(now); !ok {
 		return Overlap{}
 	}
 	present, old := a.Claims[0], a.Claims[1]
@@ -31,6 +31,15 @@ func (a *Agent) Overlap(judge func(identity.PublicKey) Verdict, now time.Time) O
 		return Overlap{}
 	}
 	return Overlap{old.Key, until}
+}
+
+// OverlappingKey returns the key before the present one, if the time that it signed for
+// has not run out. It takes [Agent.Overlap] to tell whether that key is good.
+func (h History) OverlappingKey(now time.Time) (identity.PublicKey, bool) {
+	if len(h.Claims) < 2 || !now.Before(h.overlapUntil) {
+		return identity.PublicKey{}, false
+	}
+	return h.Claims[1].Key, true
 }
 
 // signedOverlap returns the OverlapUntil of the step that brought in the key of a

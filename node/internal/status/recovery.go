@@ -48,11 +48,20 @@ type Recovery struct {
 	Disowned map[identity.PublicKey]uint64
 	// Epochs has the epoch of each step that starts one.
 	Epochs map[identity.StepID]uint64
-	// Beaten holds the steps that would be tips, but for a recovery.
+	// Beaten holds the steps that would be tips but for a recovery, the lowest epoch first.
 	Beaten []identity.Tip
 
 	tipDisowned bool // the only tip is covered by a used commitment
 	earlierKeys int  // how many claims, at the end of the list, are from before the recovery
+}
+
+// Entries returns the length of all its lists together, for an estimate of its size.
+// It takes nil too.
+func (r *Recovery) Entries() int {
+	if r == nil {
+		return 0
+	}
+	return len(r.Standing) + len(r.Open) + len(r.Disowned) + len(r.Epochs) + len(r.Beaten)
 }
 
 // Disowned reports whether a recovery key has revoked one of the agent's keys.
@@ -67,6 +76,14 @@ func (h History) Disowned(key identity.PublicKey) bool {
 // AwaitsRecovery reports whether a recovery key has revoked the agent's latest key,
 // and no other has come since.
 func (h History) AwaitsRecovery() bool { return h.Recovery != nil && h.Recovery.tipDisowned }
+
+// AllTips returns the tips that a recovery has beaten, and then the others.
+func (h History) AllTips() []identity.Tip {
+	if h.Recovery == nil {
+		return h.Tips
+	}
+	return slices.Concat(h.Recovery.Beaten, h.Tips)
+}
 
 // KeysSinceRecovery returns how many of the claims were made by the last recovery or
 // after it. Without a recovery that is all of them.
@@ -189,6 +206,7 @@ func (r *Recovery) beat(h identity.History, g *stepGraph, epochs map[identity.St
 			r.Beaten = append(r.Beaten, tip)
 		}
 	}
+	slices.SortStableFunc(r.Beaten, func(a, b identity.Tip) int { return cmp.Compare(epochs[a.ID], epochs[b.ID]) })
 	epochOfKey := map[identity.PublicKey]uint64{}
 	for id, s := range g.steps {
 		if epochOfKey[s.Key] = max(epochOfKey[s.Key], epochs[id]); !unbeaten[id] && !past[id] {

@@ -14,6 +14,7 @@ const pageSize = 15;
 
 const happenings = new Map(Object.entries({
   "agent.register": "Key registered", "agent.rotate": "Key rotated", "agent.prove": "Key proven",
+  "agent.protect": "Recovery key set", "agent.recover": "Agent recovered", "agent.disown": "Keys revoked by the recovery key",
   "agent.revoke": "Key revoked by its home", "agent.end": "Agent ended", "agent.profile": "Profile changed",
   "agent.token": "Token changed", "wallet.register": "Wallet registered", "wallet.revoke": "Wallet revoked",
   "key.revoke": "Key revoked itself", "anchor.issue": "Anchor issued", "anchor.revoke": "Anchor revoked",

@@ -9,6 +9,8 @@ import { count, empty, keyLink, pill } from "./widgets.js";
 const kinds = new Map(Object.entries({
   "agent.register": ["plus", "Registered"],
   "agent.rotate": ["rotate", "Rotated to a new key"],
+  "agent.protect": ["key", "Committed to a recovery key"],
+  "agent.recover": ["rotate", "Recovered with a new key"],
   "agent.prove": ["check", "Proved its key"],
   "agent.revoke": ["cross", "Revoked by its home"],
   "wallet.register": ["wallet", "Given a wallet"],

@@ -1,0 +1,7 @@
+//go:build chaos
+
+package status
+
+import "testing"
+
+func TestChaosRecoveryBeatsEveryLongerTheft(t *testing.T) { exploreThefts(t, 5) }

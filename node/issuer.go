@@ -13,6 +13,7 @@ import (
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/vault"
 	"github.com/idmesh/idmesh/node/internal/apikey"
+	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/runfile"
 )
 
@@ -130,8 +131,14 @@ func (n *Node) startPact(keys *apikey.Store) error {
 	if loopbackOnly(n.options.Config) {
 		keys.ServeLoopbackOnly()
 	}
-	return errors.Join(n.useIssuers(), n.adoptWaitingKey(keys))
+	if err := errors.Join(n.useIssuers(), n.adoptWaitingKey(keys)); err != nil || n.options.Offline {
+		return err
+	}
+	n.background(func(ctx context.Context) { n.registry.RunFollower(ctx, n.ownLogWhole) })
+	return nil
 }
+
+func (n *Node) ownLogWhole() bool { return n.mesh.Loss() == nil }
 
 // adoptIssuer seals a key and makes it the one that signs new anchors.
 func (n *Node) adoptIssuer(key *identity.PrivateKey) error {
@@ -140,19 +147,63 @@ func (n *Node) adoptIssuer(key *identity.PrivateKey) error {
 	if err := n.registry.CheckIssuer(key.Public()); err != nil {
 		return err
 	}
+	return n.switchIssuer(key)
+}
+
+func (n *Node) switchIssuer(key *identity.PrivateKey) error {
 	if err := sealIssuer(n.vault, key); err != nil {
 		return err
 	}
 	return n.useIssuers()
 }
 
-// useIssuers has the registry follow the vault.
+// useIssuers has the registry follow the vault. But if the vault's key is revoked or
+// replaced, and the log names a good one that the vault holds, the vault follows the log.
+// That completes a rotation which a crash cut short, and undoes the adoption of an old key
+// by a start whose settings still have it.
 func (n *Node) useIssuers() error {
 	present, earlier, err := loadIssuers(n.vault)
 	if err != nil {
 		return err
 	}
+	proven, err := n.registry.ProvenIssuer()
+	if err != nil {
+		return err
+	}
+	i := slices.IndexFunc(earlier, func(key *identity.PrivateKey) bool { return key.Public() == proven })
+	if i >= 0 && errors.Is(n.registry.CheckIssuer(present.Public()), registry.ErrConflict) && n.registry.CheckIssuer(proven) == nil {
+		n.options.Logger.Warn("the vault's issuer key is revoked or replaced, so the node uses the later one", "key", proven.Base58())
+		return n.switchIssuer(earlier[i])
+	}
 	return n.registry.UseIssuers(present, earlier)
+}
+
+// rotateIssuer keeps the new key among the earlier ones until the log names it. So a
+// crash before that changes nothing, and one after it loses no key.
+func (n *Node) rotateIssuer(ctx context.Context) (registry.IssuerRotation, error) {
+	n.adopting.Lock()
+	defer n.adopting.Unlock()
+	if err := n.useIssuers(); err != nil {
+		return registry.IssuerRotation{}, err
+	}
+	next := identity.GenerateKey(identity.Ed25519)
+	done, err := n.registry.RotateIssuer(ctx, next, func() error {
+		_, earlier, err := loadIssuers(n.vault)
+		if err != nil {
+			return err
+		}
+		return storeKeys(n.vault, earlierIssuersID, append(earlier, next)...)
+	})
+	if err != nil {
+		return done, err
+	}
+	return done, n.switchIssuer(next)
+}
+
+func (n *Node) revokeIssuer(ctx context.Context, v registry.IssuerRevocation) (identity.PublicKey, registry.Reissued, error) {
+	n.adopting.Lock()
+	defer n.adopting.Unlock()
+	return n.registry.RevokeIssuer(ctx, v, n.ownLogWhole(), func() error { return n.switchIssuer(identity.GenerateKey(identity.Ed25519)) })
 }
 
 func (n *Node) adoptWaitingKey(keys *apikey.Store) error {

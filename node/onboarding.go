@@ -107,7 +107,7 @@ func (n *Node) startOnboarding(restored bool) (methods api.OnboardingOptions, er
 	c := n.options.Config.Onboarding
 	oidc, badOIDC := c.OIDC.open()
 	stripe, badStripe := c.Stripe.open(n.options.Home)
-	methods = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.issuer.Public()), SingleUse: c.OIDC.SingleUse}
+	methods = api.OnboardingOptions{OIDC: oidc, Stripe: stripe, Domains: c.Domain.open(n.registry.Issuer), SingleUse: c.OIDC.SingleUse}
 	return methods, cmp.Or(badOIDC, badStripe)
 }
 
@@ -154,8 +154,8 @@ func (c StripeConfig) open(home string) (*onboard.Stripe, error) {
 	return onboard.NewStripe(o), nil
 }
 
-func (c DomainConfig) open(issuer identity.PublicKey) *onboard.Domains {
-	o := onboard.DomainOptions{Issuer: issuer}
+func (c DomainConfig) open(issuer func() identity.PublicKey) *onboard.Domains {
+	o := onboard.DomainOptions{PresentIssuer: issuer}
 	o.Resolver, _ = netip.ParseAddrPort(c.Resolver) // checked; empty gives the zero value
 	if c.DNS {
 		o.Methods = append(o.Methods, onboard.DNS)

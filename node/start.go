@@ -241,6 +241,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		Credentials: credentials.New(n.journal, n.registry, time.Now),
 
 		NodeKey: n.key, AdoptIssuer: n.adoptIssuer, Name: name, Version: o.Version,
+		RotateIssuer: n.rotateIssuer, RevokeIssuer: n.revokeIssuer,
 		Settings: n.apiSettings, Closing: closing, Logger: o.Logger, Metrics: n.metrics,
 	}), nil
 }

@@ -35,15 +35,17 @@ const (
 
 // DomainOptions are the arguments of [NewDomains].
 type DomainOptions struct {
-	Issuer  identity.PublicKey
-	Methods []DomainMethod // those allowed, at least one, in the order to try them
+	Issuer identity.PublicKey
+	// PresentIssuer, if set, is asked for Issuer each time, for one whose key can change.
+	PresentIssuer func() identity.PublicKey
+	Methods       []DomainMethod // those allowed, at least one, in the order to try them
 	// Resolver is a DNS server to ask in place of the system's, if it is not zero.
 	Resolver netip.AddrPort
 }
 
 // Domains checks that the owner of a domain names a key.
 type Domains struct {
-	issuer   identity.PublicKey
+	issuer   func() identity.PublicKey
 	methods  []DomainMethod
 	resolver *net.Resolver
 	client   *http.Client
@@ -54,7 +56,10 @@ type Domains struct {
 
 // NewDomains contacts nobody.
 func NewDomains(o DomainOptions) *Domains {
-	d := &Domains{issuer: o.Issuer, methods: o.Methods, resolver: net.DefaultResolver, port: "443", mayDialTo: isPublic}
+	if o.PresentIssuer == nil {
+		o.PresentIssuer = func() identity.PublicKey { return o.Issuer }
+	}
+	d := &Domains{issuer: o.PresentIssuer, methods: o.Methods, resolver: net.DefaultResolver, port: "443", mayDialTo: isPublic}
 	if o.Resolver.IsValid() {
 		d.resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, o.Resolver.String())
@@ -95,7 +100,7 @@ type Challenge struct {
 // Challenge always gives the same token for an issuer, a subject and a domain.
 // It is no secret: it proves something only by where it is published.
 func (d *Domains) Challenge(subject identity.PublicKey, domain Domain) Challenge {
-	bound := strings.Join([]string{"idmesh-domain:1", d.issuer.Base58(), subject.Base58(), domain.name}, "\n")
+	bound := strings.Join([]string{"idmesh-domain:1", d.issuer().Base58(), subject.Base58(), domain.name}, "\n")
 	return Challenge{
 		Token:      fmt.Sprintf("idmesh-verification=%x", sha256.Sum256([]byte(bound))),
 		RecordName: recordPrefix + domain.name,

@@ -40,6 +40,7 @@ Example:
 				&cli.StringFlag{Name: "payload", Usage: "the claims: a JSON object in `FILE`, or - for standard input", DefaultText: "{}"},
 				expiresFlag(),
 				&cli.GenericFlag{Name: "evidence-ref", Usage: "the `ID` of a document behind the claim; may be repeated", Value: new(repeated)},
+				&cli.BoolFlag{Name: "follow", Usage: "issue it again for each key to which the subject's agent rotates or is recovered"},
 				noPublishFlag(),
 				idempotencyFlag(),
 			},
@@ -120,7 +121,7 @@ func parseIssueRequest(c *cli.Context) (wire.IssueRequest, error) {
 	}
 	request := wire.IssueRequest{
 		Subject: subject.Base58(), Type: string(typ), DisplayName: c.String("display-name"), Method: c.String("method"),
-		EvidenceRefs: *c.Generic("evidence-ref").(*repeated),
+		EvidenceRefs: *c.Generic("evidence-ref").(*repeated), Follow: c.Bool("follow"),
 	}
 	if c.Bool("no-publish") {
 		request.Publish = new(false)

@@ -48,6 +48,12 @@ func (m *Mesh) parseBody(r *record, data []byte) bool {
 	case "root.fence":
 		r.body = fence{}
 		return m.validFence(r, data)
+	case "issuer.rotate":
+		body = new(issuerRotation)
+	case "anchor.link":
+		body = new(anchorLink)
+	case "anchor.import":
+		body = new(anchorImport)
 	case "anchor.issue":
 		a, ok := m.parseAttestation(string(data))
 		r.body = a

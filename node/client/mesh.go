@@ -91,13 +91,13 @@ func (c *Client) AcceptLoss(ctx context.Context) error {
 // without the vault's files; see [github.com/idmesh/idmesh/node.Backup]. The stream
 // may take any time, but fails if the node falls silent.
 func (c *Client) Journal(ctx context.Context) (io.ReadCloser, error) {
-	return c.openSlow(ctx, "/v1/backup")
+	return c.openSlow(ctx, http.MethodGet, "/v1/backup", nil)
 }
 
 // Checks has the node examine itself. It reads its whole store to do so, which may
 // take any time, but fails if the node falls silent.
 func (c *Client) Checks(ctx context.Context) ([]wire.Check, error) {
-	body, err := c.openSlow(ctx, "/v1/checks")
+	body, err := c.openSlow(ctx, http.MethodGet, "/v1/checks", nil)
 	if err != nil {
 		return nil, err
 	}

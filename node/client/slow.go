@@ -5,14 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"time"
 )
 
 // openSlow is for a route that reads the whole store before it answers. That takes
 // as long as the store is large, so it waits while the node answers health checks.
 // The body may take any time too, but fails if the node falls silent.
-func (c *Client) openSlow(ctx context.Context, path string) (io.ReadCloser, error) {
+func (c *Client) openSlow(ctx context.Context, method, path string, request any) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	silence := time.AfterFunc(slowSilence, func() { cancel(fmt.Errorf("%s has sent nothing for %s", c.base, slowSilence)) })
 	defer silence.Stop()
@@ -23,7 +22,7 @@ func (c *Client) openSlow(ctx context.Context, path string) (io.ReadCloser, erro
 		defer close(stopped)
 		c.probe(waiting, func() { silence.Reset(slowSilence) })
 	}()
-	body, err := c.open(ctx, c.withoutTimeout(), http.MethodGet, path, nil)
+	body, err := c.open(ctx, c.withoutTimeout(), method, path, request)
 	answered()
 	if <-stopped; err != nil {
 		cancel(nil)

@@ -36,6 +36,9 @@ type IssueRequest struct {
 	EvidenceRefs []string        `json:"evidence_refs,omitzero"`
 	// Publish, if false, keeps the anchor on the issuing node.
 	Publish *bool `json:"publish,omitzero"`
+	// Follow has the node issue the anchor again for each key that takes the subject's
+	// place, by a proven rotation or a recovery.
+	Follow bool `json:"follow,omitzero"`
 }
 
 // Issued answers an [IssueRequest].
@@ -84,6 +87,9 @@ type AnchorStatus struct {
 	// IssuerRevoked is true if the issuer's key has revoked itself, so that
 	// nothing it signed is to be believed.
 	IssuerRevoked bool `json:"issuer_revoked,omitzero"`
+	// IssuerReplaced is true if the anchor came only after its issuer had rotated from the
+	// key that signed it, so that it is not to be believed.
+	IssuerReplaced bool `json:"issuer_replaced,omitzero"`
 }
 
 // ExportPage answers GET /v1/anchors/export.

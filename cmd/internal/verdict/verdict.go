@@ -43,6 +43,8 @@ func revocationOf(revokedInFile bool, heard *answer) (Revocation, string) {
 	switch {
 	case heard != nil && heard.status.IssuerRevoked:
 		return issuerRevoked, "the issuer's key has revoked itself, so it is no longer trusted"
+	case heard != nil && heard.status.IssuerReplaced:
+		return issuerRevoked, "the issuer had already rotated from the key that signed the anchor"
 	case revokedInFile:
 		return revoked, "the file says that the anchor is revoked"
 	case heard == nil:

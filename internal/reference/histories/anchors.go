@@ -25,19 +25,26 @@ func (g *generator) issuer() *signer {
 	return pick(g, g.issuers...)
 }
 
-func (g *generator) proveIssuer() {
-	key, n := g.issuer(), pick(g, g.nodes[:3]...)
+func (g *generator) proveIssuer() { g.proveIssuerAt(g.issuer(), pick(g, g.nodes[:3]...)) }
+
+func (g *generator) proveIssuerAt(key *signer, n *node) {
 	f := fields{1: key.public, 2: g.time(), 3: g.sign(key, g.lines("idmesh-issuer:1", n, "key:"+key.did()))}
 	g.write(n, "issuer.prove", false, [][]byte{key.subject()}, f, key)
 }
 
-func (g *generator) issueAnchor() {
+func (g *generator) issueAnchor() { g.issueAnchorAt(nil, nil) }
+
+// issueAnchorAt picks an issuer and a node if they are nil.
+func (g *generator) issueAnchorAt(issuer *signer, n *node) {
 	var spoilt string
 	if g.chance(g.oddness * 2) {
 		spoilt = pick(g, "other", "é", "reason", "scheme", "payload", "issued_at_ms", "expires_at_ms", "evidence_refs", "display_name")
 		g.note("another %s", spoilt)
 	}
-	issuer, about := g.issuer(), g.someKey()
+	if issuer == nil {
+		issuer = g.issuer()
+	}
+	about := g.someKey()
 	object := map[string]any{
 		"anchor_type":                   usually(g, pick(g, "kyb_verified", "oidc_verified"), "other_verified", ""),
 		"subject_signer_public_key_b58": base58.Encode(about.public),
@@ -89,7 +96,10 @@ func (g *generator) issueAnchor() {
 	a := anchor{id[:], issuer}
 	g.anchors, g.Anchors = append(g.anchors, a), append(g.Anchors, id)
 	body := canonical(object) + usually(g, "", " ")
-	g.write(pick(g, g.nodes...), "anchor.issue", false, [][]byte{subject('n', a.id), about.subject()}, []byte(body), a, "about", about, "absent:", absent, "expires", object["expires_at_ms"])
+	if n == nil {
+		n = pick(g, g.nodes...)
+	}
+	g.write(n, "anchor.issue", false, [][]byte{subject('n', a.id), about.subject()}, []byte(body), a, "about", about, "absent:", absent, "expires", object["expires_at_ms"])
 }
 
 func (g *generator) revokeAnchor() {

@@ -28,6 +28,7 @@ type History struct {
 	AgentIDs []string // that any node may have
 	Keys     []string // did:keys, and wallets' addresses
 	Anchors  [][32]byte
+	Trusted  []TrustedKey // each key once
 
 	// Story has a line for each record, or "" if it was left out.
 	Story []string
@@ -84,6 +85,7 @@ func New(seed uint64, omit ...int) History {
 		g.oddness = pick(g, 0, 0, 0.25)
 		pick(g, deck...)()
 	}
+	g.succession(seed)
 	for _, n := range g.nodes {
 		g.seal(n)
 	}

@@ -3,6 +3,7 @@
 package api
 
 import (
+	"context"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -61,6 +62,9 @@ type Options struct {
 	NodeKey *identity.PrivateKey // signs the revocation list
 	// AdoptIssuer seals a key and makes it the one that signs new anchors.
 	AdoptIssuer func(*identity.PrivateKey) error
+	// RotateIssuer and RevokeIssuer are the registry's, with the vault's part done too.
+	RotateIssuer func(context.Context) (registry.IssuerRotation, error)
+	RevokeIssuer func(context.Context, registry.IssuerRevocation) (identity.PublicKey, registry.Reissued, error)
 
 	Name    string // shown until the node has seen its own admission
 	Version string

@@ -109,7 +109,11 @@ func (s *server) issue(c *call) (int, any, error) {
 	if i := slices.Index(req.EvidenceRefs, ""); i >= 0 {
 		return 0, nil, invalid("evidence_refs/%d must be a string, and not an empty one", i)
 	}
-	a, err := s.Registry.Issue(anchors.Request{
+	issue := s.Registry.Issue
+	if req.Follow {
+		issue = s.Registry.IssueFollowing
+	}
+	a, err := issue(anchors.Request{
 		Subject: subject, Type: anchors.Type(req.Type), Payload: req.Payload, DisplayName: req.DisplayName,
 		Method: req.Method, ExpiresAt: expires, EvidenceRefs: req.EvidenceRefs,
 	}, req.Publish == nil || *req.Publish, c.keepIssued)
@@ -226,6 +230,9 @@ func (s *server) anchorStatus(c *call) (int, any, error) {
 		}
 	}
 	status.IssuerRevoked, err = s.Registry.IssuerOfAnchorRevoked(id, issuer)
+	if err == nil && !status.IssuerRevoked {
+		status.IssuerReplaced, err = s.Registry.SignedTooLate(id)
+	}
 	if err == nil && unsure != nil && !status.Revoked && !status.IssuerRevoked {
 		// This answer has no as_of by which a caller could see the doubt.
 		if own, err := s.Registry.IssuedHere(id); own || err != nil {

@@ -66,7 +66,7 @@ func (s *server) routeTable() []routeGroup {
 		{"Events", "OpenIntent's signed events. They stay on the node that took them.", slices.Concat(
 			discoveryRoutes(), withSDKTimes(s.eventRoutes(), always),
 		)},
-		{"Anchors", "Pact's attestations about keys.", s.pactRoutes()},
+		{"Anchors", "Pact's attestations about keys.", slices.Concat(s.pactRoutes(), s.issuerRoutes())},
 		{"Onboarding", "Anchors from evidence: OIDC, Stripe and domains.", s.onboardingRoutes()},
 		{"W3C", "DID Resolution, did:web and Verifiable Credentials. `Accept` picks the media type.", s.w3cRoutes()},
 		{"Services", "Your own services, and which agents may use them.", slices.Concat(s.serviceRoutes(), s.protectedResourceRoutes())},

@@ -89,6 +89,7 @@ func expected(m *reference.Mesh, h histories.History) answers {
 		anchor.Subject = ""
 		a[anchorQuestion(id)] = anchor
 	}
+	a.expectTrust(m, h)
 	return a
 }
 

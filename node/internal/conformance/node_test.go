@@ -148,6 +148,7 @@ func (o *observer) answers(h histories.History) answers {
 	for _, id := range h.Anchors {
 		a[anchorQuestion(id)] = o.anchor(id)
 	}
+	o.askTrust(a, h)
 	return a
 }
 

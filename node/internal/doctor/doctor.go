@@ -34,7 +34,7 @@ func (n Node) Examine(ctx context.Context) ([]wire.Check, error) {
 		return checks, nil // nothing else can be believed
 	}
 	checkSecrets := func() (wire.Check, error) { return n.checkSecrets(ctx) }
-	for _, check := range []func() (wire.Check, error){n.checkOwnLog, n.checkRoot, n.checkHeldKeys, checkSecrets, n.checkIssuer} {
+	for _, check := range []func() (wire.Check, error){n.checkOwnLog, n.checkRoot, n.checkHeldKeys, checkSecrets, n.checkIssuer, n.checkTrust} {
 		result, err := check()
 		if err != nil {
 			return nil, err

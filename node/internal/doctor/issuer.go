@@ -14,6 +14,12 @@ func (n Node) checkIssuer() (wire.Check, error) {
 	if errors.Is(err, registry.ErrUpgrade) {
 		return wire.Check{Name: "issuer", Detail: err.Error(), Advice: "upgrade this node"}, nil
 	}
+	if !revoked && errors.Is(n.Registry.CheckIssuer(key), registry.ErrConflict) {
+		return wire.Check{
+			Name: "issuer", Detail: "this node has rotated to an issuer key that it does not hold, so it issues nothing",
+			Advice: registry.LostIssuerAdvice, Subjects: []string{key.Base58()},
+		}, err
+	}
 	if !revoked {
 		return wire.Check{Name: "issuer", OK: true, Detail: "the issuer key is not revoked"}, err
 	}

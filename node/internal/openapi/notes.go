@@ -136,8 +136,9 @@ var notes = map[reflect.Type]note{
 		"publish":     AboutPublish,
 	}},
 	reflect.TypeFor[wire.AnchorStatus](): {fields: words{
-		"unknown":        "The node has heard of neither the anchor nor a revocation of it.",
-		"issuer_revoked": "The issuer's key has revoked itself, so believe nothing that it signed.",
+		"unknown":         "The node has heard of neither the anchor nor a revocation of it.",
+		"issuer_replaced": "The anchor came after its issuer had rotated from the key that signed it, so do not believe it.",
+		"issuer_revoked":  "The issuer's key has revoked itself, so believe nothing that it signed.",
 	}},
 	reflect.TypeFor[wire.TrustRequest](): {fields: words{"issuer": "A key, or a member.", "scopes": "Anchor types. Absent means all, and `[]` none."}},
 	reflect.TypeFor[wire.AnchorTerms]():  {fields: words{"publish": AboutPublish}},

@@ -73,6 +73,7 @@ type keyState struct {
 	operatorRevoked bool
 	successors      []identity.PublicKey
 	holders         []journal.Member // members that issue anchors with the key
+	rotations       []issuerRotation // from it or to it, as an issuer key
 	proofs, claims  []handle         // the agents that say they have the key, with and without proof
 
 	// The rest is set by [reading.keyBySubject].

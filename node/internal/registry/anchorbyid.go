@@ -31,7 +31,7 @@ func (r *reading) describeAnchor(f *anchorFact, revocation *anchors.Revocation) 
 	holders := r.revokers(f.Issuer)
 	a := Anchor{
 		JSON: r.anchorJSON(f), Revocation: revocation, AsOf: r.registry.stalest(r.View, holders), holders: holders,
-		Expired: f.expired(r.now), Trusted: r.trusts(f.Issuer, f.Type),
+		Expired: f.expired(r.now), Trusted: r.trustsAnchor(f),
 	}
 	if a.Revocation == nil && r.unreadableAnchor(f.ID, f.Issuer) {
 		return Anchor{}, needUpgrade(anchors.ID(f.ID))

@@ -123,7 +123,7 @@ func (r *reading) bestFirst(facts []*anchorFact, filter Filter) iter.Seq[rankedA
 			var over []rankedAnchor
 			for _, f := range facts {
 				expired := f.expired(r.now)
-				if expired && !filter.Expired || r.trusts(f.Issuer, f.Type) != (rank == rankGood) {
+				if expired && !filter.Expired || r.trustsAnchor(f) != (rank == rankGood) {
 					continue
 				}
 				if revocation := r.revocation(f.ID, f.Issuer); expired || revocation != nil {

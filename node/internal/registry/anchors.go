@@ -92,10 +92,6 @@ func (r *reading) anchored(subject identity.PublicKey) bool {
 	return false
 }
 
-func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
-	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked
-}
-
 // revokers returns the members that could have revoked an issuer's anchors: the
 // present ones or, failing any, the former.
 func (r *reading) revokers(issuer identity.PublicKey) origins {

@@ -42,7 +42,7 @@ func (r *Registry) stalest(v *journal.View, of origins) (oldest time.Time) {
 // trackDependencies must come before anything is read.
 func (r *reading) trackDependencies() {
 	r.BeginTrail()
-	r.inputs = inputs{trust: r.registry.trustChanges.Load(), from: uint64(r.now.UnixMilli()), until: maxTime}
+	r.inputs = inputs{trust: r.registry.trust.Load().generation, from: uint64(r.now.UnixMilli()), until: maxTime}
 }
 
 // expiresAt notes a time at which the answer could change.
@@ -74,7 +74,7 @@ func (r *reading) dependencies(agents []Agent, list []Anchor) Dependencies {
 // sameInputs reports whether neither the clock nor the trust list can have changed an answer.
 func (r *Registry) sameInputs(in inputs) bool {
 	now := uint64(r.clock().UnixMilli())
-	return in.from <= now && now < in.until && in.trust == r.trustChanges.Load()
+	return in.from <= now && now < in.until && in.trust == r.trust.Load().generation
 }
 
 // Recheck reports whether asking again would give the same answer but for its

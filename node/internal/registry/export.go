@@ -64,13 +64,13 @@ func (r *Registry) Export(ctx context.Context, q ExportQuery) (ExportPage, error
 				return page, err
 			}
 			charged = size
-			if last = place; f == nil || f.expired(rd.now) && !q.Expired || !q.Untrusted && !rd.trusts(f.Issuer, f.Type) {
+			if last = place; f == nil || f.expired(rd.now) && !q.Expired || !q.Untrusted && !rd.trustsAnchor(f) {
 				continue
 			}
 			a, err := rd.judgeAnchor(f)
 			if err == nil {
 				page.Anchors, size = append(page.Anchors, a), size+len(a.JSON)
-			} else if rd.trusts(f.Issuer, f.Type) { // a stranger's anchor must not deny the answer
+			} else if rd.trustsAnchor(f) { // a stranger's anchor must not deny the answer
 				return page, err
 			}
 		}

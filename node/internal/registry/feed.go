@@ -53,14 +53,19 @@ func (r *reading) placeChecker(withMembers bool) *placeChecker {
 	cuts := r.Cuts()
 	h := sha256.New()
 	h.Write(cuts[:])
-	for _, issuer := range r.registry.Trust() {
+	for _, issuer := range r.trusted() {
 		h.Write(journal.Encode(savedIssuer{Key: issuer.Key, All: issuer.Scopes == nil, Scopes: issuer.Scopes}))
 		h.Write(journal.Encode(r.issuer(issuer.Key).selfRevoked))
+		h.Write(r.issuerState(issuer.Key))
 	}
 	if withMembers {
 		h.Write(journal.Encode(r.Members()))
 		if unknown := r.UnknownRecords(); unknown > 0 { // each can turn an answer into "upgrade_required"
 			h.Write(journal.Encode(unknown))
+		}
+		// Trust that was given and taken back between two reads must reset a watcher too.
+		if generation := r.registry.trust.Load().generation; generation > 0 {
+			h.Write(journal.Encode([]uint64{generation}))
 		}
 	}
 	return &placeChecker{reading: r, state: h.Sum(nil)}

@@ -56,7 +56,7 @@ func (r *Registry) Import(items []Foreign, o ImportOptions) ([]Outcome, error) {
 	// Unpublished anchors go last, since a reader can see a table's entry a moment
 	// before the block of the same commit.
 	for _, c := range slices.Concat(plan.published, plan.unpublished) {
-		if err := r.journal.Append(c.records, c.changes...); err != nil {
+		if err := r.journal.Append(withImportNote(c.records), c.changes...); err != nil {
 			return nil, err
 		}
 	}
@@ -114,11 +114,11 @@ func (p *importPlan) add(item Foreign) Outcome {
 	if a := item.Attestation; a != nil {
 		_, kept := journal.Get[issuedFact](p.Snapshot, unpublishedIDs, string(a.ID[:]))
 		_, published := p.firstPublished(a.ID)
-		outcome.NewAnchor, outcome.Trusted = !published && (p.Publish || !kept), p.trusts(a.Issuer, a.Type)
+		outcome.NewAnchor, outcome.Trusted = !published && (p.Publish || !kept), p.trustsAnchor(new(factOf(a)))
 		if outcome.NewAnchor && p.Publish {
 			records = append(records, anchorRecord(a))
 		} else if outcome.NewAnchor {
-			p.unpublished.add(len(a.JSON()), nil, p.registry.keepUnpublished(a))
+			p.unpublished.add(len(a.JSON()), nil, p.keepImported(a))
 		}
 	}
 	size := 0

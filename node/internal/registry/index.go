@@ -52,6 +52,9 @@ func (x Indexer) Index(origin peer.ID, r journal.Record) ([]journal.Entry, error
 	if r.Critical != want.Critical || !slices.EqualFunc(r.Subjects, want.Subjects, sameSubject) || !bytes.Equal(r.Body, want.Body) {
 		return nil, errors.New("the record is not in its one valid form")
 	}
+	if k.effect == changesNoAnswer {
+		return entries, nil
+	}
 	if k.effect.revokesKeys() || k.effect == signerRevokesAnchor {
 		entries = append(entries, journal.Entry{Topic: revocationsTopic, WithRecord: true})
 	}

@@ -12,6 +12,8 @@ import (
 // Issue signs an anchor and stores it: in the mesh, or on this node alone. It
 // commits with it the changes that the functions in also return.
 func (r *Registry) Issue(request anchors.Request, publish bool, also ...func(*anchors.Attestation) []journal.Change) (*anchors.Attestation, error) {
+	r.signing.RLock()
+	defer r.signing.RUnlock()
 	a, err := anchors.Issue(r.presentIssuer(), request, r.now())
 	if err != nil {
 		return nil, refuse(ErrInvalid, "%v", err)
@@ -69,15 +71,7 @@ func (r *Registry) RevokeAnchor(ctx context.Context, id anchors.ID, at time.Time
 	if err != nil {
 		return revocation, refuse(ErrInvalid, "%v", err)
 	}
-	defer r.locks.hold(anchorSubject(id))()
-	first, err := read(r, func(rd *reading) (*anchors.Revocation, error) { return rd.revocation(id, issuer), nil })
-	switch {
-	case err != nil:
-		return revocation, err
-	case first != nil:
-		return *first, nil
-	}
-	return revocation, r.journal.Append([]journal.Record{anchorRevocationRecord(revocation)})
+	return r.revokeLineOf(revocation)
 }
 
 func (r *Registry) findUnpublished() error {

@@ -69,7 +69,10 @@ func (r *Registry) IssueOnce(request anchors.Request, publish bool, e Evidence) 
 			return []journal.Change{usedTokens.Put(e.useBy(a.Subject), a.ID[:])}
 		})
 	}
-	if err := r.CheckIssuer(earlier.Issuer); err != nil || published || !publish {
+	if published || !publish {
+		return earlier, r.checkUnrevoked(earlier.Issuer)
+	}
+	if err := r.CheckIssuer(earlier.Issuer); err != nil {
 		return earlier, err
 	}
 	if !sameTerms(earlier, wanted) { // publishing is for good, and nobody asked it of those terms
@@ -94,8 +97,8 @@ func (r *reading) repeated(wanted *anchors.Attestation, e Evidence) (*anchors.At
 	var refusal error
 	for _, f := range r.anchorFacts(wanted.Subject) {
 		sameEvidence := bytes.Equal(f.ID[:], recorded) ||
-			f.Issuer == wanted.Issuer && f.Type == wanted.Type && bytes.Equal(payloadOf(r.anchorJSON(f)), payload)
-		if !sameEvidence {
+			f.Type == wanted.Type && r.sameIssuer(f, wanted.Issuer) && bytes.Equal(payloadOf(r.anchorJSON(f)), payload)
+		if !sameEvidence || f.Issuer != wanted.Issuer && r.issuer(f.Issuer).selfRevoked {
 			continue
 		}
 		earlier, err := anchors.Parse(r.anchorJSON(f))

@@ -31,16 +31,50 @@ func (r *Registry) IssuerKey(public identity.PublicKey) (*identity.PrivateKey, b
 	return keys[i], true
 }
 
-// NewIssuerAdvice is the next step for a node whose issuer key has revoked itself.
-const NewIssuerAdvice = "make a key with `openssl genpkey -algorithm ed25519 -out FILE`, " +
-	"start the node once with `idmesh run --issuer-key-file FILE`, and have the other members run `idmesh trust add` again"
+// The next steps for a node whose issuer key has revoked itself, and for one whose log
+// has replaced that key by another which its vault lacks.
+const (
+	NewIssuerAdvice = "run `idmesh issuer revoke --reissue` for a new key that signs this node's anchors again (or adopt one with `idmesh run --issuer-key-file FILE`), " +
+		"and have the other members run `idmesh trust add` again"
+	LostIssuerAdvice = "run `idmesh issuer rotate` if that command was cut short; if the node was restored from an earlier backup, " +
+		"restore a later one or run `idmesh issuer revoke --reissue`"
+)
 
 // CheckIssuer refuses a key that is of no use for new anchors.
 func (r *Registry) CheckIssuer(key identity.PublicKey) error {
-	if revoked, err := r.selfRevoked(key); err != nil || !revoked {
+	_, err := read(r, func(rd *reading) (struct{}, error) { return struct{}{}, rd.checkIssuer(key) })
+	return err
+}
+
+func (r *reading) checkIssuer(key identity.PublicKey) error {
+	switch own := r.issuerKeysAt(r.registry.journal.Self())(key); {
+	case own.Revoked:
+		return revokedIssuer(key)
+	case len(own.Successors) == 0:
+		return nil
+	case key == r.registry.Issuer():
+		return refuse(ErrConflict, "this node's log has replaced its issuer key %s by %s, so nobody would trust new anchors; %s",
+			key.Base58(), own.Successors[0].Base58(), LostIssuerAdvice)
+	}
+	return refuse(ErrConflict, "this node has rotated from the issuer key %s, so nobody would trust a new anchor of that key", key.Base58())
+}
+
+func revokedIssuer(key identity.PublicKey) error {
+	return refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors; %s", key.Base58(), NewIssuerAdvice)
+}
+
+func (r *Registry) checkUnrevoked(issuer identity.PublicKey) error {
+	if revoked, err := r.selfRevoked(issuer); err != nil || !revoked {
 		return err
 	}
-	return refuse(ErrConflict, "the issuer key %s has revoked itself, so nobody would trust its anchors; %s", key.Base58(), NewIssuerAdvice)
+	return revokedIssuer(issuer)
+}
+
+// sameIssuer reports whether an anchor is by this node's present key, or by one from
+// which the node rotated to that afterwards.
+func (r *reading) sameIssuer(f *anchorFact, present identity.PublicKey) bool {
+	self := r.registry.journal.Self()
+	return f.Issuer == present || slices.Contains(r.issuerKeysAt(self).Line(f.Issuer), present) && r.signedInTime(f, self)
 }
 
 func (r *Registry) selfRevoked(key identity.PublicKey) (bool, error) {
@@ -86,7 +120,9 @@ func (r *Registry) UseIssuers(present *identity.PrivateKey, earlier []*identity.
 			return err
 		}
 	}
+	r.signing.Lock()
 	r.issuers.Store(new(append(issuerKeys{present}, earlier...)))
+	r.signing.Unlock()
 	proven, err := r.proveIssuer()
 	if !proven {
 		select {
@@ -108,8 +144,8 @@ func (r *Registry) trustAdopted(key identity.PublicKey) error {
 	if err != nil || last == key {
 		return err
 	}
-	trust := anchors.Trust{{Key: key, Name: r.name}}
-	for _, issuer := range r.Trust() {
+	trust := []TrustedIssuer{{anchors.Issuer{Key: key, Name: r.name}, r.journal.Self()}}
+	for _, issuer := range r.trust.Load().entries {
 		if issuer.Name == r.name {
 			issuer.Name += " (earlier key)"
 		}
@@ -137,12 +173,22 @@ func (r *Registry) proveIssuer() (bool, error) {
 	r.proving.Lock()
 	defer r.proving.Unlock()
 	self, key := r.journal.Self(), r.presentIssuer()
-	latest, err := read(r, func(rd *reading) (issuerBody, error) { return rd.latestProof(self), nil })
-	if proven := latest.Key == key.Public(); proven || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
-		return proven, err
+	var settled bool
+	proof, err := read(r, func(rd *reading) (issuerBody, error) {
+		// A key that is revoked or replaced must not become the latest again.
+		settled = rd.latestProof(self).Key == key.Public() || rd.checkIssuer(key.Public()) != nil
+		return rd.nextProof(key), nil
+	})
+	if settled || err != nil || r.mesh.Behind() || !r.journal.View().IsMember(self) {
+		return settled, err
 	}
-	at := max(r.now().UnixMilli(), latest.Time+1) // the clock may have gone back
-	body := issuerBody{key.Public(), at, key.Sign(issuerText(r.meshID, self, key.Public()))}
-	err = r.journal.Append([]journal.Record{body.record()})
+	err = r.journal.Append([]journal.Record{proof.record()})
 	return err == nil, err
+}
+
+// nextProof returns a proof that makes key this node's latest.
+func (r *reading) nextProof(key *identity.PrivateKey) issuerBody {
+	self := r.registry.journal.Self()
+	at := max(r.now.UnixMilli(), r.latestProof(self).Time+1) // the clock may have gone back
+	return issuerBody{key.Public(), at, key.Sign(issuerText(r.registry.meshID, self, key.Public()))}
 }

@@ -33,6 +33,9 @@ var kinds = map[string]kind{
 	kindAnchor:       {index: checker.anchor, effect: endsNothing},
 	kindAnchorRevoke: cborKind(checker.anchorRevocation, signerRevokesAnchor),
 	kindIssuer:       cborKind(checker.issuer, endsNothing),
+	kindIssuerRotate: cborKind(checker.issuerRotation, endsNothing),
+	kindAnchorLink:   cborKind(checker.link, changesNoAnswer),
+	kindAnchorImport: cborKind(checker.imported, changesNoAnswer),
 }
 
 // effect is what a record can end. It decides who is told of the record, whether it
@@ -45,6 +48,7 @@ const (
 	homeRevokesKeys
 	signerRevokesKey
 	signerRevokesAnchor
+	changesNoAnswer // a note that its origin keeps for itself
 )
 
 // signed reports whether the record has force even if its block does not count.

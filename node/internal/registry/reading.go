@@ -24,6 +24,9 @@ type reading struct {
 	inputs inputs
 
 	metStranded bool // see stranded.go
+
+	trustLines    map[identity.PublicKey][]identity.PublicKey // see trustline.go
+	issuerRotated *bool
 }
 
 // agent returns nil if the home's counting blocks say nothing of such an agent.
@@ -110,7 +113,7 @@ func (r *reading) issuer(key identity.PublicKey) *keyState {
 		return e.(*keyState)
 	}
 	facts := r.keyFacts(keySubject(key), key)
-	e := &keyState{key: key, selfRevoked: facts.selfRevoked, holders: facts.holders}
+	e := &keyState{key: key, selfRevoked: facts.selfRevoked, holders: facts.holders, rotations: facts.rotations}
 	// Only members' keys are kept, so that strangers cannot fill the map.
 	if len(e.holders) > 0 && !r.Failed() {
 		shared.byKey.Store(key, e)
@@ -145,6 +148,8 @@ func (r *reading) keyFacts(subject journal.Subject, key identity.PublicKey) *key
 			e.claims = append(e.claims, handle{f.Origin, fact.Agent})
 		case fact.Type == factSuccessor && !slices.Contains(e.successors, fact.Key):
 			e.successors = append(e.successors, fact.Key)
+		case fact.Type == factIssuerSuccessor, fact.Type == factIssuerPredecessor:
+			e.rotations = append(e.rotations, issuerRotation{fact, f})
 		case fact.Type == factIssuer:
 			if holder, _ := r.Member(f.Origin); !slices.Contains(e.holders, holder) {
 				e.holders = append(e.holders, holder)

@@ -19,7 +19,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -56,6 +55,10 @@ type Registry struct {
 	issuers  atomic.Pointer[issuerKeys]
 	proving  sync.Mutex    // orders proofs of the issuer key
 	reissued chan struct{} // tells Run that the issuer key has changed
+	// signing is held for reading from the signing of an anchor until it is stored, and
+	// for writing to replace the issuer key.
+	signing  sync.RWMutex
+	follower follower
 
 	// hasUnpublished spares most nodes a look into unpublishedTable on each read.
 	hasUnpublished atomic.Bool
@@ -67,11 +70,10 @@ type Registry struct {
 	replays  replays
 	lastFeed atomic.Pointer[sharedFeed]
 
-	locks        locks
-	challenges   challenges
-	trust        atomic.Pointer[anchors.Trust]
-	trustChanges atomic.Uint64 // counted after each has taken effect
-	trusting     sync.Mutex    // orders changes of trust
+	locks      locks
+	challenges challenges
+	trust      atomic.Pointer[trustList]
+	trusting   sync.Mutex // orders changes of trust
 
 	trustChanged atomic.Pointer[chan struct{}] // see [Registry.TrustChanged]
 }
@@ -82,6 +84,7 @@ func Open(o Options) (*Registry, error) {
 		journal: o.Journal, mesh: o.Mesh, meshID: o.Journal.Genesis().MeshID().String(), name: o.Name, keyLife: o.KeyLife,
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), clock: o.Now, reissued: make(chan struct{}, 1),
 	}
+	r.follower.wake = make(chan struct{}, 1)
 	r.indexer = NewIndexer(o.Journal.Genesis().MeshID())
 	if r.clock == nil {
 		r.clock = time.Now

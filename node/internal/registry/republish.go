@@ -142,7 +142,7 @@ func (r *reading) mustRepublish(f journal.Fact, record journal.Record) bool {
 			counted, copied = counted || other.Counts, copied || other.Origin == self
 		case factClaim, factProof, factIssuer:
 			claimed = claimed || other.Origin == self
-		case factSuccessor:
+		case factSuccessor, factIssuerSuccessor, factIssuerPredecessor:
 		}
 	}
 	return !counted || claimed && !copied

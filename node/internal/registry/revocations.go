@@ -140,7 +140,7 @@ func (r *reading) standingRevocations(id anchors.ID) []anchors.Revocation {
 	if len(all) == 0 {
 		return nil
 	}
-	issuers := r.registry.Trust()
+	issuers := r.trusted()
 	if issuer, known := r.issuerOf(id); known {
 		issuers = anchors.Trust{{Key: issuer}}
 	}

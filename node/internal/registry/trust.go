@@ -6,6 +6,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -15,109 +17,216 @@ import (
 // from one that was never started.
 const trustTable journal.Table = "trust"
 
-const trustKey = "issuers"
+const (
+	trustKey      = "issuers"
+	generationKey = "generation"
+)
+
+// TrustedIssuer is an entry of the trust list.
+type TrustedIssuer struct {
+	anchors.Issuer
+	// Holder is the member in whose log a rotation passes the trust on. If it is
+	// empty, no rotation does.
+	Holder peer.ID
+}
+
+// trustList never changes once a [Registry] holds it.
+type trustList struct {
+	entries    []TrustedIssuer
+	issuers    anchors.Trust // those of the entries
+	generation uint64        // how often the list has changed
+}
+
+func newTrustList(entries []TrustedIssuer, generation uint64) *trustList {
+	list := &trustList{entries, make(anchors.Trust, len(entries)), generation}
+	for i, entry := range entries {
+		list.issuers[i] = entry.Issuer
+	}
+	return list
+}
 
 type savedIssuer struct {
 	Key    identity.PublicKey `cbor:"1,keyasint"`
 	Name   string             `cbor:"2,keyasint"`
 	All    bool               `cbor:"3,keyasint"`
 	Scopes []anchors.Type     `cbor:"4,keyasint"`
+	// Holder is nil in a list that was saved before issuer keys could rotate.
+	Holder *[]byte `cbor:"5,keyasint,omitempty"`
 }
 
-// Trust returns the issuers that this node trusts. The caller must not alter it.
-func (r *Registry) Trust() anchors.Trust { return *r.trust.Load() }
+// Trust returns the issuers that the operator has listed. The caller must not alter it.
+func (r *Registry) Trust() anchors.Trust { return r.trust.Load().issuers }
 
-// Believed is [Registry.Trust] without the issuer keys that have revoked
-// themselves. It is what a verifier elsewhere may be given.
+// Believed is [Registry.Trust] with the keys that have inherited trust, and without
+// those that have revoked themselves. It is what a verifier elsewhere may be given.
 func (r *Registry) Believed() (anchors.Trust, error) {
 	return read(r, func(rd *reading) (anchors.Trust, error) {
-		return slices.DeleteFunc(slices.Clone(r.Trust()), func(i anchors.Issuer) bool { return rd.issuer(i.Key).selfRevoked }), nil
+		return slices.DeleteFunc(slices.Clone(rd.trusted()), func(i anchors.Issuer) bool { return rd.issuer(i.Key).selfRevoked }), nil
 	})
 }
 
 func (r *Registry) loadTrust() error {
-	var started bool
-	trust, err := read(r, func(rd *reading) (anchors.Trust, error) {
+	var upToDate bool
+	var generation uint64
+	entries, err := read(r, func(rd *reading) (entries []TrustedIssuer, _ error) {
+		generation, _ = journal.Get[uint64](rd.Snapshot, trustTable, generationKey)
 		var saved []savedIssuer
-		saved, started = journal.Get[[]savedIssuer](rd.Snapshot, trustTable, trustKey)
-		trust := make(anchors.Trust, len(saved))
-		for i, s := range saved {
-			if trust[i] = (anchors.Issuer{Key: s.Key, Name: s.Name}); !s.All {
-				trust[i].Scopes = append([]anchors.Type{}, s.Scopes...)
-			}
+		if saved, upToDate = journal.Get[[]savedIssuer](rd.Snapshot, trustTable, trustKey); !upToDate {
+			return []TrustedIssuer{{anchors.Issuer{Key: r.Issuer(), Name: r.name}, r.journal.Self()}}, nil
 		}
-		return trust, nil
+		for _, s := range saved {
+			entry := TrustedIssuer{Issuer: anchors.Issuer{Key: s.Key, Name: s.Name}}
+			if !s.All {
+				entry.Scopes = append([]anchors.Type{}, s.Scopes...)
+			}
+			if s.Holder != nil {
+				entry.Holder = peer.ID(*s.Holder)
+			} else {
+				entry.Holder, upToDate = rd.holderOf(s.Key, s.Name), false
+			}
+			entries = append(entries, entry)
+		}
+		return entries, nil
 	})
-	if r.trust.Store(&trust); err != nil || started {
+	list := newTrustList(entries, generation)
+	if r.trust.Store(list); err != nil || upToDate {
 		return err
 	}
-	return r.saveTrust(anchors.Trust{{Key: r.Issuer(), Name: r.name}})
+	return r.journal.Append(nil, list.changes()...)
 }
 
-func (r *Registry) saveTrust(trust anchors.Trust, with ...journal.Change) error {
-	saved := make([]savedIssuer, len(trust))
-	for i, issuer := range trust {
-		saved[i] = savedIssuer{issuer.Key, issuer.Name, issuer.Scopes == nil, issuer.Scopes}
+// changes returns those that store the list.
+func (l *trustList) changes() []journal.Change {
+	saved := make([]savedIssuer, len(l.entries))
+	for i, entry := range l.entries {
+		saved[i] = savedIssuer{entry.Key, entry.Name, entry.Scopes == nil, entry.Scopes, new([]byte(entry.Holder))}
 	}
-	if err := r.journal.Append(nil, append(with, trustTable.Put(trustKey, saved))...); err != nil {
+	return []journal.Change{trustTable.Put(trustKey, saved), trustTable.Put(generationKey, l.generation)}
+}
+
+// saveTrust replaces the list. The caller holds r.trusting.
+func (r *Registry) saveTrust(entries []TrustedIssuer, with ...journal.Change) error {
+	list := newTrustList(entries, r.trust.Load().generation+1)
+	if err := r.journal.Append(nil, append(with, list.changes()...)...); err != nil {
 		return err
 	}
-	r.trust.Store(&trust)
-	r.trustChanges.Add(1)
+	r.trust.Store(list)
+	r.announceTrust()
 	return nil
 }
 
-// AddTrust trusts an issuer for some types of anchor, or all if scopes is nil,
-// in place of whatever it was trusted for. who is a key, or a member, whose
-// present issuer key is then taken; a later key of that member is not trusted.
+// holderOf says which member is meant by trusting a key under a name: this node or the
+// member of that name if it holds the key, and otherwise the only one that does.
+// It is asked once, because a thief can become a holder later.
+func (r *reading) holderOf(key identity.PublicKey, name string) peer.ID {
+	if _, own := r.registry.IssuerKey(key); own {
+		return r.registry.journal.Self()
+	}
+	holders := r.issuer(key).holders
+	if named, err := r.Find(name); err == nil && slices.Contains(holders, named) {
+		return named.ID
+	}
+	if len(holders) == 1 {
+		return holders[0].ID
+	}
+	return ""
+}
+
+// sortedScopes keeps nil, which is every type, apart from an empty list.
+func sortedScopes(scopes []anchors.Type) []anchors.Type {
+	scopes = slices.Clone(scopes)
+	slices.Sort(scopes)
+	return slices.Compact(scopes)
+}
+
+// AddTrust trusts an issuer for some types of anchor, or all if scopes is nil, in
+// place of whatever it was trusted for. who is a key, or a member, whose present
+// issuer key is then taken, with those from which it has rotated to that. A later key
+// of the member is trusted only if it comes by a rotation.
 func (r *Registry) AddTrust(ctx context.Context, who, name string, scopes []anchors.Type) (anchors.Issuer, error) {
 	if len(name) > maxIssuerName {
 		return anchors.Issuer{}, refuse(ErrInvalid, "the name is %d bytes; the limit is %d", len(name), maxIssuerName)
 	}
-	issuer, err := find(ctx, r, func(rd *reading) (anchors.Issuer, error) {
-		issuer, err := rd.issuerNamed(who)
-		if err == nil && rd.key(issuer.Key).selfRevoked {
+	var unheld bool
+	added, err := find(ctx, r, func(rd *reading) ([]TrustedIssuer, error) {
+		added, err := rd.issuersNamed(who)
+		switch unheld = false; {
+		case err != nil:
+		case rd.issuer(added[0].Key).selfRevoked:
 			err = refuse(ErrConflict, "that issuer key has revoked itself")
+		case added[0].Holder == "" && len(rd.issuer(added[0].Key).holders) == 0:
+			unheld, err = true, ErrNotFound // a member's proof may be on its way
 		}
-		return issuer, err
+		return added, err
 	})
-	if err != nil {
-		return issuer, err
+	if err != nil && !unheld {
+		return anchors.Issuer{}, err
 	}
-	issuer.Name, issuer.Scopes = cmp.Or(name, issuer.Name), slices.Compact(slices.Sorted(slices.Values(scopes)))
-	if scopes != nil && issuer.Scopes == nil {
-		issuer.Scopes = []anchors.Type{}
+	for i := range added {
+		added[i].Name, added[i].Scopes = cmp.Or(name, added[i].Name), sortedScopes(scopes)
 	}
-	r.trusting.Lock()
-	defer r.trusting.Unlock()
-	trust := slices.Clone(r.Trust())
-	if i := slices.IndexFunc(trust, func(t anchors.Issuer) bool { return t.Key == issuer.Key }); i >= 0 {
-		issuer.Name = cmp.Or(issuer.Name, trust[i].Name)
-		trust[i] = issuer
-	} else if trust = append(trust, issuer); len(trust) > maxIssuers {
-		return issuer, refuse(ErrConflict, "%d issuers are trusted, which is the limit", maxIssuers)
-	}
-	return issuer, r.saveTrust(trust)
+	return r.TrustIssuers(added...)
 }
 
-// RemoveTrust stops trusting a key, every issuer that is listed under a name, and
-// every issuer key that a member has had. It returns at least one issuer.
-func (r *Registry) RemoveTrust(who string) (removed anchors.Trust, _ error) {
+// TrustIssuers lists some issuers, and returns the first as it is listed. An entry that
+// leads to one of them takes its scopes too, or trust could never be narrowed.
+func (r *Registry) TrustIssuers(added ...TrustedIssuer) (anchors.Issuer, error) {
 	r.trusting.Lock()
 	defer r.trusting.Unlock()
-	keys, err := read(r, func(rd *reading) ([]identity.PublicKey, error) { return rd.issuerKeysNamed(who) })
+	entries, err := read(r, func(rd *reading) ([]TrustedIssuer, error) {
+		entries := slices.Clone(r.trust.Load().entries)
+		for _, issuer := range added {
+			key := rd.issuer(issuer.Key)
+			for i, entry := range r.trust.Load().entries {
+				if rd.reaches(entry, key) {
+					issuer.Name, issuer.Holder = cmp.Or(issuer.Name, entry.Name), cmp.Or(issuer.Holder, entry.Holder)
+					entries[i].Name, entries[i].Scopes = issuer.Name, issuer.Scopes
+				}
+			}
+			if i := indexOfIssuer(entries, issuer.Key); i >= 0 {
+				entries[i] = issuer
+			} else if entries = append(entries, issuer); len(entries) > maxIssuers {
+				return nil, refuse(ErrConflict, "%d issuers are trusted, which is the limit", maxIssuers)
+			}
+		}
+		return entries, nil
+	})
+	if err != nil {
+		return anchors.Issuer{}, err
+	}
+	return entries[indexOfIssuer(entries, added[0].Key)].Issuer, r.saveTrust(entries)
+}
+
+func indexOfIssuer(entries []TrustedIssuer, key identity.PublicKey) int {
+	return slices.IndexFunc(entries, func(entry TrustedIssuer) bool { return entry.Key == key })
+}
+
+// RemoveTrust stops trusting a key, every issuer that is listed under a name, and every
+// issuer key that a member has had. A key that has inherited its trust goes together with
+// those that it has that from. It returns at least one issuer.
+func (r *Registry) RemoveTrust(who string) (anchors.Trust, error) {
+	r.trusting.Lock()
+	defer r.trusting.Unlock()
+	var kept []TrustedIssuer
+	removed, err := read(r, func(rd *reading) (anchors.Trust, error) {
+		keys, err := rd.issuerKeysNamed(who)
+		var dropped []TrustedIssuer
+		for _, entry := range r.trust.Load().entries {
+			if entry.Name == who || slices.ContainsFunc(keys, func(key identity.PublicKey) bool { return rd.reaches(entry, rd.issuer(key)) }) {
+				dropped = append(dropped, entry)
+			} else {
+				kept = append(kept, entry)
+			}
+		}
+		remaining := rd.withHeirs(kept)
+		return slices.DeleteFunc(rd.withHeirs(dropped), func(gone anchors.Issuer) bool {
+			return indexOfIssuer(dropped, gone.Key) < 0 && slices.ContainsFunc(remaining, func(i anchors.Issuer) bool { return i.Key == gone.Key })
+		}), err
+	})
 	if err != nil {
 		return nil, err
 	}
-	kept := anchors.Trust{}
-	for _, issuer := range r.Trust() {
-		if issuer.Name == who || slices.Contains(keys, issuer.Key) {
-			removed = append(removed, issuer)
-		} else {
-			kept = append(kept, issuer)
-		}
-	}
-	if removed == nil {
+	if len(removed) == 0 {
 		return nil, refuse(ErrNotFound, "%.80q is not a trusted issuer", who)
 	}
 	return removed, r.saveTrust(kept)
@@ -142,25 +251,37 @@ func (r *reading) issuerKeysNamed(who string) (keys []identity.PublicKey, _ erro
 	return keys, nil
 }
 
-// issuerNamed reads a key as a key even if a member is named like it.
-func (r *reading) issuerNamed(who string) (anchors.Issuer, error) {
+// issuersNamed reads a key as a key even if a member is named like it. For a member it
+// gives the present key and then, if that came by rotations, the first of its line.
+func (r *reading) issuersNamed(who string) ([]TrustedIssuer, error) {
 	key, keyErr := identity.ParsePublicKey(who)
 	if keyErr == nil && key.Algorithm() != identity.Ed25519 {
-		return anchors.Issuer{}, refuse(ErrInvalid, "an issuer key must be Ed25519")
+		return nil, refuse(ErrInvalid, "an issuer key must be Ed25519")
 	}
 	if keyErr == nil {
-		return anchors.Issuer{Key: key}, nil
+		return []TrustedIssuer{{anchors.Issuer{Key: key}, r.holderOf(key, "")}}, nil
 	}
 	member, err := r.Find(who)
 	if errors.Is(err, journal.ErrNoMember) {
-		return anchors.Issuer{}, refuse(ErrNotFound, "%.80q is no member's name, and no key: %v", who, keyErr)
+		return nil, refuse(ErrNotFound, "%.80q is no member's name, and no key: %v", who, keyErr)
 	}
 	if err != nil {
-		return anchors.Issuer{}, err
+		return nil, err
 	}
 	latest := r.latestProof(member.ID)
 	if latest.Key.IsZero() {
-		return anchors.Issuer{}, refuse(ErrNotFound, "%s has not published an issuer key; it does when it first runs", r.Handle(member.ID))
+		return nil, refuse(ErrNotFound, "%s has not published an issuer key; it does when it first runs", r.Handle(member.ID))
 	}
-	return anchors.Issuer{Key: latest.Key, Name: member.Name}, nil
+	return r.withFirstOfLine(TrustedIssuer{anchors.Issuer{Key: latest.Key, Name: member.Name}, member.ID}), nil
+}
+
+// withFirstOfLine returns an issuer and then, on the same terms, its earliest predecessor.
+func (r *reading) withFirstOfLine(issuer TrustedIssuer) []TrustedIssuer {
+	earlier := r.issuerKeysAt(issuer.Holder).Predecessors(issuer.Key)
+	if len(earlier) == 0 {
+		return []TrustedIssuer{issuer}
+	}
+	first := issuer
+	first.Key = earlier[len(earlier)-1]
+	return []TrustedIssuer{issuer, first}
 }

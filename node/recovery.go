@@ -111,7 +111,7 @@ func Refill(ctx context.Context, home string, passphrase func() ([]byte, error))
 	}
 
 	old := filepath.Join(home, journalDir)
-	fresh := journal.Options{Dir: old + partialSuffix, Genesis: genesis, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())}
+	fresh := journal.Options{Dir: old + partialSuffix, Genesis: genesis, Roots: member.Roots, Key: key, Indexer: registry.NewIndexer(genesis.MeshID())}
 	if err := finishRefill(home); err != nil {
 		return result, err
 	}

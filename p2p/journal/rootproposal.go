@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -96,5 +97,8 @@ func memberChanges(before, after *membership.List) (changes []MemberChange) {
 			changes = append(changes, c)
 		}
 	}
+	slices.SortStableFunc(changes, func(a, b MemberChange) int {
+		return cmp.Compare(cmp.Or(a.Before.Name, a.After.Name), cmp.Or(b.Before.Name, b.After.Name))
+	})
 	return changes
 }

@@ -195,8 +195,8 @@ func (j *Journal) SubmitRoot(r *root.Root) (err error) {
 	}
 	var records []Record
 	if err := j.Read(func(s *Snapshot) error {
-		if !slices.ContainsFunc(s.loggedAfter(s.roots.Before(r.Number)), func(logged *root.Root) bool { return logged.ID() == r.ID() }) ||
-			!s.roots.Has(r.ID()) {
+		same := func(logged *root.Root) bool { return logged.ID() == r.ID() }
+		if !s.roots.Has(r.ID()) || !slices.ContainsFunc(s.loggedAfter(s.roots.Before(r.Number)), same) {
 			records = append(records, publicRecord(membership.RootRecord(r)))
 		}
 		if r.Number == 1 {

@@ -1,6 +1,8 @@
 package journal
 
 import (
+	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,20 +31,25 @@ func wantRoots(t *testing.T, j *Journal, accepted, rivals []*root.Root) {
 }
 
 // The logs hold only the rival, so a node that went by them would change sides.
-func TestFirstAcceptedRootOutlivesTheIndex(t *testing.T) {
+func TestFirstAcceptedRootOutlivesTheIndexABackupAndARepair(t *testing.T) {
 	t.Parallel()
 	o := optionsFor(t.TempDir(), "A")
 	j := openWith(t, o)
 	must(t, j.AddRoots(firstRoot))
 	deliver(t, j, chain("F", setRoot(rivalRoot))...)
 	must(t, j.AcknowledgeRivals())
-	must(t, j.Close())
-	must(t, os.RemoveAll(filepath.Join(o.Dir, "index")))
+	var backup bytes.Buffer
+	must(t, errors.Join(j.Backup(&backup), j.Close(), os.RemoveAll(filepath.Join(o.Dir, "index"))))
 
-	j = openWith(t, o)
-	wantRoots(t, j, []*root.Root{firstRoot}, []*root.Root{rivalRoot})
-	if rivals, err := j.Rivals(); err != nil || !rivals[0].Acknowledged {
-		t.Errorf("the acknowledgement is lost: %v", err)
+	restored, repaired := optionsFor(filepath.Join(t.TempDir(), "journal"), "A"), optionsFor(t.TempDir(), "A")
+	_, err := Salvage(t.Context(), o.Dir, repaired)
+	must(t, errors.Join(err, Restore(restored.Dir, &backup)))
+	for _, o := range []Options{o, restored, repaired} {
+		j = openWith(t, o)
+		wantRoots(t, j, []*root.Root{firstRoot}, []*root.Root{rivalRoot})
+		if rivals, err := j.Rivals(); err != nil || !rivals[0].Acknowledged {
+			t.Errorf("the acknowledgement is lost: %v", err)
+		}
 	}
 }
 

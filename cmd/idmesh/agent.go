@@ -82,7 +82,7 @@ Example:
   idmesh agent end billing --reason "service closed"`,
 			Flags:  []cli.Flag{&cli.StringFlag{Name: "reason", Usage: "`TEXT` that is public to the mesh"}},
 			Action: online(endAgent),
-		}, agentEnrolCommand(), agentProtectCommand(), agentRecoverCommand(), agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
+		}, agentEnrolCommand(), agentProtectCommand(), agentRecoverCommand(), agentExportCommand(), agentHistoryCommand(), agentMintCommand(), provisionCommand(), addKeyCommand(), revokeWalletCommand()},
 	}
 }
 

@@ -43,8 +43,6 @@ func CodeOf(err error) Code {
 var (
 	// ErrInvalidToken is wrapped by every error of [Server.Verify].
 	ErrInvalidToken = errors.New("the access token is not valid")
-	// ErrExpired is for a token that [Server.VerifyLapsed] may still take.
-	ErrExpired = fmt.Errorf("%w: it has expired", ErrInvalidToken)
 	// ErrTooManyKeys refuses a rotation until the tokens of an earlier one have ended.
 	ErrTooManyKeys = fmt.Errorf("the keys of %d rotations still have live tokens, which is the limit", maxRetired)
 )

@@ -82,19 +82,10 @@ func (s *Server) signerOf(a agentjwt.Assertion) (access.Caller, error) {
 	}
 	for _, c := range callers {
 		if a.SignedBy(c.Key) {
-			return c, s.checkActive(c)
+			return c, s.options.Access.CheckActive(c)
 		}
 	}
 	return access.Caller{}, access.ErrInactive
-}
-
-// checkActive asks about a service that lets nobody in, which only an active key gets as far as.
-func (s *Server) checkActive(c access.Caller) error {
-	_, err := s.options.Access.Decide(context.Background(), new(access.Service), c)
-	if errors.Is(err, access.ErrNotAllowed) {
-		return nil
-	}
-	return err
 }
 
 // verifyGrant returns nil if there is none. RFC 8693 has one code for every fault of a grant.

@@ -33,14 +33,19 @@ type generation struct {
 
 func (g generation) isOver(now time.Time) bool { return g.Until != 0 && now.Unix() >= g.Until }
 
+func (g generation) find(id string) *key {
+	if i := slices.IndexFunc(g.keys, func(k *key) bool { return k.id == id }); i >= 0 {
+		return g.keys[i]
+	}
+	return nil
+}
+
 // keyRing is all the keys at one moment. It never changes.
 type keyRing struct {
 	Current generation `cbor:"1,keyasint"`
 	// Next is published before it signs. Verifiers keep a copy of the keys, and many
 	// will not fetch it again at once for a token that they cannot verify.
-	Next generation `cbor:"2,keyasint"`
-	// Retired has the latest first. One that is over stays a while, unpublished, to
-	// vouch for the tokens of streams that are still open.
+	Next    generation   `cbor:"2,keyasint"`
 	Retired []generation `cbor:"3,keyasint,omitempty"`
 }
 
@@ -48,34 +53,31 @@ func (r *keyRing) generations() []generation {
 	return append([]generation{r.Current, r.Next}, r.Retired...)
 }
 
-// find returns a key that has signed tokens, or nil, and whether all of those have ended.
-func (r *keyRing) find(id string, now time.Time) (_ *key, over bool) {
-	hasID := func(k *key) bool { return k.id == id }
-	if i := slices.IndexFunc(r.Current.keys, hasID); i >= 0 {
-		return r.Current.keys[i], false
-	}
-	for _, g := range r.Retired {
-		if i := slices.IndexFunc(g.keys, hasID); i >= 0 {
-			return g.keys[i], g.isOver(now)
+// published returns the generations that verifiers should know.
+func (r *keyRing) published(now time.Time) []generation {
+	return slices.DeleteFunc(r.generations(), func(g generation) bool { return g.isOver(now) })
+}
+
+// find returns a key whose tokens may be live, or nil.
+func (r *keyRing) find(id string, now time.Time) *key {
+	found := r.Current.find(id)
+	for i := 0; found == nil && i < len(r.Retired); i++ {
+		if !r.Retired[i].isOver(now) {
+			found = r.Retired[i].find(id)
 		}
 	}
-	return nil, false
+	return found
 }
 
 // rotated returns the ring in which Next signs, with fresh behind it.
 func (r *keyRing) rotated(fresh generation, now time.Time) (keyRing, error) {
-	retired := slices.Clone(r.Retired)
+	retired := slices.DeleteFunc(slices.Clone(r.Retired), func(g generation) bool { return g.isOver(now) })
 	if old := r.Current; old.Longest > 0 {
 		old.Until = now.Add(old.Longest + retirementMargin).Unix()
-		retired = slices.Insert(retired, 0, old)
+		retired = append(retired, old)
 	}
-	for i := len(retired) - 1; len(retired) > maxRetired; i-- {
-		if i < 0 {
-			return keyRing{}, ErrTooManyKeys
-		}
-		if retired[i].isOver(now) {
-			retired = slices.Delete(retired, i, i+1)
-		}
+	if len(retired) > maxRetired {
+		return keyRing{}, ErrTooManyKeys
 	}
 	return keyRing{Current: r.Next, Next: fresh, Retired: retired}, nil
 }

@@ -45,10 +45,7 @@ func (s *Server) Keys() (wire.TokenKeys, error) {
 		}
 	}
 	var set wire.TokenKeys
-	for _, g := range s.keys.ring.Load().generations() {
-		if g.isOver(s.options.Now()) {
-			continue
-		}
+	for _, g := range s.keys.ring.Load().published(s.options.Now()) {
 		for _, k := range g.keys {
 			var jwk wire.TokenKey
 			text, err := jose.JSONWebKey{Key: k.public, KeyID: k.id, Algorithm: string(k.algorithm), Use: "sig"}.MarshalJSON()
@@ -76,7 +73,7 @@ func (s *Server) RotateKeys(compromised bool) (wire.TokenKeyRotation, error) {
 		result.Signing = append(result.Signing, wire.TokenKeyName{ID: k.id, Algorithm: string(k.algorithm)})
 	}
 	for _, g := range r.Retired {
-		if until := time.Unix(g.Until, 0).UTC(); !g.isOver(s.options.Now()) && until.After(result.OldKeysUntil) {
+		if until := time.Unix(g.Until, 0).UTC(); until.After(result.OldKeysUntil) {
 			result.OldKeysUntil = until
 		}
 	}

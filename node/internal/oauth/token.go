@@ -38,17 +38,7 @@ func signClaims(k *key, c wire.TokenClaims) (string, error) {
 // Verify checks that text is a token of this node for a service, and has not expired.
 // For a token that it has seen lately, that costs one hash.
 func (s *Server) Verify(text string, service *access.Service) (*Token, error) {
-	return s.verifyFor(text, service, false)
-}
-
-// VerifyLapsed is [Server.Verify] for the token that opened a stream, which may have
-// expired since. It must not let a new request in.
-func (s *Server) VerifyLapsed(text string, service *access.Service) (*Token, error) {
-	return s.verifyFor(text, service, true)
-}
-
-func (s *Server) verifyFor(text string, service *access.Service, mayHaveLapsed bool) (*Token, error) {
-	t, err := s.verify(text, mayHaveLapsed)
+	t, err := s.verify(text)
 	if err == nil && t.claims.Audience != service.Audience {
 		return nil, invalidToken("is for another service, %s", t.claims.Audience)
 	}
@@ -57,8 +47,10 @@ func (s *Server) verifyFor(text string, service *access.Service, mayHaveLapsed b
 
 // verify does not compare the issuer, which changes with the node's address. Only this
 // node has the keys.
-func (s *Server) verify(text string, mayHaveLapsed bool) (*Token, error) {
-	ring, now, hash := s.keys.ring.Load(), s.options.Now(), sha256.Sum256([]byte(text))
+func (s *Server) verify(text string) (*Token, error) {
+	// A plain conversion of the text would allocate on every check.
+	hash := sha256.Sum256(append(make([]byte, 0, usualToken), text...))
+	ring, now := s.keys.ring.Load(), s.options.Now()
 	t, seen := s.verified.Get(hash)
 	if !seen {
 		var err error
@@ -67,13 +59,11 @@ func (s *Server) verify(text string, mayHaveLapsed bool) (*Token, error) {
 		}
 		s.verified.Add(hash, t)
 	}
-	switch k, over := ring.find(t.keyID, now); {
-	case k == nil:
+	switch {
+	case !now.Before(t.Expires):
+		return nil, invalidToken("has expired")
+	case ring.find(t.keyID, now) == nil:
 		return nil, errNotOurs
-	case !t.GrantsEnd.IsZero() && !now.Before(t.GrantsEnd):
-		return nil, invalidToken("rests on a grant that has expired")
-	case !mayHaveLapsed && (over || !now.Before(t.Expires)):
-		return nil, ErrExpired
 	}
 	return t, nil
 }
@@ -89,7 +79,7 @@ func readToken(text string, ring *keyRing, now time.Time) (*Token, error) {
 	if !signed.Is(tokenType) {
 		return nil, invalidToken("is another kind of JWT; an access token has the typ %s", tokenType)
 	}
-	k, _ := ring.find(signed.KeyID, now)
+	k := ring.find(signed.KeyID, now)
 	if k == nil || signed.Algorithm != string(k.algorithm) || !k.verify(signed.Signed, signed.Signature) {
 		return nil, errNotOurs
 	}
@@ -126,7 +116,8 @@ func callerOf(subject, did string) (access.Caller, error) {
 
 // Decide makes the decision behind a token again, now. A yes has only the scopes that
 // both the token and the service give, and ends with the token's grants. The token's own
-// expiry does not bound it. The errors are those of [access.Services.Decide].
+// expiry does not bound it, so that a stream can outlast it.
+// The errors are those of [access.Services.Decide].
 func (s *Server) Decide(ctx context.Context, t *Token, service *access.Service) (access.Decision, error) {
 	d, err := s.options.Access.Decide(ctx, service, t.Agent, t.Delegates...)
 	if err != nil {
@@ -167,7 +158,7 @@ var meansInactive = []error{ErrInvalidToken, access.ErrNoService, access.ErrInac
 
 // judge decides about a token for whichever service it names.
 func (s *Server) judge(ctx context.Context, text string) (*Token, access.Decision, error) {
-	t, err := s.verify(text, false)
+	t, err := s.verify(text)
 	if err != nil {
 		return nil, access.Decision{}, err
 	}

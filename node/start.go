@@ -235,6 +235,7 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 		Access:      services,
 		OAuth:       tokens,
 		Checker:     checker,
+		Witness:     n.startWitness(),
 		Cache:       answercache.New(o.Config.API.CacheMiB<<20, n.metrics),
 		Intents:     &events.Intents{Journal: n.journal, Registry: n.registry, RequireProofs: o.Config.OpenIntent.RequireProofs},
 		Enrolment:   workloads,

@@ -22,6 +22,9 @@ const (
 	// It holds some 300,000 attestations.
 	maxListFile = 256 << 20
 
+	// maxMembersFile holds thousands of members with their addresses.
+	maxMembersFile = 16 << 20
+
 	// busyWait is how long a command waits for a node that is starting or stopping
 	// in its home. Either takes up to five seconds.
 	busyWait = 15 * time.Second

@@ -22,7 +22,7 @@ var commands = []func() *cli.Command{
 // commandOrder is the order of the help: the node, identities, then upkeep.
 var commandOrder = []string{
 	"init", "run", "status", "invite", "peer", "root", "apikey",
-	"agent", "token", "grant", "oauth", "resolve", "sign", "verify", "anchor", "issuer", "trust", "service", "gate", "vault", "chain",
+	"agent", "token", "grant", "oauth", "resolve", "sign", "verify", "receipt", "anchor", "issuer", "trust", "service", "gate", "vault", "chain",
 	"backup", "restore", "doctor",
 }
 

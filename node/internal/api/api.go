@@ -31,6 +31,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/provision"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
+	"github.com/idmesh/idmesh/node/internal/witness"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -58,6 +59,7 @@ type Options struct {
 	Minting     *minting.Minting
 	BANKON      *provision.Service
 	Onboarding  OnboardingOptions
+	Witness     *witness.Witness
 
 	NodeKey *identity.PrivateKey // signs the revocation list
 	// AdoptIssuer seals a key and makes it the one that signs new anchors.

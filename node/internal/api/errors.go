@@ -16,6 +16,7 @@ import (
 	"github.com/idmesh/idmesh/node/internal/once"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/internal/secrets"
+	"github.com/idmesh/idmesh/node/internal/witness"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p"
 	"github.com/idmesh/idmesh/p2p/journal"
@@ -88,6 +89,10 @@ var statuses = []struct {
 	{http.StatusNotFound, "not_found", []error{secrets.ErrNotFound}},
 	{http.StatusConflict, "conflict", []error{secrets.ErrConflict}},
 	{http.StatusServiceUnavailable, "unavailable", []error{login.ErrNoChain}},
+
+	{http.StatusConflict, "not_active", []error{witness.ErrNotActive}},
+	{http.StatusTooManyRequests, "rate_limited", []error{witness.ErrTooMany}},
+	{http.StatusServiceUnavailable, "too_few_witnesses", []error{witness.ErrTooFew}},
 
 	{http.StatusBadRequest, "invalid", []error{access.ErrInvalid}},
 	{http.StatusUnauthorized, "unauthorized", []error{access.ErrInactive}},

@@ -57,7 +57,8 @@ func (s *server) routeTable() []routeGroup {
 	always := func(*call) bool { return true }
 	return []routeGroup{
 		{"Mesh", "Look-ups, and the state of the node.", slices.Concat(
-			s.meshRoutes(), s.historyRoutes(), s.recoveryRoutes(), s.feedRoutes(), s.metricsRoutes(), s.consoleRoutes(), openAPIRoutes(),
+			s.meshRoutes(), s.historyRoutes(), s.recoveryRoutes(), s.receiptRoutes(),
+			s.feedRoutes(), s.metricsRoutes(), s.consoleRoutes(), openAPIRoutes(),
 		)},
 		{"Operator", "Members, API keys, trust and backups.", slices.Concat(s.memberRoutes(), s.rootRoutes(), s.adminRoutes())},
 		{"Keys", "Agents' signing keys, by OpenIntent RFC-0018.", withSDKTimes(s.identityRoutes(), (*call).fromSDK)},

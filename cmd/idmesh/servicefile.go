@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -21,27 +21,26 @@ func parseServiceFile(data []byte) (service wire.Service, err error) {
 	if data, err = usertext.Decode(data); err != nil {
 		return service, err
 	}
-	if _, err := identity.Canonicalize(data); err != nil {
-		return service, err
-	}
 	err = json.Unmarshal(data, &service, json.RejectUnknownMembers(true))
 	wrong, _ := errors.AsType[*json.SemanticError](err)
-	switch {
+	switch syntax, _ := errors.AsType[*jsontext.SyntacticError](err); {
 	case !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")):
-		return service, errors.New("a service must be one JSON object")
+		return service, errors.New(`a service must be one JSON object, which begins with "{"`)
+	case syntax != nil:
+		return service, fmt.Errorf("%s: invalid JSON: %w", placeOf(data, syntax.ByteOffset), syntax.Err)
 	case errors.Is(err, json.ErrUnknownName):
-		return service, fmt.Errorf("%s: a service has no field %.80q", placeOf(data, wrong), wrong.JSONPointer.LastToken())
+		return service, fmt.Errorf("%s: a service has no field %.80q", placeOf(data, wrong.ByteOffset), wrong.JSONPointer.LastToken())
 	case wrong != nil:
 		want := map[reflect.Kind]string{reflect.String: "a string", reflect.Bool: "true or false", reflect.Slice: "a list", reflect.Struct: "an object"}
-		return service, fmt.Errorf("%s: %s must be %s", placeOf(data, wrong), wrong.JSONPointer[1:], want[wrong.GoType.Kind()])
+		return service, fmt.Errorf("%s: %s must be %s", placeOf(data, wrong.ByteOffset), wrong.JSONPointer[1:], want[wrong.GoType.Kind()])
 	case err == nil && service.Rules == nil:
 		return service, errors.New(`rules is required; "rules": [] lets nobody in`)
 	}
 	return service, err
 }
 
-func placeOf(data []byte, wrong *json.SemanticError) string {
-	line, column := usertext.Position(data, int(wrong.ByteOffset))
+func placeOf(data []byte, offset int64) string {
+	line, column := usertext.Position(data, int(offset))
 	return fmt.Sprintf("line %d, column %d", line, column)
 }
 

@@ -1,8 +1,12 @@
 package api_test
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -63,6 +67,23 @@ func TestServicesAreSavedListedAndRemoved(t *testing.T) {
 	n.Stop().Start()
 	n.Admin.Get(booksService).Refused(404, "not_found", `no service named "books"`)
 	n.Admin.Post(booksService+"/explain", JSON{"agent": "bot"}).Refused(404, "not_found", "no service")
+}
+
+func TestServicesAreInBackups(t *testing.T) {
+	t.Parallel()
+	n, restored := nodetest.Founder(t), nodetest.New(t)
+	n.Admin.Register("bot", key1)
+	n.Admin.Do("PUT", booksService, booksWith(JSON{"agents": []string{"bot"}, "scopes": []string{"read"}})).Want(200, nil)
+	var archive bytes.Buffer
+	path := filepath.Join(t.TempDir(), "backup.zip")
+	if err := errors.Join(node.Backup(t.Context(), n.Options.Home, &archive), os.WriteFile(path, archive.Bytes(), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	n.Stop()
+	if err := node.Restore(t.Context(), restored.Options.Home, path); err != nil {
+		t.Fatal(err)
+	}
+	explainBooks(restored.Start(), "bot").Want(200, JSON{"allowed": true, "scopes": []string{"read"}})
 }
 
 // Each yes here is kept when the next change comes, and must not outlast it.

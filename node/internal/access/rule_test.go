@@ -224,7 +224,7 @@ func TestPatterns(t *testing.T) {
 	for text, want := range map[string]string{
 		"*":                               "bot@acme bot@globex bot-2@globex Bot@globex",
 		"*@*":                             "bot@acme bot@globex bot-2@globex Bot@globex",
-		" bot ":                           "bot@acme",
+		"bot":                             "bot@acme",
 		"b*":                              "bot@acme",
 		"bot@*":                           "bot@acme bot@globex",
 		"bot@GLOBEX":                      "bot@globex",

@@ -106,6 +106,7 @@ func (s *Services) CheckActive(c Caller) error {
 // [ErrNotAllowed]. Any other error means that the node cannot tell.
 //
 // It writes nothing. It asks the mesh only if the answer would be yes but for max_age.
+// Just after a rotation it may wait for the copy of an anchor that follows the agent.
 func (s *Services) Decide(ctx context.Context, service *Service, agent Caller, delegates ...Caller) (Decision, error) {
 	_, d, err := s.decide(ctx, service, agent, delegates)
 	return d, err
@@ -127,6 +128,9 @@ func (s *Services) decide(ctx context.Context, service *Service, agent Caller, d
 	// The limit is fixed now, so that asking the mesh can satisfy any max_age.
 	q.oldest = s.now().Add(-q.maxAge).Truncate(time.Millisecond)
 	d, why, err := s.answer(q)
+	if s.awaitAnchors(ctx, q, d, err) {
+		d, why, err = s.answer(q)
+	}
 	if why.stale != "" {
 		d, why, err = s.askMesh(ctx, q)
 	}
@@ -134,6 +138,14 @@ func (s *Services) decide(ctx context.Context, service *Service, agent Caller, d
 		err = s.cannotTell(q, why)
 	}
 	return q, d, err
+}
+
+// awaitAnchors gives the anchors that follow an agent a moment to reach its new key, if
+// the answer so far is worse for lack of one. It reports whether to decide again.
+func (s *Services) awaitAnchors(ctx context.Context, q *question, d Decision, err error) bool {
+	agent := q.parties[0]
+	return (err == nil || errors.Is(err, ErrNotAllowed)) && agent.evidence.MayGetCopies(s.now()) &&
+		q.wantsAnchor(d) && s.registry.AwaitCopies(ctx, agent.Key)
 }
 
 func (s *Services) askMesh(ctx context.Context, q *question) (Decision, doubt, error) {

@@ -88,7 +88,7 @@ func (q *question) reasons(d Decision, nameOf func(peer.ID) string) (reasons []s
 			continue
 		}
 		listed = true
-		if allowed := d.claim != nil; !allowed || !d.Grants(r.scopes...) {
+		if !d.covers(r) {
 			reasons = append(reasons, q.lacking(r, fmt.Sprintf("Rule %d%s", i+1, forScopes(r.scopes)), nameOf)...)
 		}
 	}

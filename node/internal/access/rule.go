@@ -210,6 +210,19 @@ func (q *question) hasAnchors(r *rule) bool {
 	return !slices.ContainsFunc(r.anchors, func(need requirement) bool { return q.bestAnchor(need) == nil })
 }
 
+// wantsAnchor reports whether a further anchor could better a decision, which is zero for a no.
+func (q *question) wantsAnchor(d Decision) bool {
+	for i := range q.service.rules {
+		if r := &q.service.rules[i]; !d.covers(r) && q.parties[0].firstOn(r.agents) != nil && !q.hasAnchors(r) {
+			return true
+		}
+	}
+	return false
+}
+
+// covers reports whether a decision is a yes that gives all that a rule would.
+func (d Decision) covers(r *rule) bool { return d.claim != nil && d.Grants(r.scopes...) }
+
 func (q *question) doubtAboutRule(r *rule) doubt {
 	for _, need := range r.anchors {
 		if why := q.doubtAbout(q.bestAnchor(need)); why.exists() {

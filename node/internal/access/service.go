@@ -61,7 +61,8 @@ type requirement struct {
 
 // covers reports whether an anchor has the right type and issuer, usable or not.
 func (r requirement) covers(a *registry.AnchorEvidence) bool {
-	return a.Type == r.kind && (r.key.IsZero() || r.key == a.Issuer) && (r.member == "" || slices.Contains(a.Holders, r.member))
+	byKey := r.key.IsZero() || r.key == a.Issuer || slices.Contains(a.Predecessors, r.key)
+	return a.Type == r.kind && byKey && (r.member == "" || slices.Contains(a.Holders, r.member))
 }
 
 func (r requirement) issuer(nameOf func(peer.ID) string) string {

@@ -12,7 +12,9 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/identity/identitytest"
 	"github.com/idmesh/idmesh/node"
+	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 	"github.com/idmesh/idmesh/node/wire"
 )
@@ -131,6 +133,36 @@ func TestADecisionFollowsEveryChange(t *testing.T) {
 	n1.Admin.Post("/v1/peers/globex/eject", nil).Want(200, nil)
 	wantReason(t, explainBooks(n1, "bot@globex"), "the status of bot@globex is orphaned")
 	wantReason(t, explainBooks(n1, key1.Public().DID()), "No rule lists twin@n2")
+}
+
+func TestAccessOutlastsRotations(t *testing.T) {
+	t.Parallel()
+	home, issuer := nodetest.Pair(t)
+	home.Admin.Post("/v1/trust", JSON{"issuer": "n2"}).Want(200, nil)
+	home.Admin.Do("PUT", booksService, booksWith(JSON{
+		"agents": []string{"bot"}, "anchors": []JSON{{"type": "kyb_verified", "issuer": issuer.Info().IssuerPublicKey}},
+	}).With(JSON{"max_age": "0s"})).Want(200, nil)
+	home.Admin.Register("bot", key1)
+	nodetest.Agree(home, issuer)
+
+	// The rule names the issuer's first key, and the anchor is by its second.
+	issuer.Admin.Post("/v1/issuer/rotate", JSON{"force": true}).Want(200, nil)
+	issuer.Admin.Issue(key1, JSON{"follow": true})
+	nodetest.Agree(home, issuer)
+	explainBooks(home, "bot").Want(200, JSON{"allowed": true})
+
+	api, err := client.New(home.URL(), home.Admin.Key())
+	if err == nil {
+		_, err = api.Rotate(t.Context(), identitytest.Agent("bot"), key1, key2, time.Time{})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	// A no is right only if the copy of the anchor took longer than a decision waits.
+	asked := time.Now()
+	if a := explainBooks(home, "bot"); a.At("allowed") != true && time.Since(asked) < 2*time.Second {
+		t.Errorf("the decision did not wait for the anchor: %s", a.Body)
+	}
 }
 
 func TestAYesEndsWithItsKey(t *testing.T) {

@@ -29,6 +29,8 @@ type KeyEvidence struct {
 	// It is empty unless the key speaks for an agent.
 	Anchors []AnchorEvidence
 
+	newUntil time.Time // see [KeyEvidence.MayGetCopies]
+
 	inputs inputs
 	trail  journal.Trail
 }
@@ -52,6 +54,8 @@ type AnchorEvidence struct {
 	Type    anchors.Type
 	Issuer  identity.PublicKey
 	Expires time.Time // zero if never
+	// Predecessors are the earlier issuer keys whose trust has passed to Issuer.
+	Predecessors []identity.PublicKey
 	// Holders are the members that have proved that they hold the issuer's key, and
 	// Revokers those of them that are still members.
 	Holders, Revokers []peer.ID
@@ -86,6 +90,9 @@ func (r *Registry) KeyEvidence(key identity.PublicKey) (*KeyEvidence, error) {
 			}
 			found.Claims = append(found.Claims, claim)
 			found.addHome(a)
+			if until := a.Current().Since.Add(copyPatience); a.Current().Key == key && len(a.previous) > 0 && until.After(found.newUntil) {
+				found.newUntil = until
+			}
 			if claim.Standing == identity.Active && e.Status == identity.Rotated {
 				// The overlap ends if any home of the successor revokes that.
 				for _, holder := range rd.key(a.Current().Key).agents {
@@ -100,6 +107,10 @@ func (r *Registry) KeyEvidence(key identity.PublicKey) (*KeyEvidence, error) {
 		return found, nil
 	})
 }
+
+// MayGetCopies reports whether an agent has only just rotated to the key, so that
+// [Registry.AwaitCopies] is worth its read.
+func (e *KeyEvidence) MayGetCopies(now time.Time) bool { return !now.After(e.newUntil) }
 
 func (e *KeyEvidence) addHome(a *agent) {
 	if a.home.Role != journal.RoleEjected && !slices.Contains(e.Homes, a.home.ID) {
@@ -123,7 +134,7 @@ func (r *reading) provenClaim(a *agent, key identity.PublicKey) ProvenClaim {
 func (r *reading) anchorEvidence(subject identity.PublicKey) []AnchorEvidence {
 	var usable, unusable []AnchorEvidence
 	for _, f := range r.anchorFacts(subject) {
-		a := AnchorEvidence{ID: f.ID, Type: f.Type, Issuer: f.Issuer, Expired: f.expired(r.now), Untrusted: !r.trusts(f.Issuer, f.Type)}
+		a := AnchorEvidence{ID: f.ID, Type: f.Type, Issuer: f.Issuer, Expired: f.expired(r.now), Untrusted: !r.trustsAnchor(f)}
 		if f.Expires != nil {
 			a.Expires = time.UnixMilli(*f.Expires).UTC()
 		}
@@ -131,6 +142,7 @@ func (r *reading) anchorEvidence(subject identity.PublicKey) []AnchorEvidence {
 		if !a.Usable() && len(unusable) == maxUnusableAnchors {
 			continue
 		}
+		a.Predecessors = r.issuerPredecessors(f.Issuer)
 		for _, m := range r.issuer(f.Issuer).holders {
 			if a.Holders = append(a.Holders, m.ID); m.Role != journal.RoleEjected {
 				a.Revokers = append(a.Revokers, m.ID)

@@ -84,8 +84,8 @@ func (l *changeLog) record(change wire.Change) (general bool) {
 // that a newer node may send.
 func namesAllItConcerns(change wire.Change) bool {
 	switch change.Kind {
-	case "agent.register", "agent.prove", "agent.rotate", "agent.revoke", "agent.end", "agent.profile", "agent.token",
-		"wallet.register", "wallet.revoke", "anchor.issue", "anchor.revoke":
+	case "agent.register", "agent.prove", "agent.protect", "agent.rotate", "agent.revoke", "agent.end",
+		"agent.profile", "agent.token", "wallet.register", "wallet.revoke", "anchor.issue", "anchor.revoke":
 		return true
 	case "key.revoke":
 		return len(change.Agents) > 0 // otherwise it may be an issuer's key

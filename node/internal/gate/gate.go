@@ -78,8 +78,8 @@ func Start(ctx context.Context, o Options) (*Gate, error) {
 		return nil, fmt.Errorf("asking for the service %q: %w", o.Service, err)
 	}
 
-	var running context.Context
-	running, g.stop = context.WithCancel(context.WithoutCancel(ctx))
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	g.stop = stop
 	watching := make(chan error, 1)
 	g.workers.Go(func() { g.followChanges(running, watching) })
 	g.workers.Go(func() { g.followResource(running) })

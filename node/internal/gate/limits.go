@@ -38,7 +38,7 @@ const (
 	// reviewInterval is how late an open call can be decided again when its decision
 	// ends by time. After an event there is no wait.
 	reviewInterval = 100 * time.Millisecond
-	// changeSlots is large beside the changes that come within maxAge, so that few
+	// changeSlots is large beside the changes of a few seconds, so that few
 	// decisions end for a change to something else.
 	changeSlots = 1 << 16
 )

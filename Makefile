@@ -8,7 +8,7 @@ PROMTOOL := $(or $(shell command -v promtool),.tools/prometheus/usr/bin/promtool
 
 PROXIES := .tools/nginx/usr/sbin/nginx .tools/caddy/usr/bin/caddy .tools/traefik/bin/traefik
 NODE_MODULES := testnet/interop/node_modules/.package-lock.json
-PLC_MODULES := testnet/bench/plc/node_modules/.package-lock.json
+BENCH_MODULES := $(patsubst %,testnet/bench/%/node_modules/.package-lock.json,plc oidc)
 
 # The packages whose goroutines or processes share state. Among them conformance
 # does not, and is run without the race detector, which would make it take minutes.
@@ -78,15 +78,15 @@ fuzz: ## run each fuzz target for FUZZTIME; make test runs only their seeds
 		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x || exit 1; \
 	done
 
-bench: build $(PLC_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
+bench: build $(BENCH_MODULES) ## measure real nodes against baselines; ARGS=--help lists the flags
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \
 		{ $(call apt_install,postgresql); } || \
 		echo "PostgreSQL could not be installed, and the row plc needs it." >&2
 	$(GO) build -o bin/idmesh-bench ./testnet/bench
 	@bin/idmesh-bench $(ARGS)
 
-$(PLC_MODULES): testnet/bench/plc/package-lock.json
-	cd testnet/bench/plc && npm ci
+testnet/bench/%/node_modules/.package-lock.json: testnet/bench/%/package-lock.json
+	cd testnet/bench/$* && npm ci
 
 # The first Python 3 that has the module which the examples sign with.
 find_python = for p in python3 /usr/bin/python3; do $$p -c 'import cryptography' 2>/dev/null && command -v $$p && break; done

@@ -14,6 +14,7 @@ type bench struct {
 	program  string // idmesh
 	dir      string
 	plc      string // the folder of the PLC server's scripts
+	oidc     string // the same for oidc-provider
 	agents   int
 	nodes    int // that a revocation must reach
 	scale    int
@@ -38,6 +39,11 @@ var rows = []row{
 	{"catchup", (*bench).catchUp},
 	{"catchup-small", (*bench).catchUpSmallBlocks},
 	{"revocation", (*bench).revocation},
+	{"check", (*bench).check},
+	{"gate", (*bench).gate},
+	{"tokens", (*bench).tokens},
+	{"oidc", (*bench).againstOIDCProvider},
+	{"shutout", (*bench).shutOut},
 	{"repair", (*bench).repair},
 	{"idle", (*bench).idle},
 	{"disk", (*bench).disk},

@@ -41,6 +41,17 @@ const (
 // concurrencies are tried on the PLC server, whose writes fail more as they overlap.
 var concurrencies = []int{1, 2, 4, 8, 16, connections}
 
+// Access.
+const (
+	// maxCallers is how many of a node's agents call its service.
+	maxCallers = 1000
+	// assertionsAhead is how many are signed for each second of asking for tokens. A
+	// node that is faster ends the row early.
+	assertionsAhead = 12_000
+	// assertionLife outlasts the longest row, and is within what a node accepts.
+	assertionLife = 9 * time.Minute
+)
+
 // The mesh.
 const (
 	// samplesPerSecond is how many revocations each of --seconds buys.

@@ -29,6 +29,8 @@ func main() {
 	switch args := os.Args[1:]; {
 	case len(args) == 2 && args[0] == "bare":
 		err = serveBare([]byte(args[1]))
+	case len(args) == 2 && args[0] == "proxy":
+		err = serveBareProxy(args[1])
 	case len(args) > 0 && args[0] == "gossip":
 		err = serveGossip(ctx, args[1:])
 	default:
@@ -48,6 +50,7 @@ func measure(ctx context.Context, args []string) (err error) {
 	flags.StringVar(&b.dir, "dir", "", "keep filled nodes in `DIR`, and reuse those that are there")
 	flags.StringVar(&b.program, "idmesh", "", "run nodes with the program at `PATH` (default: beside this one)")
 	flags.StringVar(&b.plc, "plc", "testnet/bench/plc", "find the PLC server's scripts in `DIR`")
+	flags.StringVar(&b.oidc, "oidc", "testnet/bench/oidc", "find oidc-provider's script in `DIR`")
 	flags.IntVar(&b.nodes, "nodes", 20, "a revocation must reach `N` nodes")
 	flags.IntVar(&b.scale, "scale", 1, "add the row scale, on a node with `N` times the data")
 	names := flags.String("rows", "", "measure only these `ROWS`, of "+rowNames())

@@ -121,6 +121,13 @@ func (b *bench) watchedMesh(ctx context.Context, agents int) (trial, error) {
 	if err != nil {
 		return nil, err
 	}
+	revoke, err := watchRevocations(ctx, net, nodes)
+	return func(i int) (time.Duration, error) { return revoke(i, i%len(nodes)) }, err
+}
+
+// watchRevocations returns a function that revokes an agent's key at a member, and says
+// how long it took until all had told of it.
+func watchRevocations(ctx context.Context, net *testnet.Net, nodes []testnet.Report) (_ func(agent, member int) (time.Duration, error), err error) {
 	if err := net.Wait(ctx, patience); err != nil {
 		return nil, err
 	}
@@ -134,13 +141,13 @@ func (b *bench) watchedMesh(ctx context.Context, agents int) (trial, error) {
 	if _, err := seen.everywhere(ctx, len(nodes), 1, wire.KindReset, patience, func() error { return nil }); err != nil {
 		return nil, err
 	}
-	return func(i int) (time.Duration, error) {
-		key, records := agentKey(i), 1
-		if i%len(apis) != 0 {
+	return func(agent, member int) (time.Duration, error) {
+		key, records := agentKey(agent), 1
+		if member != 0 {
 			records++ // the home's copy, which must not run into the baseline's turn
 		}
 		return seen.everywhere(ctx, len(nodes), records, key.Public().DID(), patience, func() error {
-			_, err := apis[i%len(apis)].RevokeKey(ctx, key)
+			_, err := apis[member].RevokeKey(ctx, key)
 			return err
 		})
 	}, nil

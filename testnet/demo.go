@@ -22,7 +22,7 @@ type Step struct {
 	Took   time.Duration
 }
 
-// Demo starts three nodes and a chain in a temporary folder, takes two agents
+// Demo starts three nodes and a chain in a temporary folder, takes three agents
 // through their lives, and reports each step. It leaves nothing behind, however
 // it ends. The programs are as for [UpWithChain], and the second is required.
 func Demo(ctx context.Context, program, chainProgram string, report func(Step)) (err error) {
@@ -55,6 +55,7 @@ type demo struct {
 	key, next    *identity.PrivateKey
 	anchor       *anchors.Attestation
 	wallet       demoWallet
+	ledger       demoLedger
 }
 
 type demoStep struct {
@@ -76,6 +77,12 @@ func (d *demo) steps() []demoStep {
 		{"The token is read back from the chain", d.readToken},
 		{"The operator revokes the wallet at n2, with no API key", d.revokeWallet},
 		{"n1 burns the token, as n3 and the chain both show", d.seeBurn},
+		{"n2 puts a gate before its ledger, for n1's agents with a KYB anchor", d.openGate},
+		{"An agent of n1 calls the ledger, and is refused for lack of an anchor", d.beRefused},
+		{"n2 issues an anchor for that agent", d.anchorCaller},
+		{"It gets an OAuth token, is let in, and opens a stream", d.beLetIn},
+		{"Its key is revoked at n3", d.revokeCaller},
+		{"The gate closes its stream, and shuts it out", d.beShutOut},
 		{"n3 is stopped", d.on("n3", (*Net).Stop)},
 		{"n2 revokes the anchor, and n1 hears of it", d.revokeAnchor},
 		{"n2 is stopped", d.on("n2", (*Net).Stop)},
@@ -89,6 +96,7 @@ func (d *demo) steps() []demoStep {
 }
 
 func (d *demo) cleanUp(ctx context.Context) error {
+	d.ledger.close()
 	if d.net != nil {
 		if err := d.net.Down(ctx); err != nil {
 			return fmt.Errorf("cleaning up %s: %w", d.dir, err)

@@ -14,6 +14,9 @@
 // API key and no agent of your own. [Client.Resolve] tells all that is known of
 // a key, and [Client.Watch] when that changes.
 //
+// [Agent.SigningTransport] signs each HTTP request, for services that take that in
+// place of a token.
+//
 // [Client.Register], [Client.Rotate], [Client.RevokeKey] and [Client.Login] are
 // for programs that store keys themselves. Most of the rest is for operators.
 //

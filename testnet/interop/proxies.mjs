@@ -91,7 +91,7 @@ async function call({ method = "GET", url = `${ledger}/`, headers }, body) {
   const sent = request({ host: "127.0.0.1", ...tls, agent: false, method, path: pathname + search, headers: { Host: host, ...headers } });
   const [response] = await once(sent.end(body), "response");
   const answer = await text(response);
-  return { status: response.statusCode, headers: response.headers, got: response.headers["x-ledger"] && JSON.parse(answer) };
+  return { status: response.statusCode, headers: response.headers, answer, got: response.headers["x-ledger"] && JSON.parse(answer) };
 }
 
 async function refused(status, ...args) {
@@ -163,6 +163,11 @@ describe("the recipes for proxies", () => {
         assert.equal((await refused(401, {})).headers["www-authenticate"], "Bearer");
         assert.match((await refused(401, { headers: { Authorization: "Bearer forged" } })).headers["www-authenticate"], /invalid_token/);
         await refused(403, await intern.sign({ url: `${ledger}/` }));
+      });
+
+      test("tells anyone where to get a token", async () => {
+        const { resource, authorization_servers } = JSON.parse((await call({ url: `${ledger}/.well-known/oauth-protected-resource` })).answer);
+        assert.deepEqual([resource, authorization_servers], [ledger, [nodeAPI]]);
       });
 
       test("requires the scope of a path, and passes a body on", async () => {

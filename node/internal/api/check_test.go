@@ -103,6 +103,30 @@ func TestTheCheckNamesTheCallerByAnyMethod(t *testing.T) {
 	}
 }
 
+// A proxy that adds to the caller's headers, where it should replace them, sends two.
+func TestTheCheckRefusesARepeatedHeader(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	n.Admin.Register("bot", key1)
+	protectLedger(t, n, nil)
+	token := "Bearer " + n.Public.AccessToken(key1, checkedURL)
+	for cause, header := range map[string]http.Header{
+		"2 Authorization headers":                   {"Authorization": {token, token}},
+		"one X-Forwarded-Method header, and sent 2": {"Signature": {"s=:AA==:"}, "X-Forwarded-Method": {"GET", "DELETE"}},
+	} {
+		req, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, n.URL()+checkLedger, nil)
+		req.Header, req.Close = header, true
+		resp, err := http.DefaultClient.Do(req)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_ = resp.Body.Close()
+		if challenge := resp.Header.Get("WWW-Authenticate"); resp.StatusCode != 401 || !strings.Contains(challenge, cause) {
+			t.Errorf("got %d with %s, want 401 with %q", resp.StatusCode, challenge, cause)
+		}
+	}
+}
+
 func TestTheCheckOfAToken(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -263,6 +265,11 @@ func TestATokenEnrolsOneKey(t *testing.T) {
 			p.enrol(older, key1).Refused(409, "token_used", "a later token")
 		})
 	}
+	// A retry may come with the platform's next token, which is then used up too.
+	job, next := p.enrol(p.job(), key2).Want(200, nil), p.job()
+	p.enrol(next, key2).Want(200, JSON{"key_expires_at": job.At("key_expires_at")})
+	p.enrol(next, key3).Refused(409, "token_used", "enrols no other")
+
 	p.apply("shop", p.shop.With(JSON{"agent_id": "other-name"})).Want(200, nil)
 	p.enrol(token, key1).Refused(409, "token_used", "enrols no other")
 }
@@ -303,6 +310,19 @@ func TestOnlyAFreshTokenExtendsAKeysLife(t *testing.T) {
 	p.wantStatus(key3, identity.Expired)
 	p.apply("shop", p.shop.With(JSON{"key_life": "48h", "replace": false})).Want(200, nil)
 	wantLife(t, p.renew(web(), key3, identitytest.Key("4")).Want(200, JSON{"key_status": "active"}), 2*oneDay)
+}
+
+func TestARuleRemovedWhileItsIssuerIsAskedEnrolsNothing(t *testing.T) {
+	t.Parallel()
+	p := newPlatform(t)
+	body := p.request(p.job(), nil, key1)
+	keys := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		p.Admin.Do("DELETE", "/v1/enrolment/ci", nil)
+		p.issuer.Config.Handler.ServeHTTP(w, req)
+	}))
+	defer keys.Close()
+	p.apply("ci", p.ci.With(JSON{"jwks_uri": keys.URL + "/keys"})).Want(200, nil)
+	p.Unchanged(func() { p.Public.Post("/v1/enrol", body).Want(403, nil) })
 }
 
 func TestTheNodesLimitsOnKeysAndEnrolment(t *testing.T) {

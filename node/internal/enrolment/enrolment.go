@@ -59,7 +59,7 @@ func (s *Service) Run(ctx context.Context) {
 
 // Offer says what a token may enrol. It writes nothing.
 func (s *Service) Offer(ctx context.Context, given wire.WorkloadToken) (registry.Offer, error) {
-	e, _, err := s.current().admit(ctx, given, time.Now())
+	e, err := s.current().admit(ctx, given, time.Now())
 	if err != nil {
 		return registry.Offer{}, err
 	}
@@ -68,36 +68,51 @@ func (s *Service) Offer(ctx context.Context, given wire.WorkloadToken) (registry
 
 // Enrol registers or renews the key of the workload that a token speaks for.
 func (s *Service) Enrol(ctx context.Context, given wire.WorkloadToken, key registry.EnrolledKey) (registry.Agent, error) {
-	e, by, err := s.current().admit(ctx, given, time.Now())
-	if err != nil {
-		return registry.Agent{}, err
+	for {
+		rules := s.current()
+		e, err := rules.admit(ctx, given, time.Now())
+		if err != nil {
+			return registry.Agent{}, err
+		}
+		if a, err := s.commit(rules, e, key); !errors.Is(err, errRulesChanged) {
+			return a, err
+		}
 	}
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if s.rules.byName[by.Name] != by {
-		return registry.Agent{}, refuse(ErrDenied, "its rule has just been changed or removed")
-	}
-	return s.registry.Enrol(e, key)
 }
 
-// admit returns what a token entitles its holder to, and by which rule.
-func (rs *ruleSet) admit(ctx context.Context, given wire.WorkloadToken, now time.Time) (e registry.Enrolment, _ *rule, _ error) {
+var errRulesChanged = errors.New("the rules have changed since the token was judged")
+
+func (s *Service) commit(judgedBy *ruleSet, e registry.Enrolment, key registry.EnrolledKey) (registry.Agent, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.rules != judgedBy {
+		return registry.Agent{}, errRulesChanged
+	}
+	a, err := s.registry.Enrol(e, key)
+	if err == nil {
+		s.log.Info("a workload is enrolled", "agent", a.ID, "key", a.Key.DID(), "rule", e.Workload.Rule, "sub", e.Workload.Subject)
+	}
+	return a, err
+}
+
+// admit returns what a token entitles its holder to.
+func (rs *ruleSet) admit(ctx context.Context, given wire.WorkloadToken, now time.Time) (e registry.Enrolment, _ error) {
 	t, err := parseToken(given.Token)
 	if err != nil {
-		return e, nil, err
+		return e, err
 	}
 	if err := t.checkTimes(now); err != nil {
-		return e, nil, err
+		return e, err
 	}
 	r, err := rs.choose(ctx, t, given.Rule, now)
 	if err != nil {
-		return e, nil, err
+		return e, err
 	}
 	id, err := rs.nameFor(r, t)
 	return registry.Enrolment{
 		Agent: id, Workload: registry.Workload{Rule: r.Name, Issuer: t.issuer, Subject: t.subject},
 		Token: t.WorkloadToken, KeyLife: r.keyLife, Replace: r.Replace,
-	}, r, err
+	}, err
 }
 
 // choose returns the one rule that takes a token, among those of a name if that is given.

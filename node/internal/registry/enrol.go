@@ -169,7 +169,11 @@ func (r *reading) checkOwner(a *agent, e Enrolment) error {
 	// An admin can register another key only by revoking one, so this also covers a name
 	// that an admin has given to something else since.
 	revokedHere := slices.ContainsFunc(a.Claims[:i+1], func(c identity.Claim) bool { return c.Revoked })
-	if key := r.key(a.Current().Key); revokedHere || key.Status == identity.Revoked && !key.selfRevoked {
+	revokedAtAnyHome := slices.ContainsFunc(r.key(a.Current().Key).agents, func(holder *agent) bool {
+		claim, _ := holder.Claim(a.Current().Key)
+		return claim.Proven && claim.Revoked
+	})
+	if revokedHere || revokedAtAnyHome {
 		return refuse(ErrForbidden, "an admin has revoked agent %q, so it cannot enrol again", a.id)
 	}
 	return nil

@@ -77,6 +77,11 @@ func (e *Exporter) Credential(ctx context.Context, id anchors.ID) ([]byte, error
 	if revoked {
 		return nil, fmt.Errorf("the anchor's issuer key is %w", ErrRevoked)
 	}
+	if late, err := e.registry.SignedTooLate(id); err != nil {
+		return nil, err
+	} else if late {
+		return nil, fmt.Errorf("the anchor came after the rotation of its issuer key, so it counts as %w", ErrRevoked)
+	}
 	base, err := e.listBase()
 	if err != nil {
 		return nil, err

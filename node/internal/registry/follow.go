@@ -162,7 +162,10 @@ func (r *reading) owedCopies(key identity.PublicKey) (inLine, owed bool) {
 		has := r.allLinks(key)
 		for _, earlier := range a.previous[:min(len(a.previous), maxTriedKeys)] {
 			for _, l := range r.allLinks(earlier) {
-				if f := r.anchorOf(l); l.Follows && f != nil && r.trustsAnchor(f) && r.standsNow(f) && slices.Contains(r.agentsFor(l), a) {
+				if next, _ := r.heirOf(l); !l.Follows || next.Subject != key {
+					continue
+				}
+				if f := r.anchorOf(l); f != nil && r.trustsAnchor(f) && r.standsNow(f) {
 					inLine, owed = true, owed || !slices.ContainsFunc(has, func(other link) bool { return other.First == l.First })
 				}
 			}

@@ -101,6 +101,31 @@ func TestAnAnchorFollowsProvenKeysOnceAndItsLineEndsTogether(t *testing.T) {
 	})
 }
 
+func TestARecoveryRevokesTheThiefsCopiesAndTheLineGoesOn(t *testing.T) {
+	eachFollowing(t, func(m *following) {
+		must(m.t, m.home.protect("bot", 0, "k0", "r0"))
+		m.rotate("k0", "t1", true)
+		m.rotate("t1", "t2", true)
+		m.issuer.wantVouched("t2", firstIssuer)
+		must(m.t, m.other.disown(epochAt("n2", "bot", 0), "r0")) // the half that needs no home
+		m.step()
+		m.issuer.wantVouched("t1")
+		m.issuer.wantVouched("t2")
+		must(m.t, m.home.recover("bot", 0, "r0", "k1", "r1"))
+		m.step()
+		m.issuer.wantVouched("k1", firstIssuer)
+
+		// The issuer hears of a second theft only together with its recovery.
+		must(m.t, m.home.rotate("bot", "k1", "t3", true))
+		must(m.t, m.home.recover("bot", 1, "r1", "k2", "r2"))
+		m.step()
+		m.rotate("k2", "k3", true)
+		m.issuer.wantVouched("k1")
+		m.issuer.wantVouched("t3")
+		m.issuer.wantVouched("k3", firstIssuer)
+	})
+}
+
 func TestAnImportedRevocationEndsTheLineToo(t *testing.T) {
 	eachFollowing(t, func(m *following) {
 		m.rotate("k0", "k1", true)
@@ -137,6 +162,11 @@ func TestAnAnchorDoesNotFollowADoubtfulChange(t *testing.T) {
 		"a rotation in the thief's own agent": func(m *following) {
 			m.other.register("crony", "k0")
 			must(m.t, m.other.rotate("crony", "k0", "k1", true))
+		},
+		"a recovery of the thief's own agent": func(m *following) {
+			m.other.register("crony", "k0")
+			must(m.t, m.other.protect("crony", 0, "k0", "r0"))
+			must(m.t, m.other.recover("crony", 0, "r0", "k1", "r1"))
 		},
 		"a rotation from a key that then revoked itself": func(m *following) {
 			must(m.t, m.home.rotate("bot", "k0", "k1", true))

@@ -34,8 +34,8 @@ func (r *Registry) IssuerKey(public identity.PublicKey) (*identity.PrivateKey, b
 // The next steps for a node whose issuer key has revoked itself, and for one whose log
 // has replaced that key by another which its vault lacks.
 const (
-	NewIssuerAdvice = "run `idmesh issuer revoke --reissue` for a new key that signs this node's anchors again (or adopt one with `idmesh run --issuer-key-file FILE`), " +
-		"and have the other members run `idmesh trust add` again"
+	NewIssuerAdvice = "run `idmesh issuer revoke --reissue` for a new key that signs this node's anchors again " +
+		"(or adopt one with `idmesh run --issuer-key-file FILE`), and have the other members run `idmesh trust add` again"
 	LostIssuerAdvice = "run `idmesh issuer rotate` if that command was cut short; if the node was restored from an earlier backup, " +
 		"restore a later one or run `idmesh issuer revoke --reissue`"
 )

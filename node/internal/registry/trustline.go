@@ -62,11 +62,6 @@ func (r *reading) reaches(entry TrustedIssuer, key *keyState) bool {
 	return entry.Key == key.key || slices.ContainsFunc(key.rotations, byHolder) && slices.Contains(r.lineOfTrust(entry), key.key)
 }
 
-// trusts reports whether a key is listed for a type of anchor, and has not revoked itself.
-func (r *reading) trusts(issuer identity.PublicKey, t anchors.Type) bool {
-	return r.registry.Trust().Allows(issuer, t) && !r.issuer(issuer).selfRevoked
-}
-
 // trustsAnchor reports whether this node believes an anchor's issuer about it.
 func (r *reading) trustsAnchor(f *anchorFact) bool {
 	list := r.registry.trust.Load()

@@ -13,7 +13,7 @@ import (
 )
 
 // indexVersion changes with anything in this file, or with a new kind of record.
-const indexVersion = 4
+const indexVersion = 5
 
 // handle names an agent in the whole mesh.
 type handle struct {

@@ -56,7 +56,9 @@ func runGate(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	options.Logger, _ = newLogger(c.App.ErrWriter, config)
+	log := newBatchedLog(c.App.ErrWriter)
+	defer log.flush()
+	options.Logger, _ = newLogger(log, config)
 
 	gate, err := node.StartGate(c.Context, options)
 	switch {

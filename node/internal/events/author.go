@@ -119,7 +119,7 @@ func (in *Intents) Attribute(ctx context.Context, actor, home string, signer ide
 	case author != nil && slices.Contains(author.Previous, signer):
 		// A key leaves a history by rotation or else by revocation, even one that
 		// was never proven and so has no force beyond this agent.
-		if found.Status != identity.Rotated && found.Status != identity.Conflict {
+		if found.Status != identity.Rotated && found.Status != identity.Conflict || author.Recovery.Repudiates(signer) {
 			found.Status = identity.Revoked
 		}
 		return Attribution{Author: author, Status: found.Status}, nil

@@ -59,7 +59,7 @@ func (r *Registry) Timeline(ctx context.Context, q identity.Query, skip, limit i
 			case step.Key.IsZero():
 			case step.Key == t.Agent.Key:
 				t.Steps[i].Status = t.Agent.Status
-			case claim.Revoked:
+			case claim.Revoked, a.Recovery.Repudiates(step.Key):
 				t.Steps[i].Status = identity.Revoked
 			default:
 				t.Steps[i].Status = rd.statusOfKey(a, step.Key)

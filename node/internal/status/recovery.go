@@ -51,8 +51,9 @@ type Recovery struct {
 	// Beaten holds the steps that would be tips but for a recovery, the lowest epoch first.
 	Beaten []identity.Tip
 
-	tipDisowned bool // the only tip is covered by a used commitment
-	earlierKeys int  // how many claims, at the end of the list, are from before the recovery
+	merelyClaimed map[identity.PublicKey]bool // the keys that would be disowned, had they been proven
+	tipDisowned   bool                        // the only tip is covered by a used commitment
+	earlierKeys   int                         // how many claims, at the end of the list, are from before the recovery
 }
 
 // Entries returns the length of all its lists together, for an estimate of its size.
@@ -61,8 +62,13 @@ func (r *Recovery) Entries() int {
 	if r == nil {
 		return 0
 	}
-	return len(r.Standing) + len(r.Open) + len(r.Disowned) + len(r.Epochs) + len(r.Beaten)
+	return len(r.Standing) + len(r.Open) + len(r.Disowned) + len(r.Epochs) + len(r.Beaten) + len(r.merelyClaimed)
 }
+
+// Repudiates reports whether a key came to the agent without proof, by a step that its
+// recovery key has since undone. The key keeps its status, but what it signed is not the
+// agent's word. It takes nil too.
+func (r *Recovery) Repudiates(key identity.PublicKey) bool { return r != nil && r.merelyClaimed[key] }
 
 // Disowned reports whether a recovery key has revoked one of the agent's keys.
 func (h History) Disowned(key identity.PublicKey) bool {
@@ -105,7 +111,7 @@ func (h History) KeysSinceRecovery() int {
 //     does a recovery, for beaten steps that do not come before it.
 func recovered(h identity.History, steps []identity.Step, records RecoveryRecords) (identity.History, *Recovery) {
 	g := newStepGraph(h.Tips, steps)
-	r := &Recovery{Disowned: map[identity.PublicKey]uint64{}, Epochs: map[identity.StepID]uint64{}}
+	r := &Recovery{Disowned: map[identity.PublicKey]uint64{}, Epochs: map[identity.StepID]uint64{}, merelyClaimed: map[identity.PublicKey]bool{}}
 	used := r.findStanding(g, records)
 
 	covered := stepSet{}
@@ -117,6 +123,11 @@ func recovered(h identity.History, steps []identity.Step, records RecoveryRecord
 	epochs := r.epochOfEachStep(g)
 	if r.Epoch > 0 {
 		h = r.beat(h, g, epochs)
+	}
+	for _, claim := range h.Claims {
+		if claim.Proven {
+			delete(r.merelyClaimed, claim.Key)
+		}
 	}
 	r.tipDisowned = len(h.Tips) == 1 && covered[h.Tips[0].ID]
 	for _, c := range r.Standing {
@@ -170,7 +181,9 @@ func (r *Recovery) findStanding(g *stepGraph, records RecoveryRecords) (used []C
 // disown revokes the key of a step, unless the step only claims it: that key may be a
 // stranger's.
 func (r *Recovery) disown(s *identity.Step, epoch uint64) {
-	if _, already := r.Disowned[s.Key]; s.Proven && !already {
+	if _, already := r.Disowned[s.Key]; !s.Proven && !s.Key.IsZero() {
+		r.merelyClaimed[s.Key] = true
+	} else if s.Proven && !already {
 		r.Disowned[s.Key] = epoch
 	}
 }

@@ -141,6 +141,9 @@ func (h theft) check(r response) error {
 		if s.Proven && s.Key != theftKey("admin's") && judge(s.Key).Status != identity.Revoked {
 			return fmt.Errorf("a key of the thief is %s", judge(s.Key).Status)
 		}
+		if claim, held := a.Claim(s.Key); held && a.Recovery.Repudiates(s.Key) == claim.Proven {
+			return fmt.Errorf("the agent repudiates a proven key, or stands by one that the thief only claimed: %+v", claim)
+		}
 	}
 	for _, name := range []string{"stranger's", "admin's"} {
 		if status := judge(theftKey(name)).Status; status != identity.Active {

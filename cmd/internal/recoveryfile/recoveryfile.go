@@ -63,8 +63,10 @@ func Parse(data []byte) (c Contents, _ error) {
 		return c, fmt.Errorf("%w: %w", errOtherFile, err)
 	}
 	var s stored
-	if json.Unmarshal(text, &s) != nil || s.Type != fileType {
+	if err := json.Unmarshal(text, &s); s.Type != fileType {
 		return c, errOtherFile
+	} else if err != nil {
+		return c, errors.New("the recovery file is damaged: epoch must be a whole number, and each other field a string")
 	}
 	agent, err := identity.ParseAgentID(s.Agent)
 	if err != nil || s.Mesh == "" || s.Home == "" || s.Key == "" || (s.NextKey == "") != (s.SigningKey == "") {

@@ -235,7 +235,9 @@ func TestDrillRotationUnderLoad(t *testing.T) {
 	awaitMoreCalls := func() {
 		for i := range calls {
 			want := calls[i].Load() + 25
-			c.eventually(func() error { return expect("whether enough calls were made", stop.Load() || calls[i].Load() >= want, true) })
+			c.eventually(func() error {
+				return expect("whether enough calls were made", stop.Load() || calls[i].Load() >= want, true)
+			})
 		}
 	}
 

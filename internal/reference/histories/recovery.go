@@ -44,6 +44,12 @@ func (g *generator) recoveries(seed uint64) {
 		g.oddness = 0
 		g.rotateWithOverlap(g.knownAgent())
 	}
+	// An overlap needs an active agent, which few of those still are.
+	plain := &agent{home: g.nodes[0], id: "r4"}
+	g.AgentIDs = append(g.AgentIDs, plain.id)
+	key := g.newKey()
+	g.step(plain, "agent.register", nil, key, nil, g.proof(plain, key, g.bytes(32)))
+	g.rotateWithOverlap(plain)
 	for _, n := range g.nodes {
 		g.seal(n)
 	}
@@ -122,7 +128,7 @@ func (g *generator) rotateWithOverlap(a *agent) {
 	f := g.proof(a, next, nonce[:])
 	f[9], f[10] = g.statement(old, "rotate", map[string]any{"old_public_key": old.did(), "new_public_key": next.did(), "overlap_until_ms": until})
 	g.step(a, "agent.rotate", after, next, []*signer{old}, f.optional(6, pick(g, 0, 0, g.expiry())))
-	if g.chance(0.15) {
+	if g.chance(0.35) {
 		text, signature := g.statement(old, "revoke", map[string]any{"public_key": old.did()})
 		g.write(a.home, "key.revoke", true, [][]byte{old.subject()}, fields{1: text, 2: signature}, old)
 	}

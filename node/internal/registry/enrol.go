@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/node/internal/status"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -108,7 +109,7 @@ func (r *Registry) Enrol(e Enrolment, k EnrolledKey) (Agent, error) {
 		if err != nil {
 			return Agent{}, err
 		}
-		changes = append(changes, voided...)
+		changes = append(append(changes, voided...), metadataTable.Delete(e.Agent.String()))
 	}
 	return r.writeAgent(e.Agent, r.indexer.skipping(k.Key, k.Proof), records, changes)
 }
@@ -118,10 +119,11 @@ func (r *Registry) Enrol(e Enrolment, k EnrolledKey) (Agent, error) {
 //
 //  1. The name is another's, or an admin has revoked it: refused.
 //  2. The key is the agent's active key already: no records.
-//  3. The token is not fresh: refused.
+//  3. The token is not fresh, or the agent has had too many keys: refused.
 //  4. The name is free: a registration.
 //  5. The present key names the new one, and can still rotate: a rotation.
 //  6. It names the new one and has expired, or the rule replaces: a revocation and a registration.
+//     That voids a recovery key, so it is refused for as long as one could be used.
 func (r *reading) planEnrolment(e Enrolment, rotation *identity.Rotation, step stepBody) ([]journal.Record, error) {
 	a := r.localAgent(e.Agent)
 	if err := r.checkOwner(a, e); err != nil {
@@ -130,7 +132,7 @@ func (r *reading) planEnrolment(e Enrolment, rotation *identity.Rotation, step s
 	if a != nil && a.Current().Key == step.Key && r.status(a) == identity.Active {
 		return nil, nil
 	}
-	if err := r.checkFreshToken(e); err != nil {
+	if err := cmp.Or(r.checkFreshToken(e), a.checkRoomForKey()); err != nil {
 		return nil, err
 	}
 	// The token is the authority to renew, so of the node's own limit only the length applies.
@@ -149,11 +151,22 @@ func (r *reading) planEnrolment(e Enrolment, rotation *identity.Rotation, step s
 		step.Statement, step.Signature = rotation.Text, rotation.Signature
 		return []journal.Record{step.record(kindRotate)}, cmp.Or(spent, r.checkRotation(a, *rotation), r.registry.checkOverlap(*rotation, true))
 	case e.Replace, holdsKey && status == identity.Expired:
+		if r.canRecover(a) {
+			return nil, refuse(ErrRegistered, "agent %q has a recovery key, so no token replaces its key; run `idmesh agent recover %[1]s --recovery-file FILE`", a.id)
+		}
 		records := r.forceRevocation(a, "its workload enrolled another key")
 		step.After = []identity.StepID{stepID(records[len(records)-1])}
 		return slices.Concat(records, a.withdrawEndpoint(), []journal.Record{step.record(kindRegister)}), spent
 	}
 	return nil, refuse(ErrRegistered, "agent %q already has a key, which is %s, and the rule %s does not replace keys", a.id, status, e.Workload.Rule)
+}
+
+// canRecover reports whether a recovery key could give the agent a new key now.
+func (r *reading) canRecover(a *agent) bool {
+	return slices.ContainsFunc(a.openCommitments(), func(c status.Commitment) bool {
+		_, tooLate := r.recoveredExpiry(a, c, time.Time{})
+		return tooLate == nil
+	})
 }
 
 // checkOwner refuses a name that is not the workload's. The agent is nil if the name is free.

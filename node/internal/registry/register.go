@@ -194,16 +194,24 @@ func (r *reading) checkOpen(a *agent) error {
 
 // checkNewKey refuses a key that could never be good for the agent, which may be nil.
 func (r *reading) checkNewKey(a *agent, key identity.PublicKey) error {
+	if err := a.checkRoomForKey(); err != nil {
+		return err
+	}
 	if a != nil {
-		if a.KeysSinceRecovery() >= maxKeys {
-			return refuse(ErrConflict, "agent %q has had %d keys, which is the limit; use a new agent id", a.id, maxKeys)
-		}
 		if _, had := a.Claim(key); had {
 			return refuse(ErrConflict, "agent %q has had that key before, and a key never returns; make a new one", a.id)
 		}
 	}
 	if e := r.key(key); e.Final {
 		return refuse(ErrConflict, "the status of that key is %s; make a new one", e.Status)
+	}
+	return nil
+}
+
+// checkRoomForKey takes a nil agent too.
+func (a *agent) checkRoomForKey() error {
+	if a != nil && a.KeysSinceRecovery() >= maxKeys {
+		return refuse(ErrConflict, "agent %q has had %d keys, which is the limit; use a new agent id", a.id, maxKeys)
 	}
 	return nil
 }

@@ -24,6 +24,14 @@ func checkAudience(audience string) error {
 	return nil
 }
 
+// HasAudience reports whether text is the service's audience, in any spelling. A URL
+// that only lies below it, or adds a query, is not.
+func (s *Service) HasAudience(text string) bool {
+	own, isURL := locationOf(s.Audience)
+	given, _ := locationOf(text)
+	return text == s.Audience || isURL && given == own && !strings.Contains(text, "?")
+}
+
 // locationOf gives all spellings of an HTTP URL one form: the scheme and host in lower
 // case, with no default port, query or final slash. It refuses anything else, and a URL
 // whose path a server might read as leaving the folder that it begins with.

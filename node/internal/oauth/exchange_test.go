@@ -66,6 +66,20 @@ func TestADelegateGetsNoMoreThanTheGrantAndTheServiceGive(t *testing.T) {
 	s.refused(s.exchange(helpers[1], chainOfGrants()[1]), "unauthorized_client", "delegates")
 }
 
+func TestAGrantForAURLBelowAServiceDoesNotOpenIt(t *testing.T) {
+	t.Parallel()
+	s, helper := newServer(t), helpers[0]
+	reports := grant(billing, helper, JSON{"aud": ledger + "/reports"})
+	s.put("reports", JSON{"audience": ledger + "/reports"})
+	s.introspect(tokenOf(s.exchange(helper, reports))).Want(200, JSON{"aud": ledger + "/reports"})
+
+	s.Admin.Do("DELETE", "/v1/services/reports", nil).Want(200, nil)
+	s.refused(s.exchange(helper, reports), "invalid_target", "own audience")
+	s.refused(s.exchange(helper, reports, "resource", ledger), "invalid_target", "own audience")
+	s.refused(s.exchange(helper, grant(billing, helper, JSON{"aud": ledger + "/?tenant=a"})), "invalid_target", "own audience")
+	tokenOf(s.exchange(helper, grant(billing, helper, JSON{"aud": "https://Ledger.example.org:443/"}), "resource", ledger+"/mcp"))
+}
+
 func TestBadGrants(t *testing.T) {
 	t.Parallel()
 	s, first, client := newServer(t), helpers[0], helpers[1]

@@ -121,6 +121,10 @@ func (s *Server) target(names []string, chain agentjwt.Chain) (found *access.Ser
 	if found == nil {
 		return nil, refuse(InvalidTarget, "resource is required: it is the audience of the service that the token is for")
 	}
+	// A token opens the whole service, and a URL below it may be another node's service.
+	if chain != nil && !found.HasAudience(chain.Last().Audience) {
+		return nil, refuse(InvalidTarget, "the grant is for %.120q, and a token would be for all of %s; a grant must name a service's own audience", chain.Last().Audience, found.Audience)
+	}
 	return found, nil
 }
 

@@ -23,7 +23,7 @@ var layout = []string{
 	"node/internal/openapi node/internal/check",
 	"node/internal/provision node/internal/lifecycle node/internal/events node/internal/credentials node/internal/login node/internal/oauth node/internal/doctor node/internal/witness",
 	"node/internal/minting",
-	"node/internal/secrets node/internal/enrolment",
+	"node/internal/secrets node/internal/enrolment node/internal/access",
 	"node/internal/registry node/internal/apikey",
 	"node/internal/status node/internal/answercache node/internal/budget node/internal/idempotency node/internal/once",
 	"node/internal/agentjwt internal/receipt",

@@ -29,7 +29,7 @@ type site struct {
 func newSite(t *testing.T) *site {
 	s := &site{dns: onboardtest.NewDNS(t)}
 	s.dns.Set(example.name, onboardtest.Records{Loopback: true})
-	s.Domains = NewDomains(DomainOptions{issuerKey.Public(), []DomainMethod{DNS, WellKnown}, s.dns.Addr})
+	s.Domains = NewDomains(DomainOptions{Issuer: issuerKey.Public(), Methods: []DomainMethod{DNS, WellKnown}, Resolver: s.dns.Addr})
 	s.token = s.Challenge(subject, example).Token
 	s.publish(s.token)
 

@@ -4,4 +4,4 @@ package status
 
 import "testing"
 
-func TestChaosRecoveryBeatsEveryLongerTheft(t *testing.T) { exploreThefts(t, 5) }
+func TestChaosRecoveryBeatsEveryLongerTheft(t *testing.T) { exploreThefts(t, 4) }

@@ -57,13 +57,31 @@ func Start(ctx context.Context, o gate.Options, upstream *url.URL, metrics prome
 			p.Refuse(w, r, errTunnel)
 			return
 		}
+		if strings.Trim(upstream.Path, "/") != "" && climbs(r.URL.Path) {
+			p.Refuse(w, r, errClimbing)
+			return
+		}
 		defer p.report.ifEnded(r) // the reverse proxy panics to cut an answer short
 		reverse.ServeHTTP(w, r)
 	}))
 	return p, nil
 }
 
-var errTunnel = &gate.Refusal{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Text: "the gate opens no tunnels"}
+var (
+	errTunnel   = &gate.Refusal{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Text: "the gate opens no tunnels"}
+	errClimbing = &gate.Refusal{Status: http.StatusBadRequest, Code: "invalid", Text: `the request's path must not have the segment ".."`}
+)
+
+// climbs reports whether some server could read a decoded path as leaving the one that it
+// is joined to. Windows takes a backslash for a slash, and Java ends a name at a semicolon.
+func climbs(path string) bool {
+	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' }) {
+		if name, _, _ := strings.Cut(segment, ";"); name == ".." {
+			return true
+		}
+	}
+	return false
+}
 
 // EndStreams ends the event streams and WebSockets, now and from now on. Unlike other
 // requests, they will not finish if a stopping server waits for them.

@@ -52,6 +52,21 @@ func TestTheServiceHearsOnlyTheGateOfWhoIsCalling(t *testing.T) {
 	}
 }
 
+// Another service may be at the same upstream, below another path.
+func TestACallerStaysBelowTheUpstreamsPath(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	l := newLedger(t, n, func(o *node.GateOptions) { o.Upstream.Path = "/ledger" })
+	bot := l.register(n, "bot").withToken()
+	for _, path := range []string{"/../bank", "/a/../../bank", "/%2e%2E/bank", "/..%2Fbank", "/..;/bank", "/..%5Cbank", "/.."} {
+		l.want(bot.request(http.MethodGet, path, ""), 400, "segment")
+	}
+	const harmless = "/a..b/.../..c?to=../d"
+	if got := l.passed(bot.request(http.MethodGet, harmless, "")); got.Target != "/ledger"+harmless || l.reached.Load() != 1 {
+		t.Errorf("the service got %d requests, the last for %s", l.reached.Load(), got.Target)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)

@@ -48,6 +48,15 @@ func agentOf(p party, c *registry.ProvenClaim) Agent {
 	return Agent{Caller{p.Key, c.Agent, c.Home}, c.Handle, c.Subject, p.evidence.DID, c}
 }
 
+// DIDs returns those of the keys that a yes about the agent rests on, beginning with its Key.
+func (a Agent) DIDs() []string {
+	dids := []string{a.DID}
+	for _, key := range a.claim.OtherKeys {
+		dids = append(dids, key.DID())
+	}
+	return dids
+}
+
 // Decision is a yes. It rests on its agents and their keys, on its Anchors and on the
 // service, so only a change to those, to trust or to the members can end it early.
 type Decision struct {

@@ -187,7 +187,7 @@ func admissionOf(a check.Admission) wire.Admission {
 		ExpiresAt: a.TokenExpires.UTC(), Covered: a.Covered, ValidUntil: a.ValidUntil.UTC(),
 	}
 	for _, agent := range append([]access.Agent{a.Agent}, a.Delegates...) {
-		body.RestsOn.Keys, body.RestsOn.Agents = append(body.RestsOn.Keys, agent.DID), append(body.RestsOn.Agents, agent.Handle)
+		body.RestsOn.Keys, body.RestsOn.Agents = append(body.RestsOn.Keys, agent.DIDs()...), append(body.RestsOn.Agents, agent.Handle)
 	}
 	for _, id := range a.Anchors {
 		body.RestsOn.Anchors = append(body.RestsOn.Anchors, id.String())

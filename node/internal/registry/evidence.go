@@ -46,6 +46,9 @@ type ProvenClaim struct {
 	// [Agent.Standing], a rotated key does so until its overlap ends.
 	Standing identity.Status
 	Expires  time.Time // zero if the standing does not end by itself
+	// OtherKeys are the agent's present key and its wallet, apart from the key at issue.
+	// The standing can end with them, by a record about another agent that shares one.
+	OtherKeys []identity.PublicKey
 }
 
 // AnchorEvidence is an anchor about a key, without its payload.
@@ -125,9 +128,14 @@ func (r *reading) provenClaim(a *agent, key identity.PublicKey) ProvenClaim {
 	if d.Overlap.Key == key {
 		standing, claim.Expires = identity.Active, d.Overlap.Until
 	}
+	others := []identity.PublicKey{d.Key}
+	if d.Wallet != nil {
+		others = append(others, d.Wallet.Key)
+	}
+	others = slices.DeleteFunc(others, func(other identity.PublicKey) bool { return other == key || other.IsZero() })
 	return ProvenClaim{
 		Agent: a.id, Home: a.home.ID, HomeName: r.Handle(a.home.ID), Handle: d.Handle, Subject: a.id.String() + "@" + a.home.ID.String(),
-		Standing: standing, Expires: claim.Expires,
+		Standing: standing, Expires: claim.Expires, OtherKeys: others,
 	}
 }
 

@@ -24,6 +24,13 @@ func (n *Node) registerMetrics() {
 	}
 }
 
+// registerKept shows the size of one of the things that decisions on access keep in memory.
+func (n *Node) registerKept(kind string, size func() int) {
+	promauto.With(n.metrics).NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "idmesh_access_kept", Help: "Entries that decisions on access keep in memory.", ConstLabels: prometheus.Labels{"kind": kind},
+	}, func() float64 { return float64(size()) })
+}
+
 var (
 	originLabels = []string{"origin", "peer_id"}
 

@@ -5,7 +5,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -87,23 +86,14 @@ func TestAlertsNameSeriesThatANodeExports(t *testing.T) {
 	}
 }
 
-func gaugeOf(t *testing.T, n *nodetest.Node, name string) float64 {
-	t.Helper()
-	_, rest, _ := strings.Cut(string(n.Public.Get("/metrics").Body), "\n"+name+" ")
-	text, _, _ := strings.Cut(rest, "\n")
-	value, err := strconv.ParseFloat(text, 64)
-	must(t, err)
-	return value
-}
-
 func TestGaugesOfTheCertificateAndTheDisk(t *testing.T) {
 	t.Parallel()
 	expiry := time.Now().AddDate(0, 0, 30)
 	n := withTLSUntil(t, nodetest.New(t).Init("n1", ""), expiry).Start()
-	if got := gaugeOf(t, n, "idmesh_tls_expiry_timestamp_seconds"); got != float64(expiry.Unix()) {
+	if got := n.Metric("idmesh_tls_expiry_timestamp_seconds"); got != float64(expiry.Unix()) {
 		t.Errorf("the certificate expires at %d, not %.0f", expiry.Unix(), got)
 	}
-	if got := gaugeOf(t, n, "idmesh_disk_free_bytes"); got < 64<<20 {
+	if got := n.Metric("idmesh_disk_free_bytes"); got < 64<<20 {
 		t.Errorf("a node has started with %.0f bytes free", got)
 	}
 }
@@ -113,7 +103,7 @@ func TestAnEjectedNodeSaysSo(t *testing.T) {
 	n1, n2 := nodetest.Pair(t)
 	n1.Admin.Post("/v1/peers/n2/eject", nil).Want(200, nil)
 	nodetest.Eventually(t, func() error {
-		if founder, ejected := gaugeOf(t, n1, "idmesh_ejected"), gaugeOf(t, n2, "idmesh_ejected"); founder != 0 || ejected != 1 {
+		if founder, ejected := n1.Metric("idmesh_ejected"), n2.Metric("idmesh_ejected"); founder != 0 || ejected != 1 {
 			return fmt.Errorf("idmesh_ejected is %v on the founder and %v on the other", founder, ejected)
 		}
 		return nil

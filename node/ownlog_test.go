@@ -224,7 +224,7 @@ func TestRestoredNodeVouchesForNothingNewUntilEveryMemberHasAnswered(t *testing.
 		}
 	}
 	awaitProblem(t, a, "own-log", "an answer from n2")
-	if gaugeOf(t, a, "idmesh_own_log_unsure") != 1 {
+	if a.Metric("idmesh_own_log_unsure") != 1 {
 		t.Error("the gauge is not set")
 	}
 
@@ -353,14 +353,14 @@ func TestCopyAndOriginalBothSaySo(t *testing.T) {
 	for _, size := range []int{1, 2} {
 		original := nodetest.Mesh(t, size)[size-1]
 		original.Stop().Start() // an earlier run is no copy
-		if awaitProblem(t, original, "copy", ""); gaugeOf(t, original, "idmesh_copy_running") != 0 {
+		if awaitProblem(t, original, "copy", ""); original.Metric("idmesh_copy_running") != 0 {
 			t.Error("the gauge is set with no copy")
 		}
 		other := nodetest.New(t)
 		must(t, node.Restore(t.Context(), other.Options.Home, backUp(t, original)))
 		for _, n := range []*nodetest.Node{original, other.Start()} {
 			awaitProblem(t, n, "copy", "stop one of the two")
-			if !strings.Contains(n.Log(), "copy of its home") || gaugeOf(t, n, "idmesh_copy_running") != 1 {
+			if !strings.Contains(n.Log(), "copy of its home") || n.Metric("idmesh_copy_running") != 1 {
 				t.Errorf("among %d, the log or the gauge is silent", size)
 			}
 		}

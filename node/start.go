@@ -219,6 +219,9 @@ func (n *Node) startServices(name string, keys *apikey.Store, restored bool, clo
 	if err != nil {
 		return nil, err
 	}
+	n.registerKept("keys", services.KeptKeys)
+	n.registerKept("tokens", tokens.KeptTokens)
+	n.registerKept("used", used.Len)
 	bankon, err := n.startBANKON(agentSecrets, minter)
 	if err != nil {
 		return nil, err

@@ -197,6 +197,9 @@ func (s *Services) evidence(key identity.PublicKey) (*registry.KeyEvidence, erro
 	return e, err
 }
 
+// KeptKeys returns for how many keys the evidence is in memory.
+func (s *Services) KeptKeys() int { return s.kept.Len() }
+
 func (s *Services) cannotTell(q *question, why doubt) error {
 	if why.unreadable != nil {
 		return refuse(registry.ErrUpgrade, "the mesh holds a record about the anchor %s that this node cannot read", why.unreadable.ID)

@@ -6,10 +6,8 @@ import (
 	"encoding/base64"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"net/http"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -22,6 +20,7 @@ import (
 	"github.com/idmesh/idmesh/node/client"
 	"github.com/idmesh/idmesh/node/internal/agentjwt"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
+	"github.com/idmesh/idmesh/node/wire"
 )
 
 func init() {
@@ -229,7 +228,7 @@ func TestStrangersWriteNothingAndUseUpNobodysAllowance(t *testing.T) {
 	n.Options.Config.API.RateLimit = 1
 	n.Stop().Start()
 	n.Admin.Await("/readyz", 200, nil)
-	before := sizeOfLogs(t, n)
+	before := n.JournalSize()
 	for range 20 {
 		stranger := identity.GenerateKey(identity.Ed25519)
 		signedBy(n.Public, stranger, "", "POST", "/").Get(checkLedger).Refused(401, "unauthorized", "not the active key")
@@ -237,31 +236,13 @@ func TestStrangersWriteNothingAndUseUpNobodysAllowance(t *testing.T) {
 		signedBy(n.Public, key2, "", "POST", "/").Get(checkLedger).Refused(403, "forbidden", "")
 		signedBy(asProxy(n), key1, "", "GET", "/").Get(checkLedger).Want(200, nil)
 	}
-	if after := sizeOfLogs(t, n); after > before {
+	if after := n.JournalSize(); after > before {
 		t.Errorf("the journal grew from %d to %d bytes", before, after)
 	}
 	signedBy(asProxy(n), key1, "", "POST", "/").Get(checkLedger).Want(200, nil)
-	if sizeOfLogs(t, n) == before {
+	if n.JournalSize() == before {
 		t.Error("a spent nonce did not show as a write")
 	}
-}
-
-// sizeOfLogs adds up the journal's files, less its index.
-func sizeOfLogs(t *testing.T, n *nodetest.Node) (size int64) {
-	t.Helper()
-	if err := filepath.WalkDir(n.Path("journal"), func(_ string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() && entry.Name() != "journal" {
-			return cmp.Or(err, fs.SkipDir)
-		}
-		info, err := entry.Info()
-		if err == nil {
-			size += info.Size()
-		}
-		return err
-	}); err != nil {
-		t.Fatal(err)
-	}
-	return size
 }
 
 func TestTheCheckSays503WhenTheHomeIsSilent(t *testing.T) {
@@ -311,6 +292,44 @@ func TestARecheckOutlastsTheTokenButNotTheAccess(t *testing.T) {
 	recheckAt(n, "ledger", ticket).Want(200, JSON{"scopes": []string{"a/write", "read"}})
 	n.Public.Post("/v1/keys/revoke", nodetest.Revocation(key1)).Want(200, nil)
 	recheckAt(n, "ledger", ticket).Refused(401, "unauthorized", "not the active key")
+}
+
+func TestATicketOutlastsARetiredTokenKeyButNotAWithdrawnOne(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	n.Admin.Register("bot", key1)
+	protectLedger(t, n, nil)
+	byToken := func() string {
+		return withBearer(asProxy(n), n.Public.AccessToken(key1, checkedURL)).Get(checkLedger).Want(200, nil).Text("ticket")
+	}
+	rotate := func(compromised bool) {
+		n.Admin.Post("/v1/oauth/rotate-key", JSON{"compromised": compromised}).Want(200, nil)
+	}
+	earlier, bySignature := byToken(), signedBy(asProxy(n), key1, "", "GET", "/").Get(checkLedger).Want(200, nil).Text("ticket")
+
+	// The watcher is away during the withdrawal.
+	next := watching(t, n, "")
+	n.Options.Config.API.Listen = strings.TrimPrefix(n.URL(), "http://")
+	n.Stop().Start()
+	rotate(true)
+	later := byToken()
+	rotate(false)
+	wantChange := func(kind string) {
+		t.Helper()
+		c, err := next()
+		for err != nil {
+			c, err = next()
+		}
+		if c.Kind != kind {
+			t.Fatalf("got %+v, want the kind %s", c, kind)
+		}
+	}
+	wantChange(wire.KindReset)
+	n.Stop().Start().Admin.Register("other", key2)
+	wantChange("agent.register") // and no second reset
+	recheckAt(n, "ledger", earlier).Refused(401, "unauthorized", "withdrawn")
+	recheckAt(n, "ledger", later).Want(200, nil)
+	recheckAt(n, "ledger", bySignature).Want(200, nil)
 }
 
 func TestADelegateIsNamedAndItsStreamEndsWithItsGrant(t *testing.T) {

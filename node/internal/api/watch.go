@@ -48,23 +48,23 @@ type watchers struct {
 
 // renderedPage is the events of the last page of changes that was sent.
 type renderedPage struct {
-	first    *registry.Change
-	services string
-	events   []byte
+	first  *registry.Change
+	local  localState
+	events []byte
 }
 
 // render is [renderEvents], done once for a page that the registry has given to
 // many watchers.
-func (w *watchers) render(feed registry.Feed, services string) ([]byte, error) {
+func (w *watchers) render(feed registry.Feed, local localState) ([]byte, error) {
 	if len(feed.Changes) == 0 {
-		return renderEvents(feed, services)
+		return renderEvents(feed, local)
 	}
-	if last := w.rendered.Load(); last != nil && last.first == &feed.Changes[0] && last.services == services {
+	if last := w.rendered.Load(); last != nil && last.first == &feed.Changes[0] && last.local == local {
 		return last.events, nil
 	}
-	events, err := renderEvents(feed, services)
+	events, err := renderEvents(feed, local)
 	if err == nil {
-		w.rendered.Store(&renderedPage{&feed.Changes[0], services, events})
+		w.rendered.Store(&renderedPage{&feed.Changes[0], local, events})
 	}
 	return events, err
 }
@@ -104,15 +104,19 @@ func (s *server) stream(c *call, place watchPlace) error {
 	known := s.Access.Version()
 	for lastSent := (time.Time{}); ; {
 		services, trustChanged := s.Access.Version(), s.Registry.TrustChanged()
+		withdrawals, withdrawn := s.OAuth.Withdrawals()
 		edits, badEdits := serviceEvents(place, known, services)
 		feed, err := s.Registry.Changes(place.feed, watchBatch)
 		if err := cmp.Or(err, badEdits); err != nil {
 			return err
 		}
-		known, place = services, watchPlace{feed.Next, services.Tag()}
+		if withdrawals != place.withdrawals { // any yes to a token may have gone to a forger
+			feed.Reset, feed.Changes = true, nil
+		}
+		known, place = services, watchPlace{feed.Next, localState{services.Tag(), withdrawals}}
 		if edits != nil || feed.Reset || len(feed.Changes) > 0 || time.Since(lastSent) >= watchKeepAlive {
 			lastSent = time.Now()
-			events, err := s.watchers.render(feed, place.services)
+			events, err := s.watchers.render(feed, place.localState)
 			if err = cmp.Or(err, control.SetWriteDeadline(lastSent.Add(watchStall))); err != nil {
 				return err
 			}
@@ -131,6 +135,7 @@ func (s *server) stream(c *call, place watchPlace) error {
 		case <-feed.More:
 		case <-services.Superseded():
 		case <-trustChanged:
+		case <-withdrawn:
 		case <-tick.C: // API keys change without a new block
 			if err := s.authorize(c, reader); err != nil {
 				return err
@@ -145,10 +150,10 @@ func (s *server) stream(c *call, place watchPlace) error {
 
 // renderEvents ends with a bare id if there is no event. That moves the client's
 // place on, and keeps the connection alive, without waking its handler.
-func renderEvents(feed registry.Feed, services string) ([]byte, error) {
+func renderEvents(feed registry.Feed, local localState) ([]byte, error) {
 	var out bytes.Buffer
 	event := func(place registry.Place, change wire.Change) error {
-		return writeEvent(&out, watchPlace{place, services}, change)
+		return writeEvent(&out, watchPlace{place, local}, change)
 	}
 	var err error
 	if feed.Reset {
@@ -158,7 +163,7 @@ func renderEvents(feed registry.Feed, services string) ([]byte, error) {
 		err = cmp.Or(err, event(c.Place, changeOf(c)))
 	}
 	if out.Len() == 0 {
-		fmt.Fprintf(&out, "id: %s\n\n", watchPlace{feed.Next, services})
+		fmt.Fprintf(&out, "id: %s\n\n", watchPlace{feed.Next, local})
 	}
 	return out.Bytes(), err
 }

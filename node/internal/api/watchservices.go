@@ -3,6 +3,8 @@ package api
 import (
 	"bytes"
 	"cmp"
+	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/idmesh/idmesh/node/internal/access"
@@ -10,18 +12,26 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// watchPlace is how far a watcher has come. Its text is the id of an event. Services are
-// not in the journal's feed, so it also says which version of them the watcher knows.
+// watchPlace is how far a watcher has come. Its text is the id of an event.
 type watchPlace struct {
-	feed     registry.Place
-	services string // an [access.Version.Tag]
+	feed registry.Place
+	localState
+}
+
+// localState is what a watcher knows of the things that are not in the journal's feed.
+type localState struct {
+	services    string // an [access.Version.Tag]
+	withdrawals uint64 // of the token keys
 }
 
 func (p watchPlace) String() string {
-	if p.services == "" {
-		return p.feed.String()
+	switch {
+	case p.withdrawals > 0:
+		return fmt.Sprintf("%s.%s.%d", p.feed, p.services, p.withdrawals)
+	case p.services != "":
+		return p.feed.String() + "." + p.services
 	}
-	return p.feed.String() + "." + p.services
+	return p.feed.String()
 }
 
 // watchStart returns the place that a watcher asks to go on from, or else the present.
@@ -29,11 +39,14 @@ func (s *server) watchStart(c *call) (place watchPlace, err error) {
 	id := cmp.Or(c.Header.Get("Last-Event-ID"), c.query.Get("since"))
 	if id == "" {
 		place.services = s.Access.Version().Tag()
+		place.withdrawals, _ = s.OAuth.Withdrawals()
 		place.feed, err = s.Registry.Present()
 		return place, err
 	}
-	feed, services, _ := strings.Cut(id, ".")
+	feed, local, _ := strings.Cut(id, ".")
+	services, withdrawals, _ := strings.Cut(local, ".")
 	place.services = services
+	place.withdrawals, _ = strconv.ParseUint(withdrawals, 10, 64) // a wrong count only causes a reset
 	place.feed, err = registry.ParsePlace(feed)
 	return place, err
 }

@@ -58,7 +58,8 @@ type Admission struct {
 	TokenExpires time.Time
 	Covered      []string
 
-	grantsEnd time.Time // zero unless the caller is a delegate
+	grantsEnd   time.Time // zero unless the caller is a delegate
+	withdrawals *uint64   // see [ticket.Withdrawals]
 }
 
 // Check decides about the request whose headers a proxy has sent. If scope is not empty,

@@ -24,6 +24,9 @@ type ticket struct {
 	Parties   []party   `json:"parties"` // the agent, and then its delegates
 	Scopes    []string  `json:"scopes"`
 	GrantsEnd time.Time `json:"grants_end,omitzero"`
+	// Withdrawals is set for an access token, to the count of [oauth.Server.Withdrawals].
+	// Its key's id would not do, since a stream outlasts a key that is merely retired.
+	Withdrawals *uint64 `json:"withdrawals,omitzero"`
 }
 
 type party struct {
@@ -47,7 +50,7 @@ func (c *Checker) mac(payload []byte) []byte {
 
 // Ticket returns the text with which [Checker.Recheck] decides about a again.
 func (c *Checker) Ticket(service *access.Service, a Admission) (string, error) {
-	t := ticket{service.Name, []party{{a.Subject, a.DID}}, a.Scopes, a.grantsEnd}
+	t := ticket{service.Name, []party{{a.Subject, a.DID}}, a.Scopes, a.grantsEnd, a.withdrawals}
 	for _, d := range a.Delegates {
 		t.Parties = append(t.Parties, party{d.Subject, d.DID})
 	}
@@ -57,13 +60,17 @@ func (c *Checker) Ticket(service *access.Service, a Admission) (string, error) {
 
 // Recheck decides again about a caller that was let in, who must still have every scope
 // that it had. The end of its token and the age of its signature no longer matter, but the
-// end of a grant does. [Checker.Check] takes no ticket, so one lets no request in.
+// end of a grant does, and so does a withdrawal of the token keys. [Checker.Check] takes no
+// ticket, so one lets no request in.
 func (c *Checker) Recheck(ctx context.Context, service *access.Service, text string) (Admission, error) {
 	var t ticket
 	raw, err := base64.RawURLEncoding.DecodeString(text)
 	if err != nil || len(raw) < sha256.Size || !hmac.Equal(raw[:sha256.Size], c.mac(raw[sha256.Size:])) ||
 		json.Unmarshal(raw[sha256.Size:], &t) != nil || t.Service != service.Name {
 		return Admission{}, ErrTicket
+	}
+	if withdrawals, _ := c.o.OAuth.Withdrawals(); t.Withdrawals != nil && *t.Withdrawals != withdrawals {
+		return Admission{}, fmt.Errorf("%w: the key that signed it has been withdrawn", ErrToken)
 	}
 	if !t.GrantsEnd.IsZero() && !c.o.Now().Before(t.GrantsEnd) {
 		return Admission{}, fmt.Errorf("%w: its grant has ended", access.ErrNotAllowed)
@@ -78,5 +85,5 @@ func (c *Checker) Recheck(ctx context.Context, service *access.Service, text str
 	if err == nil && !d.Grants(t.Scopes...) {
 		return Admission{}, fmt.Errorf("%w that it had when it was let in", ErrScope)
 	}
-	return Admission{Decision: d, grantsEnd: t.GrantsEnd}, err
+	return Admission{Decision: d, grantsEnd: t.GrantsEnd, withdrawals: t.Withdrawals}, err
 }

@@ -12,6 +12,8 @@ import (
 
 // checkToken takes an access token, or a token of /v1/login.
 func (c *Checker) checkToken(ctx context.Context, service *access.Service, text string) (Admission, error) {
+	// The count is read first, so that a withdrawal during the check ends the ticket.
+	withdrawals, _ := c.o.OAuth.Withdrawals()
 	token, err := c.o.OAuth.Verify(text, service)
 	if err != nil && c.namesLoginKey(text) {
 		return c.checkLoginToken(ctx, service, text)
@@ -20,7 +22,7 @@ func (c *Checker) checkToken(ctx context.Context, service *access.Service, text 
 		return Admission{}, err
 	}
 	d, err := c.o.OAuth.Decide(ctx, token, service)
-	return Admission{Decision: d, TokenExpires: token.Expires, grantsEnd: token.GrantsEnd}, err
+	return Admission{Decision: d, TokenExpires: token.Expires, grantsEnd: token.GrantsEnd, withdrawals: &withdrawals}, err
 }
 
 // namesLoginKey only picks the verifier whose refusal will make sense to the caller.

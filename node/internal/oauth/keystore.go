@@ -47,6 +47,10 @@ type keyRing struct {
 	// will not fetch it again at once for a token that they cannot verify.
 	Next    generation   `cbor:"2,keyasint"`
 	Retired []generation `cbor:"3,keyasint,omitempty"`
+	// Withdrawals counts the rotations of compromised keys.
+	Withdrawals uint64 `cbor:"4,keyasint,omitempty"`
+
+	withdrawn chan struct{} // closed by the next such rotation
 }
 
 func (r *keyRing) generations() []generation {
@@ -79,7 +83,7 @@ func (r *keyRing) rotated(fresh generation, now time.Time) (keyRing, error) {
 	if len(retired) > maxRetired {
 		return keyRing{}, ErrTooManyKeys
 	}
-	return keyRing{Current: r.Next, Next: fresh, Retired: retired}, nil
+	return keyRing{Current: r.Next, Next: fresh, Retired: retired, Withdrawals: r.Withdrawals, withdrawn: r.withdrawn}, nil
 }
 
 // keyStore keeps the ring in the journal, and so in backups. It makes no key until
@@ -108,7 +112,7 @@ func openKeyStore(j *journal.Journal, v *vault.Vault, now func() time.Time) (*ke
 			return nil, fmt.Errorf("opening the keys that sign access tokens: %w", err)
 		}
 	}
-	s.ring.Store(&keyRing{all[0], all[1], all[2:]})
+	s.ring.Store(&keyRing{all[0], all[1], all[2:], r.Withdrawals, make(chan struct{})})
 	return s, nil
 }
 
@@ -191,7 +195,12 @@ func (s *keyStore) rotate(compromised bool) (*keyRing, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	if compromised {
-		return s.commit(keyRing{})
+		old := s.ring.Load()
+		r, err := s.commit(keyRing{Withdrawals: old.Withdrawals + 1, withdrawn: make(chan struct{})})
+		if err == nil {
+			close(old.withdrawn)
+		}
+		return r, err
 	}
 	// The slow part comes first, as the old keys go on signing meanwhile.
 	fresh, err := s.generate()

@@ -79,3 +79,10 @@ func (s *Server) RotateKeys(compromised bool) (wire.TokenKeyRotation, error) {
 	}
 	return result, nil
 }
+
+// Withdrawals returns how often the keys have been rotated as compromised, and a channel
+// that is closed the next time. What a token let in before then may be a forger's.
+func (s *Server) Withdrawals() (count uint64, next <-chan struct{}) {
+	r := s.keys.ring.Load()
+	return r.Withdrawals, r.withdrawn
+}

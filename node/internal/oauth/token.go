@@ -68,6 +68,9 @@ func (s *Server) verify(text string) (*Token, error) {
 	return t, nil
 }
 
+// KeptTokens returns how many verified tokens are in memory.
+func (s *Server) KeptTokens() int { return s.verified.Len() }
+
 var errNotOurs = invalidToken("is not signed by a key of this node")
 
 // readToken takes the algorithm from the key, so a token cannot choose another.

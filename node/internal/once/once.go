@@ -126,6 +126,13 @@ func (s *Store) Use(v Value) error {
 	return w.err
 }
 
+// Len returns how many values are remembered.
+func (s *Store) Len() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.used.values)
+}
+
 // commit waits for the write before w. The uses that arrive meanwhile join w, and
 // so share its sync and its one entry of the table.
 func (s *Store) commit(w *write) {

@@ -49,7 +49,7 @@ type Trusted struct {
 // Believed returns what a reader with a trust list believes: the keys, as did:keys, and
 // the listed anchors.
 func (m *Mesh) Believed(list []Trusted) (keys []string, anchors map[Hash]bool) {
-	found, anchors := map[string]bool{}, map[Hash]bool{}
+	found, anchors, late := map[string]bool{}, map[Hash]bool{}, map[Hash]bool{}
 	for _, entry := range list {
 		var line []key
 		for k := key(entry.Key); m.must("trust: does not go round", !slices.Contains(line, k)); {
@@ -59,16 +59,21 @@ func (m *Mesh) Believed(list []Trusted) (keys []string, anchors map[Hash]bool) {
 			m.when("trust: is inherited", len(line) > 1)
 			found[k.did()] = true
 			rotations := m.rotationsFrom(k, entry.Member)
+			inTime := map[Hash]bool{}
 			for _, r := range m.records {
-				if a, ok := r.body.(*attestation); ok && a.issuer == k && r.block.Counts && m.beforeAll(r, rotations) {
-					anchors[a.id] = true
+				if a, ok := r.body.(*attestation); ok && a.issuer == k && r.block.Counts {
+					inTime[a.id] = m.beforeAll(r, rotations) || inTime[a.id]
 				}
+			}
+			for id, ok := range inTime {
+				anchors[id], late[id] = true, late[id] || !ok
 			}
 			if k = m.heir(k, rotations); k == "" {
 				break
 			}
 		}
 	}
+	maps.DeleteFunc(anchors, func(id Hash, _ bool) bool { return late[id] })
 	return slices.Sorted(maps.Keys(found)), anchors
 }
 

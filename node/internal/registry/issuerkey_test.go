@@ -181,6 +181,48 @@ func TestAThiefCannotRotateAnIssuerKeyAtAnotherMember(t *testing.T) {
 	}
 }
 
+func TestATrustedThiefCannotBringBackAReplacedKey(t *testing.T) {
+	for name, steal := range map[string]func(reader, thief *testNode){
+		"he is trusted after rotating from it": func(reader, thief *testNode) {
+			must(t, thief.UseIssuers(secret(firstIssuer), nil))
+			thief.issue("late", anchors.KYBVerified)
+			reader.pull(thief)
+			_, err := reader.AddTrust(t.Context(), "n3", "", nil)
+			wantErr(t, err, ErrConflict)
+			thief.rotateIssuer("thief's")
+			reader.pull(thief)
+			reader.addTrust("n3")
+		},
+		"he is trusted, and rotates through it": func(reader, thief *testNode) {
+			reader.addTrust("n3")
+			thief.rotateIssuer(firstIssuer)
+			thief.issue("late", anchors.KYBVerified)
+			thief.rotateIssuer("thief's")
+		},
+	} {
+		t.Log(name)
+		n1, n2, thief := newMesh(t)
+		n2.addTrust("n1")
+		n1.issue("old", anchors.KYBVerified)
+		n1.rotateIssuer("second")
+		n1.issue("new", anchors.KYBVerified)
+		settle(n1, n2, thief)
+		steal(n2, thief)
+		thief.register("crony", "crony")
+		thief.issue("crony", anchors.KYBVerified)
+		settle(n1, n2, thief)
+
+		n2.wantVouched("late")
+		n2.wantVouched("old", firstIssuer)
+		n2.wantVouched("new", "second")
+		n2.wantVouched("crony", "thief's")
+		evidence, err := n2.KeyEvidence(pub("crony"))
+		if must(t, err); slices.Contains(evidence.Anchors[0].Predecessors, pub(firstIssuer)) {
+			t.Error("a rule that names the stolen key takes the thief's own")
+		}
+	}
+}
+
 func TestAListFromBeforeRotationsFollowsThem(t *testing.T) {
 	n1, n2, _ := newMesh(t)
 	must(t, n2.journal.Append(nil, trustTable.Put(trustKey, []savedIssuer{{Key: pub(firstIssuer), Name: "KYB desk", All: true}})))

@@ -203,6 +203,9 @@ func (w *lineWriter) signAgain(l link, done *Reissued) error {
 		return other.First == l.First && held && !w.issuer(issuer).selfRevoked
 	}
 	f := w.anchorOf(l)
+	if f == nil {
+		return nil // its block stopped counting after the page was read
+	}
 	if !slices.ContainsFunc(w.ownLinks(l.Subject), usable) {
 		if signed, err := w.sign(f, l); err != nil {
 			return err

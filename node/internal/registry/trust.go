@@ -272,12 +272,24 @@ func (r *reading) issuersNamed(who string) ([]TrustedIssuer, error) {
 	if latest.Key.IsZero() {
 		return nil, refuse(ErrNotFound, "%s has not published an issuer key; it does when it first runs", r.Handle(member.ID))
 	}
+	for _, other := range r.trustedAt(latest.Key) {
+		if other != member.ID && len(r.issuerKeysAt(other)(latest.Key).Successors) > 0 {
+			return nil, refuse(ErrConflict, "the issuer key of %s is %s, from which %s has rotated, so it may be stolen; %[1]s needs a key of its own",
+				r.Handle(member.ID), latest.Key.Base58(), r.Handle(other))
+		}
+	}
 	return r.withFirstOfLine(TrustedIssuer{anchors.Issuer{Key: latest.Key, Name: member.Name}, member.ID}), nil
 }
 
 // withFirstOfLine returns an issuer and then, on the same terms, its earliest predecessor.
+// It stops short of a key that another member holds too: one of the two may have stolen it.
 func (r *reading) withFirstOfLine(issuer TrustedIssuer) []TrustedIssuer {
 	earlier := r.issuerKeysAt(issuer.Holder).Predecessors(issuer.Key)
+	another := func(m journal.Member) bool { return m.ID != issuer.Holder && m.Role != journal.RoleEjected }
+	shared := func(key identity.PublicKey) bool { return slices.ContainsFunc(r.issuer(key).holders, another) }
+	if i := slices.IndexFunc(earlier, shared); i >= 0 {
+		earlier = earlier[:i]
+	}
 	if len(earlier) == 0 {
 		return []TrustedIssuer{issuer}
 	}

@@ -73,9 +73,29 @@ func (r *reading) trustsAnchor(f *anchorFact) bool {
 	if key.selfRevoked || len(key.rotations) == 0 {
 		return listed && !key.selfRevoked
 	}
-	return slices.ContainsFunc(list.entries, func(entry TrustedIssuer) bool {
-		return r.reaches(entry, key) && anchors.Trust{entry.Issuer}.Allows(entry.Key, f.Type) && r.signedInTime(f, entry.Holder)
+	return !r.signedTooLate(f) && slices.ContainsFunc(list.entries, func(entry TrustedIssuer) bool {
+		return r.reaches(entry, key) && anchors.Trust{entry.Issuer}.Allows(entry.Key, f.Type)
 	})
+}
+
+// signedTooLate reports whether any member at which this node trusts an anchor's issuer key
+// had replaced that key. One is enough, or another with a copy could bring the key back.
+func (r *reading) signedTooLate(f *anchorFact) bool {
+	key := r.issuer(f.Issuer)
+	return slices.ContainsFunc(r.registry.trust.Load().entries, func(entry TrustedIssuer) bool {
+		return r.reaches(entry, key) && !r.signedInTime(f, entry.Holder)
+	})
+}
+
+// trustedAt returns the members at which this node trusts a key, each once.
+func (r *reading) trustedAt(issuer identity.PublicKey) (members []peer.ID) {
+	key := r.issuer(issuer)
+	for _, entry := range r.registry.trust.Load().entries {
+		if entry.Holder != "" && r.reaches(entry, key) && !slices.Contains(members, entry.Holder) {
+			members = append(members, entry.Holder)
+		}
+	}
+	return members
 }
 
 // anyIssuerRotated spares most meshes a look-up of each issuer that is not listed.
@@ -112,15 +132,17 @@ func (r *reading) signedInTime(f *anchorFact, holder peer.ID) bool {
 }
 
 // issuerPredecessors returns the keys whose place an issuer key has taken, by the
-// logs of the members at which this node trusts it.
+// logs of the members at which this node trusts it. A member cannot take the place of a
+// key that is trusted at another.
 func (r *reading) issuerPredecessors(issuer identity.PublicKey) (earlier []identity.PublicKey) {
-	key := r.issuer(issuer)
-	if len(key.rotations) == 0 {
+	if len(r.issuer(issuer).rotations) == 0 {
 		return nil
 	}
-	for _, entry := range r.registry.trust.Load().entries {
-		if r.reaches(entry, key) {
-			earlier = append(earlier, r.issuerKeysAt(entry.Holder).Predecessors(issuer)...)
+	for _, holder := range r.trustedAt(issuer) {
+		for _, key := range r.issuerKeysAt(holder).Predecessors(issuer) {
+			if !slices.ContainsFunc(r.trustedAt(key), func(other peer.ID) bool { return other != holder }) {
+				earlier = append(earlier, key)
+			}
 		}
 	}
 	slices.SortFunc(earlier, identity.PublicKey.Compare)
@@ -176,9 +198,6 @@ func (r *Registry) SignedTooLate(id anchors.ID) (bool, error) {
 			return false, nil
 		}
 		issued, _ := rd.issued(id)
-		late := func(entry TrustedIssuer) bool {
-			return rd.reaches(entry, rd.issuer(issued.Issuer)) && !rd.signedInTime(&anchorFact{ID: id, Issuer: issued.Issuer}, entry.Holder)
-		}
-		return !issued.Issuer.IsZero() && slices.ContainsFunc(r.trust.Load().entries, late), nil
+		return !issued.Issuer.IsZero() && rd.signedTooLate(&anchorFact{ID: id, Issuer: issued.Issuer}), nil
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -119,11 +121,7 @@ func verifyReceipt(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	var trusted []peer.ID
-	for id := range members {
-		trusted = append(trusted, id)
-	}
-	statement, signers, err := receipt.Open(text, trusted, witnesses)
+	statement, signers, err := receipt.Open(text, slices.Collect(maps.Keys(members)), witnesses)
 	if err == nil && message != nil {
 		err = statement.Covers(*message)
 	}
@@ -177,19 +175,31 @@ func presentMembers(data []byte) (map[peer.ID]string, error) {
 	if err := usertext.CheckJSON(text); err != nil {
 		return nil, err
 	}
-	var list wire.Peers
+	var list struct { // the other fields of wire.Peers decide nothing, so they may be in any form
+		Peers []struct {
+			Name   string `json:"name"`
+			PeerID string `json:"peer_id"`
+			Role   string `json:"role"`
+		} `json:"peers"`
+	}
 	if json.Unmarshal(text, &list) != nil || len(list.Peers) == 0 {
 		return nil, errors.New("this is not a list of members, as `idmesh peer list --json` prints it")
 	}
-	names := map[peer.ID]string{}
+	names, ejected := map[peer.ID]string{}, map[peer.ID]bool{}
 	for i, member := range list.Peers {
 		id, err := peer.Decode(member.PeerID)
 		if err != nil {
 			return nil, fmt.Errorf("the peer_id of member %d is not a peer id", i+1)
 		}
-		if !strings.EqualFold(member.Role, string(journal.RoleEjected)) {
+		switch journal.Role(strings.ToLower(strings.TrimSpace(member.Role))) {
+		case journal.RoleFounder, journal.RoleSteward, journal.RoleMember:
 			names[id] = member.Name
+		case journal.RoleEjected:
+			ejected[id] = true
+		default:
+			return nil, fmt.Errorf("the role of member %d is %.40q, and must be founder, steward, member or ejected", i+1, member.Role)
 		}
 	}
+	maps.DeleteFunc(names, func(id peer.ID, _ string) bool { return ejected[id] }) // it may be listed twice
 	return names, nil
 }

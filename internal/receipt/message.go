@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/identity/usertext"
 )
@@ -18,21 +21,31 @@ type Message struct {
 	actor  string
 }
 
-// ReadMessage takes any bytes, but refuses an event whose proof is bad.
+// ReadMessage takes any bytes, but refuses those that look like a signed event and do not verify.
 func ReadMessage(data []byte) (Message, error) {
 	m := Message{Digest: sha256.Sum256(data)}
 	text, notText := usertext.Decode(data)
-	if notText != nil || !hasEventProof(text) {
-		return m, nil //nolint:nilerr // a message need not be text
+	if notText != nil {
+		text = data
+	}
+	if !looksSigned(text) {
+		return m, nil
 	}
 	event, signer, err := identity.VerifyEvent(text)
 	m.Signer, m.actor = signer, event.Actor
 	return m, err
 }
 
-func hasEventProof(text []byte) bool {
+// looksSigned is as lenient as other programs' JSON parsers. Otherwise a forged event
+// would pass for a plain message, whose signature is not checked, by repeating a name.
+func looksSigned(text []byte) bool {
+	var fields map[string]jsontext.Value
+	err := json.Unmarshal(text, &fields, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil || fields["event_type"] == nil || fields["actor"] == nil || fields["proof"] == nil {
+		return false
+	}
 	event, err := identity.ParseEvent(text)
-	return err == nil && event.HasProof
+	return err != nil || event.HasProof
 }
 
 // Covers returns an error unless the statement is about the message and, if that is a

@@ -102,6 +102,8 @@ func TestAnEventMustBeTheAgents(t *testing.T) {
 		want string
 	}{
 		{[]byte("\xff any bytes"), ""},
+		{[]byte(`{"event_type":"paid","actor":"other","proof":null}`), ""},
+		{[]byte(`{"event_type":"paid","proof":"of another format"}`), ""},
 		{event(agentKey, "billing"), ""},
 		{event(agentKey, "billing@acme"), ""},
 		{event(agentKey, "billing@globex"), "actor"},
@@ -116,8 +118,10 @@ func TestAnEventMustBeTheAgents(t *testing.T) {
 			t.Errorf("%q: got %v, want %q", c.data, err, c.want)
 		}
 	}
-	if _, err := receipt.ReadMessage(bytes.Replace(event(agentKey, "billing"), []byte("paid"), []byte("owed"), 1)); err == nil {
-		t.Error("an altered event passes for a plain message")
+	for _, altered := range []string{`"owed"`, `"paid","event_type":"owed"`, `"paid","sum":9007199254740993`, `"paid","id":7`, "\"owed\xff\""} {
+		if _, err := receipt.ReadMessage(bytes.Replace(event(agentKey, "billing"), []byte(`"paid"`), []byte(altered), 1)); err == nil {
+			t.Errorf("an event that is altered to %q passes for a plain message", altered)
+		}
 	}
 }
 

@@ -81,6 +81,11 @@ func (w *Witness) sign(ctx context.Context, s receipt.Statement) (signature []by
 	if w.Mesh.Loss() != nil {
 		return nil, fmt.Errorf("%w: this node may lack part of its own log", registry.ErrStale)
 	}
+	if !w.Mesh.CaughtUp() { // what it missed while it was stopped may revoke the key
+		if err := w.Mesh.Ask(ctx, w.Mesh.CaughtUp); err != nil {
+			return nil, err
+		}
+	}
 	holders, err := w.Registry.Holders(ctx, s.Key, registry.AnyAge)
 	if err != nil {
 		return nil, err

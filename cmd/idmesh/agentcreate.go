@@ -96,7 +96,7 @@ func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (ag
 		return agentKey{}, a.taken(agent)
 	case agent.Status != identity.Active:
 		return agentKey{}, cmdline.WithHint(fmt.Errorf("%s is registered, and its status is %s", a.id, agent.Status),
-			"to start again with a fresh key, first run `idmesh agent revoke %s --force`", a.id)
+			"to start again with a fresh key, %s", a.wayToFreshKey(agent))
 	}
 	if err := a.checkHoldsGiven(user, true); err != nil {
 		return agentKey{}, err
@@ -115,7 +115,15 @@ func (a *agentCall) alreadyRegistered(agent *wire.Agent, user *keyring.User) (ag
 
 func (a *agentCall) taken(agent *wire.Agent) error {
 	return cmdline.WithHint(fmt.Errorf("%s is already registered, with a key that this home does not hold: %s", a.id, agent.DID),
-		"choose another id; or if that key is lost, first run `idmesh agent revoke %s --force`", a.id)
+		"choose another id; or if that key is lost, %s", a.wayToFreshKey(agent))
+}
+
+// wayToFreshKey never advises a force-revocation that would void a recovery key.
+func (a *agentCall) wayToFreshKey(agent *wire.Agent) string {
+	if agent.Recovery != nil && agent.Recovery.Commitment != "" {
+		return fmt.Sprintf("run `idmesh agent recover %s --recovery-file FILE`", a.id)
+	}
+	return fmt.Sprintf("first run `idmesh agent revoke %s --force`", a.id)
 }
 
 // retryHint says that a command whose outcome is unknown can be repeated.

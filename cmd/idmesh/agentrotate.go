@@ -29,7 +29,8 @@ func (a *agentCall) rotate() (_ agentKey, err error) {
 	user, err := a.openKeys()
 	if errors.Is(err, fs.ErrNotExist) {
 		return agentKey{}, cmdline.WithHint(err,
-			"rotate with the --home that holds the key; if it is lost, run `idmesh agent revoke %s` and create the agent again", a.id)
+			"rotate with the --home that holds the key; if it is lost, use `idmesh agent recover`, "+
+				"or with no recovery key run `idmesh agent revoke %s` and create the agent again", a.id)
 	}
 	if err != nil {
 		return agentKey{}, err

@@ -88,6 +88,14 @@ func (r *reading) heirOf(l link) (next link, ok bool) {
 	return next, ok
 }
 
+// heir is [status.Agent.Heir], but fails closed for an agent that this node cannot read.
+func (r *reading) heir(a *agent, key identity.PublicKey) (identity.PublicKey, bool) {
+	if r.checkReadable(a) != nil {
+		return identity.PublicKey{}, false
+	}
+	return a.Heir(key, r.verdict, r.now)
+}
+
 // follow plans what one anchor of a line needs now. It depends only on what the node
 // holds, so it may be called at any time and any number of times.
 func (w *lineWriter) follow(l link) error {

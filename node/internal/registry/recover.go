@@ -144,16 +144,7 @@ func (r *reading) openCommitment(a *agent, claim RecoveryClaim) (status.Commitme
 // renewable, the bound is the latest expiry since the commitment, so that a thief cannot
 // bring it forward.
 func (r *reading) recoveredExpiry(a *agent, used status.Commitment, asked time.Time) (time.Time, error) {
-	var latest time.Time
-	for _, claim := range a.Claims {
-		if claim.Expires.After(latest) {
-			latest = claim.Expires
-		}
-		if claim.Key == used.Key {
-			break
-		}
-	}
-	expires, tooLong := r.registry.keyLife.And(r.keptKeyLife(a.id)).expiry(asked, latest, r.now)
+	expires, tooLong := r.registry.keyLife.And(r.keptKeyLife(a.id)).expiry(asked, a.latestExpirySince(used.Key), r.now)
 	if err := cmp.Or(r.registry.checkExpiry(asked), tooLong); err != nil {
 		return expires, err
 	}
@@ -161,6 +152,22 @@ func (r *reading) recoveredExpiry(a *agent, used status.Commitment, asked time.T
 		return expires, refuse(ErrConflict, "the key of agent %q has expired and is not renewable, so only an admin can give it another", a.id)
 	}
 	return expires, nil
+}
+
+// latestExpirySince looks at a key and all later ones. It is zero if one of them never expires.
+func (a *agent) latestExpirySince(key identity.PublicKey) (latest time.Time) {
+	for _, claim := range a.Claims {
+		if claim.Expires.IsZero() {
+			return time.Time{}
+		}
+		if claim.Expires.After(latest) {
+			latest = claim.Expires
+		}
+		if claim.Key == key {
+			break
+		}
+	}
+	return latest
 }
 
 // Disown publishes the revoking half of a recovery, for an agent of any home. The

@@ -124,8 +124,12 @@ func TestRecoveryAfterEveryThreeMovesOfAThief(t *testing.T) {
 				t.Errorf("%s has a successor or an overlap, or is not listed: %+v", key, r)
 			}
 		}
-		if heir, disowned, err := n1.Heir(idOf("n2"), identitytest.Agent(th.agent), pub(th.proven[0])); heir != pub(th.agent+"-new") || !disowned || err != nil {
-			t.Errorf("the heir of %s is %s, %t, %v", th.proven[0], heir, disowned, err)
+		heir, err := read(n1.Registry, func(rd *reading) (identity.PublicKey, error) {
+			heir, _ := rd.heir(rd.agent(handle{idOf("n2"), th.agent}), pub(th.proven[0]))
+			return heir, nil
+		})
+		if heir != pub(th.agent+"-new") || err != nil {
+			t.Errorf("the heir of %s is %s, %v", th.proven[0], heir, err)
 		}
 	}
 	n1.want("strangers", identity.Active)
@@ -274,4 +278,17 @@ func TestARecoveryKeepsToTheLimitOnKeyLife(t *testing.T) {
 	}
 	n1.elapsed.Store(int64(time.Hour))
 	wantErr(t, n1.recover("a", 1, "r1", "k2", "r2"), ErrConflict)
+}
+
+func TestAThiefCannotMakeAnAgentExpireThatNeverWould(t *testing.T) {
+	n1 := newNode(t, "n1")
+	n1.keyLife = KeyLife{Pinned: true}
+	n1.registerProtected()
+	_, err := n1.Rotate(identitytest.Agent("a"), identity.SignRotation(secret("k0"), pub("brief")), nil, epoch.Add(time.Second), KeyLife{})
+	must(t, err)
+	n1.elapsed.Store(int64(time.Minute))
+	must(t, n1.recover("a", 0, "r0", "k1", "r1"))
+	if expires := n1.want("a@n1", identity.Active).Agents[0].Expires; !expires.IsZero() {
+		t.Errorf("the recovered key expires at %v", expires)
+	}
 }

@@ -47,7 +47,7 @@ type membership struct {
 	Name     string   `json:"name"` // as admitted; the journal has the present one
 	Genesis  []byte   `json:"genesis"`
 	Contacts [][]byte `json:"contacts"`
-	Roots    [][]byte `json:"roots,omitempty"` // as the inviter had them
+	Roots    [][]byte `json:"roots,omitempty"` // those accepted; see [Node.copyRoots]
 }
 
 // Initialised reports whether [Init] has completed in home.
@@ -63,7 +63,7 @@ func CheckUser(home string) error { return runfile.CheckUser(home) }
 func readMembership(home string) (membership, error) {
 	var m membership
 	path := filepath.Join(home, meshFile)
-	data, err := usertext.ReadFile(path, maxConfigFile)
+	data, err := usertext.ReadFile(path, maxMeshFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return m, fmt.Errorf("%s: %w", home, ErrNotInitialised)
 	}

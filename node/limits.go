@@ -24,6 +24,8 @@ const (
 	// maxConfigFile has room for some ten thousand rules of who may log in.
 	maxConfigFile = 1 << 20
 	maxSecretFile = 64 << 10
+	// maxMeshFile has room for the largest answer to a join, and the longest chain of roots.
+	maxMeshFile = 16 << 20
 
 	// maxRateLimit keeps a burst, which is twice the rate, within 32 bits.
 	maxRateLimit = 1_000_000_000

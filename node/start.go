@@ -139,6 +139,7 @@ func (n *Node) start(ctx context.Context) error {
 	if err := n.openStore(member); err != nil {
 		return err
 	}
+	n.background(func(ctx context.Context) { n.copyRoots(ctx, member) })
 	if err := n.joinPeers(ctx, member); err != nil {
 		return err
 	}

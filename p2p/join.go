@@ -179,6 +179,6 @@ func (m *Mesh) admit(id peer.ID, req joinRequest) (joinAnswer, error) {
 	m.log.Info("admitted a member", "name", member.Name, "peer", id)
 	return joinAnswer{
 		Genesis: m.journal.Genesis().Bytes(), Name: member.Name, Statements: append(m.statements.all(), own),
-		Roots: encodeRoots(v.Roots().Accepted),
+		Roots: v.Roots().Bytes(),
 	}, nil
 }

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -38,13 +39,6 @@ func rootIDs(chain root.Chain) (ids []root.ID) {
 	return ids
 }
 
-func encodeRoots(roots []*root.Root) (raws [][]byte) {
-	for _, r := range roots {
-		raws = append(raws, r.Bytes())
-	}
-	return raws
-}
-
 // rootsLacking returns the first roots of a chain that are not among a peer's. If the
 // two have parted, the peer thus gets the rival.
 func rootsLacking(chain root.Chain, theirs []root.ID) [][]byte {
@@ -52,7 +46,7 @@ func rootsLacking(chain root.Chain, theirs []root.ID) [][]byte {
 	for shared < min(len(chain.Accepted), len(theirs)) && chain.Accepted[shared].ID() == theirs[shared] {
 		shared++
 	}
-	return encodeRoots(chain.Accepted[shared:min(len(chain.Accepted), shared+rootsAtOnce)])
+	return root.Chain{Accepted: chain.Accepted[shared:min(len(chain.Accepted), shared+rootsAtOnce)]}.Bytes()
 }
 
 func (m *Mesh) takeRoots(raws [][]byte) error {
@@ -148,25 +142,32 @@ func (m *Mesh) shareRoots(ctx context.Context, l *link) {
 
 // followRoots acts on each change of the roots or the members, until the mesh closes.
 func (m *Mesh) followRoots() {
-	var seen *journal.View
+	var fenced *journal.View
 	for logged := m.journal.View().Roots(); ; {
 		v := m.journal.View()
-		if !v.SameMembership(seen) {
-			chain := v.Roots()
-			for _, r := range chain.Accepted[len(logged.Accepted):] {
-				m.log.Info("accepted a root", "number", r.Number, "id", r.ID(), "founder", v.Handle(r.Founder))
-				m.links.swapAll()
-			}
-			for _, r := range chain.Rivals[len(logged.Rivals):] {
-				m.log.Error("found a rival of an accepted root; see `idmesh doctor`", "number", r.Number, "id", r.ID())
-			}
+		chain := v.Roots()
+		for _, r := range chain.Accepted[len(logged.Accepted):] {
+			m.log.Info("accepted a root", "number", r.Number, "id", r.ID(), "founder", v.Handle(r.Founder))
+			m.links.swapAll()
+		}
+		for _, r := range chain.Rivals[len(logged.Rivals):] {
+			m.log.Error("found a rival of an accepted root; see `idmesh doctor`", "number", r.Number, "id", r.ID())
+		}
+		logged = chain
+		var again <-chan time.Time
+		switch {
+		case chain.Newest() == nil || v.SameMembership(fenced):
+		case m.ownLog.unanswered(): // the fences may be in the lost blocks, and new ones would fork the log
+			again = time.After(m.timing.rootSearch)
+		default:
 			if err := m.journal.FenceMembers(); err != nil {
 				m.log.Warn("naming members for nodes of an older release", "error", err)
 			}
-			seen, logged = v, chain
+			fenced = v
 		}
 		select {
 		case <-v.Superseded():
+		case <-again:
 		case <-m.ctx.Done():
 			return
 		}

@@ -50,7 +50,7 @@ func TestEjectedNodesComeBackByARoot(t *testing.T) {
 		t.Fatal("the ejections had no effect")
 	}
 
-	b.submit(journal.RootChange{Founder: b.id, Cut: journal.Cut{Height: &good}})
+	b.submit(journal.RootChange{Founder: b.id.String(), Cut: journal.Cut{Height: &good}})
 	c.start(unlisted)
 	eventually(t, "c is back", func() bool { return c.store.View().IsMember(c.id) })
 	c.write("again")
@@ -75,7 +75,7 @@ func TestNewFounderFetchesTheCutFromAMemberThatAForkEjected(t *testing.T) {
 	check(t, a.open().Eject(c.id, journal.Cut{}))
 	b.plant(a.ownBlocks()...)
 
-	c.submit(journal.RootChange{Founder: b.id})
+	c.submit(journal.RootChange{Founder: b.id.String()})
 	c.start()
 	eventually(t, "b has the cut", func() bool { v := b.store.View(); return v.Founder() == b.id && v.IsMember(c.id) })
 }

@@ -93,16 +93,21 @@ func TestDrillStolenFounder(t *testing.T) {
 	k := withRoot(t)
 	lastGood := time.Now()
 
-	// The thief admits a node of his own, makes it a steward, and voids all that the others wrote.
+	// The thief admits a node of his own, makes it a steward, voids all that the others wrote,
+	// and gives his node the name of the likely next founder.
 	_, err := k.Add(t.Context())
 	check(t, err)
 	k.idmesh("n1", "peer", "promote", "n4")
 	k.register("n4", "of-thief")
 	k.awaitAnswer("active", "of-thief", "n2", "n3")
-	for _, name := range []string{"n2", "n3"} {
+	eject := func(name string) {
 		k.idmesh("n1", "peer", "eject", name, "--height", "0")
 		k.eventually(func() error { return expect("the role of "+name, k.status(name).Role, "ejected") })
 	}
+	eject("n2")
+	k.idmesh("n1", "peer", "rename", "n2", "--name", "gone")
+	k.idmesh("n1", "peer", "rename", "n4", "--name", "n2")
+	eject("n3")
 	check(t, expect("an honest agent", k.answer("n1", "of-n2", 0), "404 not_found"))
 
 	// n3 proposes n2, which has to hear of it through a gate that is shut on both sides.

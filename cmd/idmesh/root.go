@@ -55,7 +55,7 @@ Examples:
   idmesh root propose --founder globex --before 36h > root.json
   idmesh root propose --key $ALICE --key $BOB --key $DAVE --threshold 2 > root.json`,
 			Flags: append([]cli.Flag{
-				&cli.StringFlag{Name: "founder", Usage: "make the member `NODE` the founder"},
+				&cli.StringFlag{Name: "founder", Usage: "make `NODE` the founder: a peer id, or a name as it was at the cut"},
 				&cli.StringFlag{Name: "height", Usage: "keep the old founder's authority up to height `N`"},
 				&cli.StringFlag{Name: "before", Usage: "keep it in the blocks that had reached this node by `WHEN`: a span ago, a date, or an RFC 3339 time"},
 				&cli.BoolFlag{Name: "by-arrival", Usage: "with --before, disbelieve the dates of blocks that came later"},
@@ -146,11 +146,12 @@ func proposeRoot(c *cli.Context, change wire.RootChange) (err error) {
 		return err
 	}
 	noteProposal(c, proposal)
-	if len(proposed.Changes) > 0 {
-		cmdline.Notef(c, "By the blocks that this node holds, it changes these members:")
-	}
-	for _, m := range proposed.Changes {
-		cmdline.Notef(c, "  %s", describeMemberChange(m))
+	if proposal.Handover != nil {
+		peers, err := api.Peers(c.Context)
+		if err != nil {
+			return err
+		}
+		noteMembers(c, proposed.Changes, peers)
 	}
 	if proposal.Threshold == uint64(len(proposal.Keys)) && c.IsSet("threshold") {
 		cmdline.Notef(c, "warning: the threshold takes every key, so if one is lost the root can never change again")
@@ -167,18 +168,34 @@ func noteProposal(c *cli.Context, p root.Proposal) {
 	}
 }
 
+// noteMembers also lists those that do not change, since a cut that is too late shows
+// only there: as a thief's member that stays in, or an honest one that stays out.
+func noteMembers(c *cli.Context, changes []wire.MemberChange, peers []wire.Peer) {
+	cmdline.Notef(c, "By the blocks that this node holds, the members will be:")
+	changed := map[string]bool{}
+	for _, m := range changes {
+		changed[m.PeerID] = true
+		cmdline.Notef(c, "  %s (%s): %s", cmp.Or(m.NameAfter, m.NameBefore), m.PeerID, describeMemberChange(m))
+	}
+	for _, p := range peers {
+		if !changed[p.PeerID] {
+			cmdline.Notef(c, "  %s (%s): still %s", p.Name, p.PeerID, p.Role)
+		}
+	}
+}
+
 func describeMemberChange(m wire.MemberChange) string {
-	var changes []string
+	text := "still " + m.RoleAfter
 	if m.RoleBefore != m.RoleAfter {
-		changes = append(changes, fmt.Sprintf("from %s to %s", m.RoleBefore, m.RoleAfter))
+		text = fmt.Sprintf("from %s to %s", m.RoleBefore, m.RoleAfter)
 	}
 	if m.NameBefore != "" && m.NameAfter != "" && m.NameBefore != m.NameAfter {
-		changes = append(changes, "named "+m.NameAfter+" again")
+		text += ", no longer named " + m.NameBefore
 	}
 	if m.NameAfter != "" && m.URLBefore != m.URLAfter {
-		changes = append(changes, "with the URL "+strconv.Quote(m.URLAfter))
+		text += ", with the URL " + strconv.Quote(m.URLAfter)
 	}
-	return cmp.Or(m.NameBefore, m.NameAfter, m.PeerID) + ": " + strings.Join(changes, ", ")
+	return text
 }
 
 func submitRoot(c *cli.Context) error {

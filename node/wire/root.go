@@ -46,7 +46,8 @@ type RootChange struct {
 	// Keys replace all of the root's keys. They need a Threshold.
 	Keys      []string `json:"keys,omitempty"`
 	Threshold uint64   `json:"threshold,omitzero"`
-	// Founder is the name or peer id of the member that is to be the founder.
+	// Founder is the peer id of the member that is to be the founder, or the name that it
+	// has once the cut applies.
 	Founder string `json:"founder,omitempty"`
 	// Height and Before are as in [Cut], for the old founder's authority.
 	Height *uint64   `json:"height,omitzero"`

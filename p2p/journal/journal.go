@@ -33,8 +33,8 @@ type Options struct {
 	Genesis Genesis
 	Key     *identity.PrivateKey // the node's Ed25519 key
 	Indexer Indexer
-	// Roots are those that the node was given when it joined. They come before any
-	// that it finds later.
+	// Roots are those that the node was given when it joined, or has accepted since.
+	// They come before any that it finds later.
 	Roots  [][]byte
 	Logger *slog.Logger     // nil discards
 	Now    func() time.Time // nil is time.Now

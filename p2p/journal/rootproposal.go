@@ -2,6 +2,7 @@ package journal
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -16,7 +17,8 @@ import (
 type RootChange struct {
 	Keys      []identity.PublicKey
 	Threshold uint64
-	Founder   peer.ID
+	// Founder is a peer id, or the name that a member has once the cut applies.
+	Founder string
 	// Cut picks the last blocks in which the present founder has authority.
 	Cut Cut
 }
@@ -41,10 +43,9 @@ func (j *Journal) ProposeRoot(change RootChange) (p root.Proposal, effects []Mem
 			body.Threshold = change.Threshold
 		}
 		if change.Founder != "" {
-			if body.Handover, err = s.handover(j.genesis, change.Founder, change.Cut); err != nil {
+			if body.Founder, body.Handover, err = s.handover(j.genesis, change.Founder, change.Cut); err != nil {
 				return err
 			}
-			body.Founder = change.Founder
 		}
 		if p.Root, err = root.New(body); err != nil {
 			return err
@@ -58,26 +59,45 @@ func (j *Journal) ProposeRoot(change RootChange) (p root.Proposal, effects []Mem
 	return p, effects, err
 }
 
-func (s *Snapshot) handover(g Genesis, to peer.ID, cut Cut) (_ *root.Handover, err error) {
-	next := s.members.ByID[to]
-	switch {
-	case next == nil:
-		return nil, fmt.Errorf("%w: %s", ErrNoMember, to)
-	case to == s.Founder():
-		return nil, fmt.Errorf("%w: %s is the founder already; name another member", root.ErrInvalid, s.Handle(to))
+func (s *Snapshot) handover(g Genesis, to string, cut Cut) (peer.ID, *root.Handover, error) {
+	heads, err := s.headsAt(s.members.ByID[s.Founder()], cut)
+	if err != nil {
+		return "", nil, fmt.Errorf("%w. For a root, --before with --by-arrival leaves out all that came later, on any branch and whatever its date", err)
 	}
-	start := s.shape(to).MeasureWhole().Heads
-	h := &root.Handover{Start: start[:min(len(start), MaxHeads)]}
-	if h.Cut, err = s.headsAt(s.members.ByID[s.Founder()], cut); err != nil {
+	// A handover to nobody shows the members as the cut leaves them.
+	next, err := s.successor(to, s.membersUnder(g, root.Body{Handover: &root.Handover{Cut: heads}}))
+	if err != nil {
+		return "", nil, err
+	}
+	if next.ID == s.Founder() {
+		return "", nil, fmt.Errorf("%w: %s is the founder already; name another member", root.ErrInvalid, to)
+	}
+	start := s.shape(next.ID).MeasureWhole().Heads
+	return next.ID, &root.Handover{
+		Cut: heads, Start: start[:min(len(start), MaxHeads)], Name: next.Name, URL: next.URL, Revision: next.Revision,
+	}, nil
+}
+
+// successor finds the new founder. Names are read under the cut, because a thief may
+// have given an honest member's name to a node of his own. A member that the cut leaves
+// out, or leaves ejected, is taken only by its peer id.
+func (s *Snapshot) successor(nameOrID string, underCut *membership.List) (*membership.Standing, error) {
+	kept, err := underCut.Find(nameOrID)
+	switch {
+	case err == nil && kept.Role == membership.RoleEjected && kept.ID.String() != nameOrID:
+		return nil, fmt.Errorf("%w: it keeps the ejection of %s. If a thief made that, cut earlier with --before or --height; "+
+			"to name that member all the same, give its peer id", ErrUnclearCut, nameOrID)
+	case err == nil:
+		return underCut.ByID[kept.ID], nil
+	case !errors.Is(err, ErrNoMember):
 		return nil, err
 	}
-	// A thief may have renamed the new founder, so it gets the name that it has once
-	// the cut applies. A handover to nobody shows which that is.
-	if underCut := s.membersUnder(g, root.Body{Handover: h}).ByID[to]; underCut != nil {
-		next = underCut
+	present, err := s.members.Find(nameOrID)
+	if err == nil && present.ID.String() != nameOrID {
+		err = fmt.Errorf("%w: the name %s was given after it, so that node may be a thief's. "+
+			"Give the name that the member had before, or the peer id that its own operator tells you", ErrUnclearCut, nameOrID)
 	}
-	h.Name, h.URL, h.Revision = next.Name, next.URL, next.Revision
-	return h, nil
+	return s.members.ByID[present.ID], err
 }
 
 // membersUnder returns the members as they would be if a root were accepted.

@@ -139,7 +139,7 @@ func (j *Journal) resumeRoots(given [][]byte) error {
 	for _, raw := range given {
 		r, err := root.Parse(raw)
 		if err != nil {
-			return fmt.Errorf("a root that this node joined with: %w", err)
+			return fmt.Errorf("a root that this node has kept outside its journal: %w", err)
 		}
 		roots = append(roots, r)
 	}

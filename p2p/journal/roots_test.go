@@ -118,7 +118,7 @@ func TestEjectedNodeProposesAndSubmitsItsWayBack(t *testing.T) {
 	f := chain("F", admit("A", 0), admit("B", 0), setRoot(firstRoot), rename("B", "stolen", 1, 0), admit("T", 0), eject("A", 0), eject("B", 0))
 	j := open(t, "A")
 	deliver(t, j, f...)
-	p, changes, err := j.ProposeRoot(RootChange{Founder: idOf("B"), Cut: Cut{Height: new(uint64(3))}})
+	p, changes, err := j.ProposeRoot(RootChange{Founder: "B", Cut: Cut{Height: new(uint64(3))}})
 	if must(t, err); len(changes) != 4 || p.Handover.Name != "B" || !slices.Equal(p.Handover.Cut, []block.Head{f[2].Head()}) {
 		t.Fatalf("it proposed %+v, with the changes %+v", p.Handover, changes)
 	}
@@ -137,4 +137,36 @@ func TestEjectedNodeProposesAndSubmitsItsWayBack(t *testing.T) {
 		t.Error("A is not back with the root in its log, or T is still in")
 	}
 	wantErr(t, j.SubmitRoot(firstRoot), root.ErrNotNext)
+}
+
+// The thief has given B's name to his own node T, and ejected C.
+func TestNewFounderIsFoundByItsNameUnderTheCut(t *testing.T) {
+	t.Parallel()
+	j := open(t, "A")
+	deliver(t, j, chain("F", admit("A", 0), admit("B", 0), admit("C", 0), setRoot(firstRoot),
+		rename("B", "stolen", 1, 0), admit("T", 0), rename("T", "B", 1, 0), admit("N", 0), eject("C", 0))...)
+	beforeTheft := Cut{Height: new(uint64(4))}
+	for _, c := range []struct {
+		founder string
+		cut     Cut
+		want    string
+		err     error
+	}{
+		{"b", beforeTheft, "B", nil},
+		{"C", beforeTheft, "C", nil},
+		{"stolen", beforeTheft, "", ErrUnclearCut},
+		{"N", beforeTheft, "", ErrUnclearCut},
+		{idOf("N").String(), beforeTheft, "N", nil},
+		{"C", Cut{}, "", ErrUnclearCut},
+		{idOf("C").String(), Cut{}, "C", nil},
+		{"nobody", beforeTheft, "", ErrNoMember},
+		{idOf("F").String(), beforeTheft, "", root.ErrInvalid},
+	} {
+		p, _, err := j.ProposeRoot(RootChange{Founder: c.founder, Cut: c.cut})
+		if !errors.Is(err, c.err) {
+			t.Errorf("%s: got the error %v, want %v", c.founder, err, c.err)
+		} else if err == nil && (p.Founder != idOf(c.want) || p.Handover.Name != c.want) {
+			t.Errorf("%s: it proposed %s as %s, want %s", c.founder, p.Founder, p.Handover.Name, idOf(c.want))
+		}
+	}
 }

@@ -51,8 +51,8 @@ func strand(sound *Block) (changes []Change) {
 	b := strandedBlock{Origin: sound.Origin(), Head: sound.Head(), Arrived: sound.arrived}
 	var subjects []Subject
 	for _, r := range sound.goodRecords() {
-		// The other membership records take nothing away.
-		if r.Critical && (!membership.IsKind(r.Kind) || r.Kind == membership.Eject || r.Kind == membership.Dismiss) {
+		// Fences and the other membership records take nothing away.
+		if r.Critical && r.Kind != membership.Fence && (!membership.IsKind(r.Kind) || r.Kind == membership.Eject || r.Kind == membership.Dismiss) {
 			subjects = append(subjects, r.Subjects...)
 		}
 	}

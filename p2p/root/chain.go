@@ -112,3 +112,11 @@ func (c Chain) With(r *Root) Chain {
 func (c Chain) Has(id ID) bool {
 	return slices.ContainsFunc(c.Accepted, func(r *Root) bool { return r.ID() == id })
 }
+
+// Bytes returns each accepted root as it is stored and sent, oldest first.
+func (c Chain) Bytes() (raws [][]byte) {
+	for _, r := range c.Accepted {
+		raws = append(raws, r.Bytes())
+	}
+	return raws
+}

@@ -2,8 +2,6 @@ package api
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/idmesh/idmesh/identity"
@@ -86,9 +84,6 @@ func (s *server) proposeRoot(c *call) (int, any, error) {
 		return 0, nil, err
 	}
 	proposal, changes, err := s.Journal.ProposeRoot(change)
-	if errors.Is(err, journal.ErrUnclearCut) {
-		err = fmt.Errorf("%w. For a root, --before with --by-arrival leaves out all that came later, on any branch and whatever its date", err)
-	}
 	if err != nil {
 		return 0, nil, err
 	}
@@ -119,7 +114,10 @@ func parseRootChange(v *journal.View, req wire.RootChange) (change journal.RootC
 	case req.ByArrival && req.Before.IsZero():
 		return change, invalid("by_arrival needs before")
 	}
-	change = journal.RootChange{Threshold: req.Threshold, Cut: journal.Cut{Height: req.Height, Before: req.Before, ByArrival: req.ByArrival}}
+	change = journal.RootChange{
+		Threshold: req.Threshold, Founder: req.Founder,
+		Cut: journal.Cut{Height: req.Height, Before: req.Before, ByArrival: req.ByArrival},
+	}
 	for i, text := range req.Keys {
 		key, err := identity.ParsePublicKey(text)
 		if err != nil {
@@ -127,12 +125,7 @@ func parseRootChange(v *journal.View, req wire.RootChange) (change journal.RootC
 		}
 		change.Keys = append(change.Keys, key)
 	}
-	if req.Founder == "" {
-		return change, nil
-	}
-	founder, err := v.Find(req.Founder)
-	change.Founder = founder.ID
-	return change, err
+	return change, nil
 }
 
 func (s *server) submitRoot(c *call) (int, any, error) {

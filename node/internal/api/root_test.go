@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"maps"
+	"os"
 	"strings"
 	"testing"
 
@@ -119,5 +120,46 @@ func TestRivalRootRaisesTheAlarmUntilAcknowledged(t *testing.T) {
 	n1.Admin.Post("/v1/root/acknowledge", nil).Want(200, JSON{"rivals": []JSON{{"acknowledged": true}}})
 	if doctor, metric := alarms(); doctor || metric {
 		t.Errorf("once acknowledged, doctor's alarm is %v, and the metric's %v", doctor, metric)
+	}
+}
+
+// The founder never joined, so it was given no root. It starts again with no peer up.
+func TestRootOutlivesADeletedJournal(t *testing.T) {
+	t.Parallel()
+	n1, n2 := nodetest.Pair(t)
+	id := n1.Admin.Post("/v1/root", signedRoot(t, n1, firstRoot, "k1 k2")).Want(200, nil).Text("roots.0.id")
+	nodetest.Agree(n1, n2)
+	whole := n2.Digest()
+	n1.Options.Config.P2P.Listen = n1.Addresses()
+	n2.Stop()
+	if err := os.RemoveAll(n1.Stop().Path("journal")); err != nil {
+		t.Fatal(err)
+	}
+	n1.Start().Public.Get("/v1/root").Want(200, JSON{"roots": []JSON{{"id": id}}})
+
+	nodetest.Agree(n1, n2.Start())
+	if n1.Digest() != whole {
+		t.Error("the founder wrote its fences again, and so forked its log")
+	}
+}
+
+// The root is proposed at n1 and submitted at n2, which lacks n1's last block.
+func TestDoctorRaisesACutThatIsNotHeld(t *testing.T) {
+	t.Parallel()
+	n1, n2 := nodetest.Pair(t)
+	n1.Admin.Post("/v1/root", signedRoot(t, n1, firstRoot, "k1 k2")).Want(200, nil)
+	nodetest.Agree(n1, n2)
+	n2.Admin.Post("/v1/peers/n1/block", nil).Want(200, nil)
+	n1.Admin.Post("/v1/peers/n2/rename", JSON{"name": "two"}).Want(200, nil)
+	n2.Admin.Post("/v1/root", signedRoot(t, n1, JSON{"founder": "two"}, "k1 k2")).Want(200, nil)
+	raised := func() bool {
+		return strings.Contains(string(n2.Admin.Get("/v1/checks").Body), "a root names a block that this node lacks")
+	}
+	if !raised() {
+		t.Error("doctor is silent")
+	}
+	n2.Admin.Post("/v1/peers/n1/unblock", nil).Want(200, nil)
+	if nodetest.Agree(n1, n2); raised() {
+		t.Error("doctor still raises it")
 	}
 }

@@ -216,3 +216,15 @@ func TestPrivateReadsBehindAPath(t *testing.T) {
 	n.Admin.Do("DELETE", "/v1/apikeys/"+created.Text("id"), nil).Want(200, nil)
 	b.see("This node needs an API key").lacks("Active").until(`sessionStorage.length === 0`)
 }
+
+func TestARivalRootRaisesAnAlarmUntilItIsAcknowledged(t *testing.T) {
+	needBrowser(t)
+	const alarm = "a rival of the mesh's root"
+	p := newProxy(t).serve(nodetest.Founder(t))
+	b := newTab(t, p.url)
+	p.answer("/v1/root", 200, `{"rivals": [{"number": 1, "id": "9xKe", "acknowledged": true}, {"number": 2, "id": "AHs7"}]}`)
+	b.open("").see(alarm, "A second root 2").lacks("A second root 1")
+	b.open("#/mesh").see(alarm)
+	p.answer("/v1/root", 200, `{"rivals": [{"number": 2, "id": "AHs7", "acknowledged": true}]}`)
+	b.open("").see("Agents of this node").lacks(alarm)
+}

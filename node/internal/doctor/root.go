@@ -6,8 +6,8 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
-// checkRoot raises the rivals that no admin has acknowledged. A mesh with no root passes,
-// since one of a single organisation may not need any.
+// checkRoot raises the rivals that no admin has acknowledged, and then a cut that is not
+// held. A mesh with no root passes, since one of a single organisation may not need any.
 func (n Node) checkRoot() (wire.Check, error) {
 	v := n.Journal.View()
 	newest := v.Roots().Newest()
@@ -32,6 +32,12 @@ func (n Node) checkRoot() (wire.Check, error) {
 		"rivals of a root that this node accepted: %d",
 		"unless two proposals were submitted at once, those keys are stolen, so replace them with `idmesh root propose`; "+
 			"compare `idmesh root show` with the other members, and then run `idmesh root acknowledge`")
-	check.Evidence = evidence
+	if check.Evidence = evidence; check.OK && v.LacksHandover() {
+		check = wire.Check{
+			Name:   "root",
+			Detail: "a root names a block that this node lacks, so a deposed founder's forks may still count here",
+			Advice: "have the member at which that root was proposed running and reachable until this passes",
+		}
+	}
 	return check, err
 }

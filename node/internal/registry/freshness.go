@@ -55,6 +55,9 @@ func (r *reading) checkMembership(err error, oldest time.Time) error {
 	if oldest.IsZero() || err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
+	if r.LacksHandover() {
+		return refuse(ErrStale, "this node lacks a block that the mesh's root names, so it cannot meet membership_max_age")
+	}
 	for _, m := range r.registry.ejectors(r.View) {
 		if stale := r.checkAge(m, "the "+string(m.Role), oldest, "membership_max_age"); stale != nil {
 			return stale
@@ -75,8 +78,12 @@ func (r *reading) checkAge(m journal.Member, role string, oldest time.Time, limi
 }
 
 // MembershipAsOf returns the time up to which v is known to hold every admission
-// and ejection: the oldest AsOf of the founder and the stewards, or zero.
+// and ejection: the oldest AsOf of the founder and the stewards, or zero. Those of a
+// deposed founder are all held, and its forks void, only once the root's cut is held.
 func (r *Registry) MembershipAsOf(v *journal.View) (oldest time.Time) {
+	if v.LacksHandover() {
+		return time.Time{}
+	}
 	for i, m := range r.ejectors(v) {
 		if asOf := r.mesh.AsOf(v, m.ID); i == 0 || asOf.Before(oldest) {
 			oldest = asOf

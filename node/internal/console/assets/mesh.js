@@ -6,11 +6,20 @@ import { graph } from "./graph.js";
 import { live } from "./live.js";
 import { href } from "./routes.js";
 import { span, worryingLag } from "./time.js";
-import { buttonLink, card, count, figures, heading, pill, shorten, table } from "./widgets.js";
+import { buttonLink, card, count, figures, heading, notice, pill, shorten, table } from "./widgets.js";
 
 export function meshFigures({ members, peers, records, catching_up, role }) {
   const copy = role === "ejected" ? "Ejected" : catching_up ? "Catching up" : peers === 0 && members > 1 ? "Cut off" : "Caught up";
   return figures(["Members", count(members)], ["Linked", `${count(peers)} of ${count(Math.max(0, members - 1))}`], ["Records", count(records)], ["This node", copy]);
+}
+
+/** Raises the rival roots that no admin has acknowledged. */
+export function rivalAlarm({ rivals }) {
+  const raised = rivals.filter((rival) => !rival.acknowledged);
+  return raised.length > 0 && notice("bad", "warning", "This node has met a rival of the mesh's root",
+    h("p", {}, "It has no effect here, but the keys that signed it may be stolen, and other members may have accepted it. ",
+      h("code", {}, "idmesh doctor"), " says what to do."),
+    raised.map(({ number, id }) => h("p", {}, `A second root ${number}: `, h("code", { title: id }, shorten(id, 8)))));
 }
 
 function standing(peer, lag) {
@@ -41,12 +50,13 @@ function row(member, origin) {
 
 export function meshPage(_route, signal) {
   return live(signal, 1000, async (element) => {
-    const [status, { peers }] = await Promise.all([get("v1/status"), get("v1/peers")]);
+    const [status, { peers }, roots] = await Promise.all([get("v1/status"), get("v1/peers"), get("v1/root")]);
     const now = Date.parse(peers.find((peer) => peer.self)?.as_of) || Date.now();
     const members = peers.map((peer) => describe(peer, now));
     const origins = new Map(status.origins.map((origin) => [origin.peer_id, origin]));
     return [
       heading("Mesh", "The members as this node sees them. Lag is how long ago it last knew that it held all of a member's records."),
+      rivalAlarm(roots),
       meshFigures(status),
       card("Links", [
         graph(status.name, members.filter((member) => !member.self && member.role !== "ejected"), element.clientWidth),

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { foreign, h } from "./dom.js";
 import { live } from "./live.js";
-import { meshFigures } from "./mesh.js";
+import { meshFigures, rivalAlarm } from "./mesh.js";
 import { href } from "./routes.js";
 import { statusPill } from "./statuses.js";
 import { ago } from "./time.js";
@@ -40,10 +40,11 @@ function agentsCard(agents, after) {
 export function overviewPage({ parameters }, signal) {
   const after = parameters.get("after");
   return live(signal, 5000, async () => {
-    const [status, agents] = await Promise.all([get("v1/status"), get("api/v1/agents", { after, limit: pageSize + 1 })]);
+    const [status, roots, agents] = await Promise.all([get("v1/status"), get("v1/root"), get("api/v1/agents", { after, limit: pageSize + 1 })]);
     const changes = recent.length > 0 ? h("ol", { class: "changes" }, recent.map(changeItem)) : empty("Changes anywhere in the mesh appear here as they arrive.");
     return [
       heading(status.name, "Look up any agent or key in the mesh to see whose it is, who vouches for it, and whether it is still good."),
+      rivalAlarm(roots),
       meshFigures(status),
       h("div", { class: "columns" },
         h("div", { class: "stack" }, agentsCard(agents, after), card("This node", facts(

@@ -80,6 +80,9 @@ func Describe(p root.Proposal) (lines []string) {
 			add("It gives %s the public URL %s.", h.Name, h.URL)
 		}
 		add("It deposes %s, whose admissions, ejections, renames, appointments and dismissals count only up to height %d.", p.Follows.Founder, cut)
+		if len(h.Cut) > 1 {
+			add("That log has forked, and the cut keeps %d of its branches. Unless the founder was restored from a backup, suspect a thief's.", len(h.Cut))
+		}
 	} else {
 		add("The founder stays %s.", p.Founder)
 	}

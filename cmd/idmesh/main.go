@@ -66,7 +66,7 @@ Exit status 0 is success, 1 a failure or a "no", 2 wrong usage.`,
 		},
 		MayBeEmpty: []string{"api-key", "display-name", "note", "reason", "url"},
 		Choices: map[string][]string{
-			"chain": chainNames, "mint": chainNames, "type": types, "scopes": types, "scope": {"admin", "issuer", "read"},
+			"chain": chainNames, "mint": chainNames, "type": types, "scopes": types, "create --scope": {"admin", "issuer", "read"},
 			"custody": {wire.CustodyNode, wire.CustodyOperator}, "log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
 		},
 		Hint: hint,

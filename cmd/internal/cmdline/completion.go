@@ -75,10 +75,10 @@ func (p Program) complete(w io.Writer, root *cli.Command, words []string) {
 	var offers []string
 	switch spelled, value, hasValue := strings.Cut(typed, "="); {
 	case awaiting != nil:
-		offers = p.flagValues(awaiting)
+		offers = p.flagValues(command, awaiting)
 	case strings.HasPrefix(typed, "-") && !flagsEnded && hasValue:
 		if flag := valueFlag(flagsOf(root, command), spelled); flag != nil {
-			offers, typed = p.flagValues(flag), value
+			offers, typed = p.flagValues(command, flag), value
 		}
 	case strings.HasPrefix(typed, "-") && !flagsEnded:
 		offers = describeFlags(flagsOf(root, command))
@@ -120,9 +120,11 @@ func describeFlags(flags []cli.Flag) (offers []string) {
 // placeholder is the name that a flag's usage gives its value.
 var placeholder = regexp.MustCompile("`([A-Z]+)`")
 
-func (p Program) flagValues(flag cli.DocGenerationFlag) []string {
-	if choices := p.Choices[flag.Names()[0]]; choices != nil {
-		return choices
+func (p Program) flagValues(command *cli.Command, flag cli.DocGenerationFlag) []string {
+	for _, key := range []string{command.Name + " --" + flag.Names()[0], flag.Names()[0]} {
+		if choices := p.Choices[key]; choices != nil {
+			return choices
+		}
 	}
 	if match := placeholder.FindStringSubmatch(flag.GetUsage()); match != nil {
 		return valuesOf(match[1])

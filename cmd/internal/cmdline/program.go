@@ -33,6 +33,7 @@ type Program struct {
 	// since it is most often a shell variable that was never set.
 	MayBeEmpty []string
 	// Choices has, by a flag's name, the values that completion offers for it.
+	// A key like "create --scope" is for that flag of the commands with that name alone.
 	// Without any, a value that the usage calls FILE, PATH or DIR completes as one.
 	Choices map[string][]string
 	// Hint returns the next step after an error that carries none, or "".

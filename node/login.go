@@ -118,7 +118,7 @@ func (n *Node) openServices() (*access.Services, error) {
 	}
 	return access.Open(access.Options{
 		Journal: n.journal, Registry: n.registry, Mesh: n.mesh, Now: time.Now,
-		Login: access.LoginAllow{Agents: rules, TokenLife: life, MaxAge: maxAge.Home},
+		Login: access.LoginAllow{Agents: rules, TokenLife: life, MaxAge: maxAge},
 	})
 }
 

@@ -67,7 +67,7 @@ func parseEnrolmentRule(data []byte) (rule wire.EnrolmentRule, _ error) {
 	err = json.Unmarshal(text, &rule, json.RejectUnknownMembers(true))
 	wrong, ok := errors.AsType[*json.SemanticError](err)
 	if !ok {
-		return rule, err
+		return rule, cmp.Or(err, wire.CheckBlanks(text))
 	}
 	switch field := strings.TrimPrefix(string(wrong.JSONPointer), "/"); {
 	case field == "":

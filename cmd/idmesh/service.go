@@ -125,6 +125,9 @@ func describeService(p *cmdline.Page, s wire.Service) {
 	p.Field("name", s.Name)
 	p.Field("audience", s.Audience)
 	p.Field("max_age", cmp.Or(s.MaxAge, "the default"))
+	if s.MembershipMaxAge != "" {
+		p.Field("membership_max_age", s.MembershipMaxAge)
+	}
 	p.Field("token_life", s.TokenLife)
 	p.Field("token_alg", s.TokenAlg)
 	if s.WebBotAuth {

@@ -35,6 +35,8 @@ func parseServiceFile(data []byte) (service wire.Service, err error) {
 		return service, fmt.Errorf("%s: %s must be %s", placeOf(data, wrong.ByteOffset), wrong.JSONPointer[1:], want[wrong.GoType.Kind()])
 	case err == nil && service.Rules == nil:
 		return service, errors.New(`rules is required; "rules": [] lets nobody in`)
+	case err == nil:
+		err = wire.CheckBlanks(data)
 	}
 	return service, err
 }

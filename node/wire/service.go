@@ -13,9 +13,12 @@ type Service struct {
 	Audience string `json:"audience"`
 	// MaxAge is how old this node's copy of a home or an issuer may be. Empty
 	// means a default that suits the mesh's size, and "0s" any age.
-	MaxAge    string `json:"max_age,omitempty"`
-	TokenLife string `json:"token_life,omitempty"`
-	TokenAlg  string `json:"token_alg,omitempty"` // "RS256", "ES256" or "EdDSA"
+	MaxAge string `json:"max_age,omitempty"`
+	// MembershipMaxAge is the same for the founder and the stewards, whose logs hold
+	// the ejections. Empty means any age.
+	MembershipMaxAge string `json:"membership_max_age,omitempty"`
+	TokenLife        string `json:"token_life,omitempty"`
+	TokenAlg         string `json:"token_alg,omitempty"` // "RS256", "ES256" or "EdDSA"
 	// WebBotAuth accepts a signed request whose signature covers only @authority.
 	WebBotAuth bool          `json:"web_bot_auth,omitzero"`
 	Rules      []ServiceRule `json:"rules"`

@@ -136,11 +136,14 @@ func (s *Services) decide(ctx context.Context, service *Service, agent Caller, d
 	}
 	// The limit is fixed now, so that asking the mesh can satisfy any max_age.
 	q.oldest = s.now().Add(-q.maxAge).Truncate(time.Millisecond)
+	if service.membershipMaxAge > 0 {
+		q.oldestMembership = s.now().Add(-service.membershipMaxAge).Truncate(time.Millisecond)
+	}
 	d, why, err := s.answer(q)
 	if s.awaitAnchors(ctx, q, d, err) {
 		d, why, err = s.answer(q)
 	}
-	if why.stale != "" {
+	if why.isAboutAge() {
 		d, why, err = s.askMesh(ctx, q)
 	}
 	if why.exists() {
@@ -161,7 +164,7 @@ func (s *Services) askMesh(ctx context.Context, q *question) (Decision, doubt, e
 	// However the asking ends, the answer is what the node holds afterwards.
 	_ = s.mesh.Ask(ctx, func() bool {
 		_, why, _ := s.answer(q)
-		return why.stale == ""
+		return !why.isAboutAge()
 	})
 	return s.answer(q)
 }
@@ -181,6 +184,9 @@ func (s *Services) answer(q *question) (_ Decision, _ doubt, err error) {
 				q.copies = append(q.copies, logCopy{id, s.mesh.AsOf(view, id)})
 			}
 		}
+	}
+	if q.service.membershipMaxAge > 0 {
+		q.membership = s.registry.MembershipAsOf(view)
 	}
 	return q.decide()
 }
@@ -203,6 +209,9 @@ func (s *Services) KeptKeys() int { return s.kept.Len() }
 func (s *Services) cannotTell(q *question, why doubt) error {
 	if why.unreadable != nil {
 		return refuse(registry.ErrUpgrade, "the mesh holds a record about the anchor %s that this node cannot read", why.unreadable.ID)
+	}
+	if why.membership {
+		return refuse(registry.ErrStale, "this node's copy of the log of the founder or of a steward is older than the service's membership_max_age allows")
 	}
 	name, asOf := s.journal.View().Handle(why.stale), q.asOf(why.stale)
 	if asOf.IsZero() {

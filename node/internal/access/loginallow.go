@@ -10,13 +10,15 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/node/internal/registry"
 )
 
 // LoginAllow is the settings of [login] that make read-only services.
 type LoginAllow struct {
 	Agents    map[string][]Pattern // by audience
 	TokenLife time.Duration
-	MaxAge    time.Duration // above zero, or [registry.NoLimit]
+	MaxAge    registry.MaxAge
 }
 
 // services returns one for each audience, with a name that is not yet taken.
@@ -26,7 +28,10 @@ func (l LoginAllow) services(self peer.ID, stored *catalog) (list []*Service, _ 
 		if other := stored.sharing(audience); other != nil {
 			return nil, fmt.Errorf("[login.allow] has %q, which is the audience of the service %s; take it out of the settings, or first run `idmesh service remove %s`", audience, other.Name, other.Name)
 		}
-		s := &Service{Name: loginName(audience), Audience: audience, TokenLife: l.TokenLife, TokenAlg: RS256, ReadOnly: true, maxAge: l.MaxAge}
+		s := &Service{Name: loginName(audience), Audience: audience, TokenLife: l.TokenLife, TokenAlg: RS256, ReadOnly: true, maxAge: l.MaxAge.Home}
+		if l.MaxAge.Membership != registry.NoLimit {
+			s.membershipMaxAge = l.MaxAge.Membership
+		}
 		if taken[s.Name] != nil {
 			sum := sha256.Sum256([]byte(audience))
 			s.Name = fmt.Sprintf("%s-%x", s.Name, sum[:4])

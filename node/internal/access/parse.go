@@ -70,6 +70,9 @@ func (s *Service) parseSettings(d wire.Service) error {
 	} else if s.maxAge, ok = usertext.ParseSpan(d.MaxAge); !ok && d.MaxAge != "" {
 		return fmt.Errorf(`max_age is %.40q; use a time like "30s", or "0s" for any age`, d.MaxAge)
 	}
+	if s.membershipMaxAge, ok = usertext.ParseSpan(d.MembershipMaxAge); !ok && d.MembershipMaxAge != "" {
+		return fmt.Errorf(`membership_max_age is %.40q; use a time like "5m", or leave it out for any age`, d.MembershipMaxAge)
+	}
 	return nil
 }
 

@@ -34,6 +34,7 @@ func TestBadServicesAreRefusedByCause(t *testing.T) {
 		{`'rules': [], 'token_life': '0s'`, "token_life"},
 		{`'rules': [], 'max_age': '-1s'`, "max_age"},
 		{`'rules': [], 'max_age': '30'`, "max_age"},
+		{`'rules': [], 'membership_max_age': 'soon'`, "membership_max_age"},
 		{`'rules': [], 'deny': ['bot', '']`, "entry 2 of deny"},
 		{`'rules': [], 'deny': ` + many("'a'", maxPatterns+1), "1000 entries"},
 		{`'rules': ` + many(`{'agents': ['*']}`, maxRules+1), "the limit is 100"},
@@ -68,7 +69,7 @@ func TestBadServicesAreRefusedByCause(t *testing.T) {
 func FuzzAServiceIsReadAsItWasSaved(f *testing.F) {
 	f.Add(`{"audience": "a", "max_age": "0", "token_life": "PT90S", "deny": ["x", "y*@*", "0x52908400098527886E0F7030069857D2E4169EE7"],
 		"rules": [{"agents": ["*", "b-*@globex"], "delegates": ["d@acme"], "anchors": [{"type": "kyb_verified", "issuer": "globex"}], "scopes": ["b", "a"]}]}`)
-	f.Add(`{"audience": "https://a.example", "max_age": "1.5s", "web_bot_auth": true, "token_alg": "EdDSA", "rules": [{"agents": ["` + pub("k").Base58() + `"]}]}`)
+	f.Add(`{"audience": "https://a.example", "max_age": "1.5s", "membership_max_age": "90s", "web_bot_auth": true, "token_alg": "EdDSA", "rules": [{"agents": ["` + pub("k").Base58() + `"]}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		var d wire.Service
 		if json.Unmarshal([]byte(text), &d) != nil {

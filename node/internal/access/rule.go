@@ -21,6 +21,9 @@ type question struct {
 	oldest time.Time
 	// copies has each member that [question.members] names, if maxAge is set.
 	copies []logCopy
+	// membership is up to when this node holds every ejection, and oldestMembership the
+	// earliest that will do. Both are zero if the service has no membership_max_age.
+	membership, oldestMembership time.Time
 }
 
 // logCopy says up to when this node is known to hold a member's whole log.
@@ -104,10 +107,14 @@ func (p party) denial(deny patterns) (*registry.ProvenClaim, *Pattern) {
 // doubt is a reason why the node cannot tell. The zero value is none.
 type doubt struct {
 	stale      peer.ID                  // a member whose log is older than max_age
+	membership bool                     // or news of ejections that is older than membership_max_age
 	unreadable *registry.AnchorEvidence // or an anchor that may have been revoked
 }
 
 func (d doubt) exists() bool { return d != doubt{} }
+
+// isAboutAge reports whether news from the mesh could settle the doubt.
+func (d doubt) isAboutAge() bool { return d.stale != "" || d.membership }
 
 // decide gives a yes, a doubt, or a no as an error. A no is safe however old the
 // evidence is, so only what would be a yes can be in doubt.
@@ -117,6 +124,7 @@ func (d doubt) exists() bool { return d != doubt{} }
 //  3. A rule applies if it lists the agent and each delegate, and the agent's key has
 //     all its anchors. At least one must apply, and the scopes are those of all that do.
 //  4. The logs of all homes, and of the issuers of the anchors that count, must be fresh.
+//     If the service asks, so must those of the members that could have ejected a home.
 func (q *question) decide() (Decision, doubt, error) {
 	for _, p := range q.parties {
 		if !p.isActive() {
@@ -136,6 +144,12 @@ func (q *question) decide() (Decision, doubt, error) {
 		if stale := q.limitByAge(&d, p.evidence.Homes); stale != "" {
 			return Decision{}, doubt{stale: stale}, nil
 		}
+	}
+	if limit := q.service.membershipMaxAge; limit > 0 {
+		if q.membership.Before(q.oldestMembership) {
+			return Decision{}, doubt{membership: true}, nil
+		}
+		d.ValidUntil = earliest(d.ValidUntil, q.membership.Add(limit))
 	}
 	if why := q.applyRules(&d); why.exists() {
 		return Decision{}, why, nil

@@ -37,10 +37,11 @@ type Service struct {
 	// Scopes are all that its rules can give, in order.
 	Scopes []string
 
-	maxAge time.Duration // zero for the default, or [registry.NoLimit]
-	rules  []rule
-	deny   patterns
-	hash   [sha256.Size]byte
+	maxAge           time.Duration // zero for the default, or [registry.NoLimit]
+	membershipMaxAge time.Duration // zero for any age
+	rules            []rule
+	deny             patterns
+	hash             [sha256.Size]byte
 	// unreadable marks a service that a later version saved with fields that this one
 	// does not know. They might narrow it, so nothing is decided about it.
 	unreadable bool
@@ -85,6 +86,9 @@ func (s *Service) document(nameOf func(peer.ID) string) wire.Service {
 		d.MaxAge = "0s"
 	} else if s.maxAge > 0 {
 		d.MaxAge = usertext.FormatSpan(s.maxAge)
+	}
+	if s.membershipMaxAge > 0 {
+		d.MembershipMaxAge = usertext.FormatSpan(s.membershipMaxAge)
 	}
 	for _, r := range s.rules {
 		written := wire.ServiceRule{Agents: r.agents.texts(nameOf), Scopes: r.scopes, Delegates: r.delegates.texts(nameOf)}

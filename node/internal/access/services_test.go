@@ -182,6 +182,20 @@ func TestOnlyAnAllowedAgentMakesTheNodeAsk(t *testing.T) {
 	}
 }
 
+func TestAServiceMayNeedFreshNewsOfEjections(t *testing.T) {
+	n := newNode(t)
+	n.register("bot", time.Time{})
+	ledger := n.put(anyAgent + `, 'max_age': '0s', 'membership_max_age': '5m'`)
+	n.lag.Store(int64(time.Minute))
+	if got := n.want(ledger, "bot", nil).ValidUntil.Sub(epoch); got != 4*time.Minute || n.asks.Load() != 0 {
+		t.Errorf("a yes is valid for %v, after %d questions to the mesh", got, n.asks.Load())
+	}
+	n.lag.Store(int64(time.Hour))
+	if n.want(ledger, "bot", nil); n.asks.Load() != 1 {
+		t.Errorf("the node asked %d times about a stale founder", n.asks.Load())
+	}
+}
+
 func TestTheDefaultMaxAgeGrowsWithTheMesh(t *testing.T) {
 	n := newNode(t)
 	ledger := n.put(anyAgent)

@@ -55,9 +55,13 @@ func (s *server) enrolmentRoutes() []route {
 
 func (s *server) applyEnrolmentRule(c *call) (int, any, error) {
 	rule, err := decode[wire.EnrolmentRule](c, strictly)
-	if err == nil {
-		rule, err = s.Enrolment.Apply(c.PathValue("name"), rule)
+	if err != nil {
+		return 0, nil, err
 	}
+	if err := wire.CheckBlanks(c.body); err != nil {
+		return 0, nil, invalid("%v", err)
+	}
+	rule, err = s.Enrolment.Apply(c.PathValue("name"), rule)
 	return http.StatusOK, rule, err
 }
 

@@ -64,6 +64,9 @@ func (s *server) putService(c *call) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
+	if err := wire.CheckBlanks(c.body); err != nil {
+		return 0, nil, invalid("%v", err)
+	}
 	service, err := s.Access.Put(c.PathValue("name"), document)
 	if err != nil {
 		return 0, nil, err

@@ -188,6 +188,45 @@ func TestAYesEndsWithItsKey(t *testing.T) {
 	n.Admin.Post(booksService+"/explain", JSON{"agent": "bot", "delegates": strings.Fields("a b c d e")}).Refused(400, "invalid", "the limit is 4")
 }
 
+func TestAFieldThatATemplateLeftBlankWidensNothing(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t)
+	for field, rest := range map[string]string{
+		"rules/1/anchors/0/issuer": `, {"agents": ["*"], "anchors": [{"type": "kyb_verified", "issuer": BLANK}]}]`,
+		"max_age":                  `], "max_age": BLANK`,
+		"membership_max_age":       `], "membership_max_age": BLANK`,
+		"token_life":               `], "token_life": BLANK`,
+	} {
+		for _, blank := range []string{`""`, "null"} {
+			document := `{"audience": "books", "rules": [{"agents": ["bot"]}` + strings.Replace(rest, "BLANK", blank, 1) + "}"
+			n.Admin.Do("PUT", booksService, document).Refused(400, "invalid", field+" is empty")
+		}
+	}
+	n.Admin.Do("PUT", booksService, `{"audience": "books", "rules": [], "deny": null}`).Refused(400, "invalid", "deny is empty")
+	n.Admin.Do("PUT", booksService, `{"audience": "books", "rules": [{"agents": ["*"], "anchors": null}]}`).Refused(400, "invalid", "rules/0/anchors is empty")
+	n.Admin.Do("PUT", booksService, `{"audience": "books", "rules": [{"agents": ["*"], "anchors": []}], "deny": []}`).Want(200, nil)
+	n.Admin.Do("PUT", "/v1/enrolment/shop", `{"key_life": ""}`).Refused(400, "invalid", "key_life is empty")
+}
+
+func TestAServiceNeedsTheFounderOnlyIfItAsks(t *testing.T) {
+	t.Parallel()
+	n1, n2 := nodetest.Pair(t)
+	n2.Admin.Register("bot", key1)
+	nodetest.Agree(n1, n2)
+	n1.Stop()
+	document := booksWith(JSON{"agents": []string{"bot"}})
+	n2.Admin.Do("PUT", booksService, document.With(JSON{"membership_max_age": "1ms"})).Want(200, JSON{"membership_max_age": "1ms"})
+	nodetest.Eventually(t, func() error {
+		if a := explainBooks(n2, "bot"); a.At("undecided") != true {
+			return fmt.Errorf("got %s", a.Body)
+		}
+		return nil
+	})
+	wantReason(t, explainBooks(n2, "bot"), "the service's membership_max_age")
+	n2.Admin.Do("PUT", booksService, document.With(JSON{"max_age": "1ms"})).Want(200, nil)
+	explainBooks(n2, "bot").Want(200, JSON{"allowed": true})
+}
+
 func TestAServiceCannotTellWhileAHomeIsAway(t *testing.T) {
 	t.Parallel()
 	n1, n2 := nodetest.Pair(t)

@@ -90,7 +90,7 @@ func TestAnExpiredCertificateIsReported(t *testing.T) {
 	t.Parallel()
 	expiry := time.Date(2020, 1, 31, 0, 0, 0, 0, time.UTC)
 	n := withTLSUntil(t, nodetest.New(t).Init("n1", ""), expiry).Start()
-	if !strings.Contains(n.Log(), `level=WARN msg="api.tls_cert has expired`) {
+	if !strings.Contains(n.Log(), `level=WARN msg="the TLS certificate has expired`) {
 		t.Error("there is no warning")
 	}
 }

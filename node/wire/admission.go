@@ -18,7 +18,11 @@ const (
 	CredentialSignature = "signature"
 )
 
-// Admission answers /v1/check under "Prefer: return=representation", and POST /v1/recheck.
+// HeaderAnswer, with the value AnswerBody, asks /v1/check for an [Admission]. RFC 7240's
+// Prefer would not do, since the caller may have signed one of its own.
+const HeaderAnswer, AnswerBody = "Idmesh-Answer", "body"
+
+// Admission answers /v1/check under [HeaderAnswer], and POST /v1/recheck.
 type Admission struct {
 	// Agent is the handle, "agent_id@node", for people.
 	Agent string `json:"agent"`

@@ -1,6 +1,7 @@
 package cmdline
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -76,6 +77,7 @@ func TestCommandsWriteToStdoutOnlyThroughPrint(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		source = bytes.ReplaceAll(source, []byte("IsTerminal(c.App.Writer)"), nil) // which writes nothing
 		if !strings.HasSuffix(path, "_test.go") && direct.Match(source) {
 			writers = append(writers, filepath.Base(path))
 		}

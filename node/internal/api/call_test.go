@@ -51,10 +51,12 @@ func TestMalformedBodies(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Founder(t)
 	n.Admin.Register("bot", key1)
+	n.Admin.Do("PUT", "/v1/services/bot", JSON{"audience": "https://bot.example.org", "rules": []JSON{}}).Want(200, nil)
 	bodiless := []string{"/v1/peers/n1/promote", "/v1/peers/n1/block", "/v1/peers/n1/unblock", "/v1/apikeys/bot/confirm"}
+	forms := []string{"/oauth/token", "/oauth/introspect"}
 	for _, route := range api.Routes() {
 		method, path := fill(strings.NewReplacer("{node}", "n1", "{action}", "revoke").Replace(route), "bot")
-		if method != http.MethodPost || slices.Contains(bodiless, path) {
+		if method != http.MethodPost || slices.Contains(bodiless, path) || slices.Contains(forms, path) {
 			continue
 		}
 		n.Unchanged(func() {

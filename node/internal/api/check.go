@@ -52,10 +52,10 @@ func checkOperation(id, summary string, more ...openapi.Parameter) openapi.Opera
 			openapi.InHeader("X-Forwarded-Host", "The caller's `Host` header."),
 			openapi.InHeader("X-Forwarded-Uri", "The caller's path and query, as they were sent."),
 			openapi.InHeader("X-Forwarded-Content-Length", "The caller's `Content-Length`, for a signature that covers it."),
-			openapi.InHeader("Prefer", "With `"+preferBody+"`, a success has a body."),
+			openapi.InHeader(wire.HeaderAnswer, "With `"+wire.AnswerBody+"`, a success has a body."),
 		),
 		Answers: map[int]openapi.Response{http.StatusOK: {
-			Description: "The request may pass. There is a body only if `Prefer` asks for one.",
+			Description: "The request may pass. There is a body only if `Idmesh-Answer` asks for one.",
 			Content:     openapi.Content(openapi.Of[wire.Admission]()),
 			Headers: map[string]openapi.Header{
 				wire.HeaderAgent:   text("The agent's handle."),
@@ -67,9 +67,6 @@ func checkOperation(id, summary string, more ...openapi.Parameter) openapi.Opera
 		}},
 	}
 }
-
-// preferBody is RFC 7240's way to ask for a body.
-const preferBody = "return=representation"
 
 var noBody = http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})
 
@@ -88,7 +85,7 @@ func (s *server) check(c *call) (int, any, error) {
 	for i, name := range [...]string{wire.HeaderAgent, wire.HeaderSubject, wire.HeaderKey, wire.HeaderScopes, wire.HeaderActor} {
 		header[name] = values[i : i+1 : i+1]
 	}
-	if !slices.Contains(c.Header["Prefer"], preferBody) {
+	if !slices.Contains(c.Header[wire.HeaderAnswer], wire.AnswerBody) {
 		return http.StatusOK, noBody, nil
 	}
 	body := admissionOf(a)

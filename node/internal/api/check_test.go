@@ -50,7 +50,7 @@ func protectLedger(t *testing.T, n *nodetest.Node, changes JSON) {
 
 // asProxy asks for a body, without which a success is not as /openapi.json describes it.
 func asProxy(n *nodetest.Node) nodetest.Caller {
-	return n.Public.With("Prefer", "return=representation")
+	return n.Public.With("Idmesh-Answer", "body")
 }
 
 // signedBy describes a request to the ledger, signed as RFC 9421 spells it out.

@@ -14,7 +14,7 @@ func (s *server) protectedResourceRoutes() []route {
 		pattern: "GET /v1/services/{name}/metadata", access: anyone, handle: s.serviceMetadata,
 		doc: openapi.Operation{
 			ID: "getServiceMetadata", Summary: "Get a service's metadata by RFC 9728, which says where to get a token",
-			Gives: openapi.Of[wire.ProtectedResource](), Refuses: []int{404},
+			Parameters: serviceInPath, Gives: openapi.Of[wire.ProtectedResource](), Refuses: []int{404},
 		},
 	}}
 }

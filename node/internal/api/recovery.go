@@ -2,12 +2,14 @@ package api
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 
 	"github.com/idmesh/idmesh/identity"
 	"github.com/idmesh/idmesh/node/internal/openapi"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/node/wire"
+	"github.com/idmesh/idmesh/p2p"
 )
 
 func (s *server) recoveryRoutes() []route {
@@ -75,7 +77,7 @@ func (s *server) recoverAgent(c *call) (int, any, error) {
 	if err := cmp.Or(err, missing, badKey, badNext, badExpiry, badClaim, badProof); err != nil {
 		return 0, nil, err
 	}
-	if err := s.Mesh.CheckRules(c.Context(), req.Force); err != nil {
+	if err := s.fenceOpenRoute(c, req.Force); err != nil {
 		return 0, nil, err
 	}
 	a, err := s.Registry.Recover(registry.Recovery{RecoveryClaim: claim, Key: key, Proof: proof, Next: next, Expires: expires})
@@ -88,10 +90,20 @@ func (s *server) disown(c *call) (int, any, error) {
 	if err := cmp.Or(err, badClaim); err != nil {
 		return 0, nil, err
 	}
-	if err := s.Mesh.CheckRules(c.Context(), req.Force); err != nil {
+	if err := s.fenceOpenRoute(c, req.Force); err != nil {
 		return 0, nil, err
 	}
 	return s.answerRecovery(s.Registry.Disown(c.Context(), claim))
+}
+
+// fenceOpenRoute is the fence for a route that needs no API key. It names the older
+// members only to a caller who could list them.
+func (s *server) fenceOpenRoute(c *call, force bool) error {
+	err := s.Mesh.CheckRules(c.Context(), force)
+	if errors.Is(err, p2p.ErrOlderMember) && s.authorize(c, reader) != nil {
+		return p2p.ErrOlderMember
+	}
+	return err
 }
 
 // answerRecovery leaves out the agent's metadata. The signatures of a recovery are

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/idmesh/idmesh/identity/identitytest"
+	"github.com/idmesh/idmesh/node"
 	"github.com/idmesh/idmesh/node/internal/nodetest"
 	"github.com/idmesh/idmesh/node/wire"
 	"github.com/idmesh/idmesh/p2p/root"
@@ -161,5 +162,16 @@ func TestDoctorRaisesACutThatIsNotHeld(t *testing.T) {
 	n2.Admin.Post("/v1/peers/n1/unblock", nil).Want(200, nil)
 	if nodetest.Agree(n1, n2); raised() {
 		t.Error("doctor still raises it")
+	}
+}
+
+func TestTheFenceNamesMembersOnlyToReaders(t *testing.T) {
+	t.Parallel()
+	n := nodetest.Founder(t, func(c *node.Config) { c.API.PrivateReads = true })
+	nodetest.New(t).Init("silent", n.Invite())
+	claim := JSON{"recovery_key": key1.Public().DID(), "signature": nodetest.Sign(key1, nil)}
+	n.Admin.Post("/v1/agents/bot/disown", claim).Refused(409, "older_member", "silent")
+	if told := n.Public.Post("/v1/agents/bot/disown", claim).Refused(409, "older_member", "a member").Text("error"); strings.Contains(told, "silent") {
+		t.Errorf("a stranger is told %q", told)
 	}
 }

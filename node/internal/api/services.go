@@ -10,8 +10,9 @@ import (
 	"github.com/idmesh/idmesh/node/wire"
 )
 
+var serviceInPath = []openapi.Parameter{openapi.InPath("name", openapi.Text, "The service's name.")}
+
 func (s *server) serviceRoutes() []route {
-	name := []openapi.Parameter{openapi.InPath("name", openapi.Text, "The service's name.")}
 	return []route{
 		{
 			pattern: "GET /v1/services", access: admin, handle: s.listServices,
@@ -23,28 +24,28 @@ func (s *server) serviceRoutes() []route {
 		{
 			pattern: "PUT /v1/services/{name}", access: admin, handle: s.putService,
 			doc: openapi.Operation{
-				ID: "putService", Summary: "Save a service, in place of any with that name", Parameters: name,
+				ID: "putService", Summary: "Save a service, in place of any with that name", Parameters: serviceInPath,
 				Takes: openapi.Of[wire.Service](), Strict: true, Gives: openapi.Of[wire.Service](), Refuses: []int{409},
 			},
 		},
 		{
 			pattern: "GET /v1/services/{name}", access: admin, handle: s.getService,
 			doc: openapi.Operation{
-				ID: "getService", Summary: "Get a service", Parameters: name,
+				ID: "getService", Summary: "Get a service", Parameters: serviceInPath,
 				Gives: openapi.Of[wire.Service](), Refuses: []int{404},
 			},
 		},
 		{
 			pattern: "DELETE /v1/services/{name}", access: admin, handle: s.removeService,
 			doc: openapi.Operation{
-				ID: "removeService", Summary: "Remove a service", Parameters: name,
+				ID: "removeService", Summary: "Remove a service", Parameters: serviceInPath,
 				Gives: openapi.Of[wire.Service](), Refuses: []int{404, 409},
 			},
 		},
 		{
 			pattern: "POST /v1/services/{name}/explain", access: admin, handle: s.explain,
 			doc: openapi.Operation{
-				ID: "explainAccess", Summary: "Say whether an agent may use a service, and what it lacks", Parameters: name,
+				ID: "explainAccess", Summary: "Say whether an agent may use a service, and what it lacks", Parameters: serviceInPath,
 				Takes: openapi.Of[wire.ExplainRequest](), Strict: true, Gives: openapi.Of[wire.Explanation](), Refuses: []int{404},
 			},
 		},

@@ -49,7 +49,7 @@ func (g *Gate) check(ctx context.Context, header http.Header) (*decision, *Refus
 	if g.options.Scope != "" {
 		path += "/" + url.PathEscape(g.options.Scope)
 	}
-	header.Set("Prefer", "return=representation")
+	header.Set(wire.HeaderAnswer, wire.AnswerBody)
 	return g.ask(ctx, g.checkTurns, question{http.MethodGet, path, header, nil})
 }
 

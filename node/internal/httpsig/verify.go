@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/idmesh/idmesh/identity"
@@ -57,6 +58,7 @@ func (p Policy) Verify(r Request, now time.Time) (Verified, error) {
 		return Verified{}, fmt.Errorf("the request has %d signatures; the limit is %d", count, maxSignatures)
 	}
 	var refusal error = foreignError{errors.New("the request has no Signature-Input header")}
+	var good []Verified
 	for _, label := range inputs.Names() {
 		member, _ := inputs.Get(label)
 		s, err := parseSignature(member, bytesOf(values, label))
@@ -65,13 +67,19 @@ func (p Policy) Verify(r Request, now time.Time) (Verified, error) {
 		}
 		if err == nil {
 			// A second is added, since created is compared in whole seconds.
-			return Verified{s.key, s.covered, s.nonce, s.created, s.created.Add(maxSkew + time.Second)}, nil
-		}
-		if _, foreign := errors.AsType[foreignError](refusal); foreign {
+			good = append(good, Verified{s.key, s.covered, s.nonce, s.created, s.created.Add(maxSkew + time.Second)})
+		} else if _, foreign := errors.AsType[foreignError](refusal); foreign {
 			refusal = err
 		}
 	}
-	return Verified{}, refusal
+	if len(good) == 0 {
+		return Verified{}, refusal
+	}
+	// Only one nonce is spent, so the request could be sent again with the other signature alone.
+	if slices.ContainsFunc(good, func(v Verified) bool { return v.Key == good[0].Key && v.Nonce != good[0].Nonce }) {
+		return Verified{}, errors.New("one key has signed the request twice, with different nonces; sign it once")
+	}
+	return good[0], nil
 }
 
 // verify sets s.key if the keyid is a thumbprint. It makes the cheap checks first.

@@ -169,6 +169,7 @@ func TestAProxysOwnSignatureIsPassedOver(t *testing.T) {
 	for refusal, inputs := range map[string][]string{
 		"":                {foreign, `URINOWKEY`},
 		"over 60 seconds": {foreign, `URIKEY;created=1`, foreign},
+		"sign it once":    {`URINOWKEY;nonce="1"`, `URINOWKEY;nonce="2"`},
 		"the limit is 4":  {foreign, foreign, foreign, foreign, `URINOWKEY`},
 	} {
 		all := request("GET " + invoices)

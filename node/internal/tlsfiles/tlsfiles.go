@@ -155,7 +155,7 @@ func (p *Pair) serve(found content) error {
 
 func (p *Pair) warnIfExpired(leaf *x509.Certificate) {
 	if time.Now().After(leaf.NotAfter) {
-		p.log.Warn("api.tls_cert has expired, so clients will refuse the API", "expired", leaf.NotAfter)
+		p.log.Warn("the TLS certificate has expired, so clients will refuse it", "expired", leaf.NotAfter)
 	}
 }
 

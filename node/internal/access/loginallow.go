@@ -38,7 +38,10 @@ func (l LoginAllow) services(self peer.ID, stored *catalog) (list []*Service, _ 
 		}
 		var agents patterns
 		for _, p := range l.Agents[audience] {
-			agents = append(agents, p.at(self))
+			// To earlier releases "@*" named a member that cannot exist, and an upgrade must let nobody new in.
+			if !p.starHome {
+				agents = append(agents, p.at(self))
+			}
 		}
 		if len(agents) > 0 {
 			s.rules = []rule{{agents: agents}}

@@ -24,6 +24,7 @@ type Pattern struct {
 	home     peer.ID
 	homeName string
 	local    bool // it was written with no home, and [Pattern.at] has yet to set one
+	starHome bool // it was written with "@*"
 }
 
 // ParsePattern reads "*", "*@node", "prefix*@node", "agent_id@node", a local agent id or
@@ -56,7 +57,7 @@ func ParsePattern(text string) (Pattern, error) {
 		prefix, home = q.Agent.String(), q.Home
 	}
 	if home == "*" {
-		home = ""
+		return Pattern{name: prefix, isPrefix: isPrefix, starHome: true}, nil
 	}
 	return Pattern{name: prefix, isPrefix: isPrefix, homeName: home, local: !hasHome}, nil
 }

@@ -126,7 +126,8 @@ func TestAnAnswerGoesWithItsNode(t *testing.T) {
 	b := newTab(t, n.URL()).open(lookUp("bot")).verdict("Active").see("Live")
 	n.Options.Config.API.Listen = strings.TrimPrefix(n.URL(), "http://")
 	n.Stop()
-	b.see("The node cannot be reached", "Reconnecting").lacks("Active")
+	// The history may fail first, and say the same while the verdict is still there.
+	b.see("The node cannot be reached", "Reconnecting").until("!document.body.innerText.includes(%s)", "Active")
 	n.Start()
 	b.verdict("Active").see("Live")
 }

@@ -110,7 +110,7 @@ func keepEnrolled(c *cli.Context, home string) error {
 		pause = min(2*pause, lastRenewalPause)
 		switch {
 		case c.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // a signal is how renewing ends
 		case err != nil && !mayPass(err, held.DID != ""):
 			return err
 		case err != nil && err.Error() != complaint:

@@ -24,8 +24,10 @@ import (
 const heading = "idmesh-receipt:1\n"
 
 const (
-	// Witnesses are the members that sign besides the one that was asked.
-	DefaultWitnesses, MaxWitnesses = 1, 32
+	// DefaultWitnesses is how many members sign besides the one that was asked.
+	DefaultWitnesses = 1
+	// MaxWitnesses is how many can be required to.
+	MaxWitnesses = 32
 	// MaxSize is the most bytes of a receipt.
 	MaxSize = 16 << 10
 )

@@ -108,7 +108,7 @@ func postForm[T any](ctx context.Context, c *Client, path string, form url.Value
 	if c.apiKey != "" {
 		req.Header.Set("X-API-Key", c.apiKey)
 	}
-	resp, err := c.HTTP.Do(req)
+	resp, err := c.HTTP.Do(req) //nolint:bodyclose // both paths below close it
 	if err != nil {
 		return none, err
 	}

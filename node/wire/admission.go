@@ -20,7 +20,10 @@ const (
 
 // HeaderAnswer, with the value AnswerBody, asks /v1/check for an [Admission]. RFC 7240's
 // Prefer would not do, since the caller may have signed one of its own.
-const HeaderAnswer, AnswerBody = "Idmesh-Answer", "body"
+const (
+	HeaderAnswer = "Idmesh-Answer"
+	AnswerBody   = "body"
+)
 
 // Admission answers /v1/check under [HeaderAnswer], and POST /v1/recheck.
 type Admission struct {

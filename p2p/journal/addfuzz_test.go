@@ -15,7 +15,7 @@ func FuzzAdd(f *testing.F) {
 	first := sign("A", nil, note("first"))
 	deliver(f, j, append(chain("F", admit("A", 0), note("kept")), first)...)
 	founders := j.View().Log(idOf("F"))
-	for _, r := range []Record{note("a"), admit("B", 1), eject("F", 1, first), rename("F", "G", 1, 0), dismiss("A", 1), {Kind: "later", Critical: true}} {
+	for _, r := range []Record{note("a"), admit("B", 1), eject("F", 1, first), rename("F", "G", 0), dismiss("A", 1), {Kind: "later", Critical: true}} {
 		f.Add(Encode(sign("A", after(first), r).Header), Encode(r))
 	}
 	f.Fuzz(func(t *testing.T, encoded, record []byte) {

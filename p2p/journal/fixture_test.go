@@ -37,8 +37,8 @@ func note(text string) Record                   { return publicRecord(blocktest.
 func admit(name string, under uint64) Record    { return publicRecord(blocktest.Admit(name, under)) }
 func appoint(name string, number uint64) Record { return publicRecord(blocktest.Appoint(name, number)) }
 
-func rename(name, to string, revision, under uint64) Record {
-	return publicRecord(blocktest.Rename(name, to, revision, under))
+func rename(name, to string, under uint64) Record {
+	return publicRecord(blocktest.Rename(name, to, 1, under))
 }
 
 func eject(name string, under uint64, cut ...*block.Block) Record {

@@ -26,7 +26,7 @@ func TestNameWithTwoClaimantsResolvesForNeither(t *testing.T) {
 	if m, err := j.View().Find("a"); err != nil || m.ID != idOf("A") {
 		t.Fatalf("got %v, %v", m, err)
 	}
-	deliver(t, j, chain("S", admit("B", 1), rename("B", "a", 1, 1))...)
+	deliver(t, j, chain("S", admit("B", 1), rename("B", "a", 1))...)
 
 	_, err := j.View().Find("A")
 	wantErr(t, err, ErrAmbiguous)

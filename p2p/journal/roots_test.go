@@ -115,7 +115,7 @@ func TestEveryMemberIsFenced(t *testing.T) {
 
 func TestEjectedNodeProposesAndSubmitsItsWayBack(t *testing.T) {
 	t.Parallel()
-	f := chain("F", admit("A", 0), admit("B", 0), setRoot(firstRoot), rename("B", "stolen", 1, 0), admit("T", 0), eject("A", 0), eject("B", 0))
+	f := chain("F", admit("A", 0), admit("B", 0), setRoot(firstRoot), rename("B", "stolen", 0), admit("T", 0), eject("A", 0), eject("B", 0))
 	j := open(t, "A")
 	deliver(t, j, f...)
 	p, changes, err := j.ProposeRoot(RootChange{Founder: "B", Cut: Cut{Height: new(uint64(3))}})
@@ -144,7 +144,7 @@ func TestNewFounderIsFoundByItsNameUnderTheCut(t *testing.T) {
 	t.Parallel()
 	j := open(t, "A")
 	deliver(t, j, chain("F", admit("A", 0), admit("B", 0), admit("C", 0), setRoot(firstRoot),
-		rename("B", "stolen", 1, 0), admit("T", 0), rename("T", "B", 1, 0), admit("N", 0), eject("C", 0))...)
+		rename("B", "stolen", 0), admit("T", 0), rename("T", "B", 0), admit("N", 0), eject("C", 0))...)
 	beforeTheft := Cut{Height: new(uint64(4))}
 	for _, c := range []struct {
 		founder string

@@ -95,7 +95,7 @@ func TestTheCheckNamesTheCallerByAnyMethod(t *testing.T) {
 		body, _ := io.ReadAll(resp.Body)
 		_ = resp.Body.Close()
 		maps.DeleteFunc(resp.Header, func(name string, _ []string) bool { return !strings.HasPrefix(name, "Idmesh-") })
-		if resp.StatusCode != 200 || len(body) > 0 || fmt.Sprint(resp.Header) != fmt.Sprint(want) {
+		if resp.StatusCode != http.StatusOK || len(body) > 0 || fmt.Sprint(resp.Header) != fmt.Sprint(want) {
 			t.Errorf("%s gave %d %v %q", method, resp.StatusCode, resp.Header, body)
 		}
 		wantHeader(t, n.Public.Do(method, checkLedger, nil).Want(401, nil), "WWW-Authenticate", "Bearer")
@@ -120,7 +120,7 @@ func TestTheCheckRefusesARepeatedHeader(t *testing.T) {
 			t.Fatal(err)
 		}
 		_ = resp.Body.Close()
-		if challenge := resp.Header.Get("WWW-Authenticate"); resp.StatusCode != 401 || !strings.Contains(challenge, cause) {
+		if challenge := resp.Header.Get("WWW-Authenticate"); resp.StatusCode != http.StatusUnauthorized || !strings.Contains(challenge, cause) {
 			t.Errorf("got %d with %s, want 401 with %q", resp.StatusCode, challenge, cause)
 		}
 	}

@@ -32,7 +32,7 @@ func rootKeys(words string) (dids []string) {
 func signedRoot(t *testing.T, n *nodetest.Node, change JSON, signers string) JSON {
 	t.Helper()
 	var proposed wire.ProposedRoot
-	if err := json.Unmarshal([]byte(n.Admin.Post("/v1/root/proposals", change).Want(200, nil).Body), &proposed); err != nil {
+	if err := json.Unmarshal(n.Admin.Post("/v1/root/proposals", change).Want(200, nil).Body, &proposed); err != nil {
 		t.Fatal(err)
 	}
 	p, err := root.ParseProposal(proposed.Proposal.Body, proposed.Proposal.Follows, nil)

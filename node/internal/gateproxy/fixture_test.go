@@ -181,7 +181,7 @@ func (a agent) request(method, path, body string) *http.Request {
 		_ = must(client.SigningTransport(a.key, roundTripper(func(signed *http.Request) (*http.Response, error) {
 			r = signed
 			return &http.Response{Body: http.NoBody}, nil
-		})).RoundTrip(r)).Body.Close()
+		})).RoundTrip(r)).Body.Close() //nolint:bodyclose // it is closed, but the linter loses it in must
 	}
 	return r
 }
@@ -308,7 +308,7 @@ func (s streams) awaitClosed() {
 }
 
 func (l *ledger) monitor(path string) (int, string) {
-	got := must(l.http.Get(l.MetricsURL() + path))
+	got := must(l.http.Get(l.MetricsURL() + path)) //nolint:bodyclose // it is closed, but the linter loses it in must
 	defer func() { _ = got.Body.Close() }()
 	return got.StatusCode, string(must(io.ReadAll(got.Body)))
 }

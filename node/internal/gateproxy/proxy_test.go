@@ -114,7 +114,7 @@ func TestAStrangerIsRefusedBeforeItsBodyArrives(t *testing.T) {
 	conn := must(net.Dial("tcp", strings.TrimPrefix(l.URL(), "http://")))
 	defer func() { _ = conn.Close() }()
 	fmt.Fprint(conn, "POST / HTTP/1.1\r\nHost: gate.test\r\nContent-Length: 100\r\n\r\n")
-	got := must(http.ReadResponse(bufio.NewReader(conn), nil))
+	got := must(http.ReadResponse(bufio.NewReader(conn), nil)) //nolint:bodyclose // it is closed, but the linter loses it in must
 	defer func() { _ = got.Body.Close() }()
 	if got.StatusCode != http.StatusUnauthorized || !got.Close || !strings.Contains(got.Header.Get("WWW-Authenticate"), `"http://gate.test/.well-known/`) {
 		t.Errorf("got %+v", got)

@@ -89,7 +89,7 @@ func TestRevocationReachesACallerThatIsWaitingOrNotReading(t *testing.T) {
 	n := nodetest.Founder(t)
 	l := newLedger(t, n)
 	bot := l.register(n, "bot").withToken()
-	unread := must(l.send(bot.request(http.MethodGet, "/flood", "")))
+	unread := must(l.send(bot.request(http.MethodGet, "/flood", ""))) //nolint:bodyclose // it is closed, but the linter loses it in must
 	defer func() { _ = unread.Body.Close() }()
 	waiting := make(chan error)
 	go func() {

@@ -31,9 +31,9 @@ func TestOverHTTP2ARevocationEndsOnlyThatAgentsStream(t *testing.T) {
 	l.http = lender.Client()
 
 	good, bad := l.register(n, "good"), l.register(n, "bad").withToken()
-	staying := must(l.send(good.request(http.MethodGet, "/events", "")))
+	staying := must(l.send(good.request(http.MethodGet, "/events", ""))) //nolint:bodyclose // it is closed, but the linter loses it in must
 	defer func() { _ = staying.Body.Close() }()
-	ending := must(l.send(bad.request(http.MethodGet, "/events", "")))
+	ending := must(l.send(bad.request(http.MethodGet, "/events", ""))) //nolint:bodyclose // it is closed, but the linter loses it in must
 	defer func() { _ = ending.Body.Close() }()
 	bad.revoke(n)
 	if _, err := io.ReadAll(ending.Body); err == nil || ending.ProtoMajor != 2 {

@@ -13,10 +13,11 @@ import (
 )
 
 // keyTable has one entry, the [keyRing].
+const keyTable journal.Table = "oauth"
+
 const (
-	keyTable     journal.Table = "oauth"
-	ringEntry                  = "keys"
-	vaultContext               = "oauth"
+	ringEntry    = "keys"
+	vaultContext = "oauth"
 )
 
 // generation is a key for each algorithm. They are made and retired together, so a

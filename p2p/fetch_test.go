@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/idmesh/idmesh/internal/sleep"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -127,7 +128,7 @@ func TestSlowPeerGivesWayToAnother(t *testing.T) {
 			if err := s.writeFrame(block); err != nil {
 				return err
 			}
-			sleep(t.Context(), 200*time.Millisecond)
+			sleep.For(t.Context(), 200*time.Millisecond)
 		}
 		return nil
 	})

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/idmesh/idmesh/internal/sleep"
 )
 
 // link keeps this node in step with one connected member. Its goroutine runs one
@@ -81,7 +83,7 @@ func (m *Mesh) runLink(ctx context.Context, l *link) {
 			retry = min(2*retry, maxRedial)
 		}
 		lastErr = err
-		sleep(ctx, swapGap(m.links.count()))
+		sleep.For(ctx, swapGap(m.links.count()))
 		select {
 		case <-l.wake:
 		case <-due.C:
@@ -109,12 +111,5 @@ func signal(c chan struct{}) {
 	select {
 	case c <- struct{}{}:
 	default:
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }

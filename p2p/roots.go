@@ -14,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/multiformats/go-multistream"
 
+	"github.com/idmesh/idmesh/internal/sleep"
 	"github.com/idmesh/idmesh/p2p/journal"
 	"github.com/idmesh/idmesh/p2p/root"
 )
@@ -189,7 +190,7 @@ func (m *Mesh) searchForRoots() {
 			}
 			asking.Wait()
 		}
-		sleep(m.ctx, m.timing.rootSearch)
+		sleep.For(m.ctx, m.timing.rootSearch)
 	}
 }
 

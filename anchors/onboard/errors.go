@@ -2,7 +2,8 @@ package onboard
 
 import (
 	"errors"
-	"fmt"
+
+	"github.com/idmesh/idmesh/internal/refusal"
 )
 
 // The kinds of refusal.
@@ -17,16 +18,6 @@ var (
 	ErrTooMany = errors.New("too many")
 )
 
-// refusal is a sentence for the caller, of one kind. It wraps no other error,
-// since those of libraries quote what they were sent.
-type refusal struct {
-	kind error
-	text string
-}
-
 func refuse(kind error, format string, args ...any) error {
-	return &refusal{kind, fmt.Sprintf(format, args...)}
+	return refusal.New(kind, format, args...)
 }
-
-func (r *refusal) Error() string { return r.text }
-func (r *refusal) Unwrap() error { return r.kind }

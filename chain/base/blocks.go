@@ -9,6 +9,8 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
+
+	"github.com/idmesh/idmesh/internal/sleep"
 )
 
 // A provider spreads requests over back ends, and some lag behind the others. So
@@ -21,19 +23,9 @@ var errLagging = errors.New("the RPC lags behind the chain")
 // next may come from another back end.
 func retryLagging(ctx context.Context, ask func() error) error {
 	for try := 1; ; try++ {
-		if err := ask(); !errors.Is(err, errLagging) || try == lagTries || !sleep(ctx, time.Duration(try-1)*lagPause) {
+		if err := ask(); !errors.Is(err, errLagging) || try == lagTries || !sleep.For(ctx, time.Duration(try-1)*lagPause) {
 			return err
 		}
-	}
-}
-
-// sleep returns false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 

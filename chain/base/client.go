@@ -17,6 +17,7 @@ import (
 	"github.com/idmesh/idmesh/chain/internal/endpoint"
 	"github.com/idmesh/idmesh/chain/internal/safetext"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/sleep"
 )
 
 // Client reads one chain. It is safe for concurrent use. Its errors never hold
@@ -76,7 +77,7 @@ func (c *Client) request(ctx context.Context, result any, method string, args ..
 	}
 	return retryLagging(ctx, func() error {
 		err := ask()
-		if refusedFor(err, rateLimited) && sleep(ctx, rateLimitPause) {
+		if refusedFor(err, rateLimited) && sleep.For(ctx, rateLimitPause) {
 			err = ask()
 		}
 		if refusedFor(err, unknownBlock) {

@@ -2,7 +2,8 @@ package access
 
 import (
 	"errors"
-	"fmt"
+
+	"github.com/idmesh/idmesh/internal/refusal"
 )
 
 // The two kinds of no. Their texts name no rule, so they can be shown to the caller.
@@ -21,15 +22,6 @@ var (
 	ErrConflict  = errors.New("conflict")
 )
 
-// refusal is a sentence for the caller, of one kind.
-type refusal struct {
-	kind error
-	text string
-}
-
 func refuse(kind error, format string, args ...any) error {
-	return &refusal{kind, fmt.Sprintf(format, args...)}
+	return refusal.New(kind, format, args...)
 }
-
-func (r *refusal) Error() string { return r.text }
-func (r *refusal) Unwrap() error { return r.kind }

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/idmesh/idmesh/internal/sleep"
 	"github.com/idmesh/idmesh/node/wire"
 )
 
@@ -41,7 +42,7 @@ func (g *Gate) followResource(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if g.fetchResource(ctx) != nil && pause(ctx) {
+		if g.fetchResource(ctx) != nil && sleep.For(ctx, retryPause) {
 			g.resourceChanged.raise()
 		}
 	}

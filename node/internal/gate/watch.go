@@ -2,7 +2,8 @@ package gate
 
 import (
 	"context"
-	"time"
+
+	"github.com/idmesh/idmesh/internal/sleep"
 )
 
 // followChanges keeps the watch until ctx ends. It sends first the outcome of its
@@ -26,7 +27,7 @@ func (g *Gate) followChanges(ctx context.Context, first chan<- error) {
 			complaint = err.Error()
 			log.Warn("cannot watch the node, so no decision is kept", "error", err)
 		}
-		if !pause(ctx) {
+		if !sleep.For(ctx, retryPause) {
 			return
 		}
 		// If the node is not back, the old client's next error says so.
@@ -58,14 +59,4 @@ func (g *Gate) watch(ctx context.Context, inPlace func()) error {
 		g.callsChanged.raise()
 	}
 	return ctx.Err()
-}
-
-// pause returns false if ctx ends first.
-func pause(ctx context.Context) bool {
-	select {
-	case <-time.After(retryPause):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/idmesh/idmesh/chain"
+	"github.com/idmesh/idmesh/internal/sleep"
 	"github.com/idmesh/idmesh/node/internal/registry"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
@@ -43,7 +44,7 @@ func (m *Minting) follow(ctx context.Context, caughtUp func()) {
 			if ctx.Err() == nil {
 				m.log.Warn("agents' tokens could not be checked, and will be again", "error", err)
 			}
-			pause(ctx, retryPause)
+			sleep.For(ctx, retryPause)
 			continue
 		}
 		if cursor = next; time.Since(savedAt) > cursorInterval {
@@ -57,16 +58,9 @@ func (m *Minting) follow(ctx context.Context, caughtUp func()) {
 		}
 		select {
 		case <-more:
-			pause(ctx, followPause)
+			sleep.For(ctx, followPause)
 		case <-ctx.Done():
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }
 

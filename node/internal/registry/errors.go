@@ -2,9 +2,9 @@ package registry
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/idmesh/idmesh/anchors"
+	"github.com/idmesh/idmesh/internal/refusal"
 )
 
 // The kinds of refusal. After any of them nothing has been written.
@@ -25,18 +25,9 @@ var (
 	errAfter      = refuse(ErrInvalid, "after must be the next of an earlier page")
 )
 
-// refusal is a sentence for the caller, of one kind.
-type refusal struct {
-	kind error
-	text string
-}
-
 func refuse(kind error, format string, args ...any) error {
-	return &refusal{kind, fmt.Sprintf(format, args...)}
+	return refusal.New(kind, format, args...)
 }
-
-func (r *refusal) Error() string { return r.text }
-func (r *refusal) Unwrap() error { return r.kind }
 
 func unknownAnchor(id anchors.ID) error {
 	return refuse(ErrNotFound, "the mesh knows no anchor %s", id)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/idmesh/idmesh/anchors"
 	"github.com/idmesh/idmesh/identity"
+	"github.com/idmesh/idmesh/internal/sleep"
 	"github.com/idmesh/idmesh/p2p/journal"
 )
 
@@ -99,17 +100,10 @@ func (r *Registry) RunFollower(ctx context.Context, whole func() bool) {
 		}
 		select {
 		case <-newer:
-			sleep(ctx, pause)
+			sleep.For(ctx, pause)
 		case <-r.follower.wake:
 		case <-ctx.Done():
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }
 
